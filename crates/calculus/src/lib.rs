@@ -1,0 +1,1 @@
+//! Differentiation, simplification and notation.

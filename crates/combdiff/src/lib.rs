@@ -1,0 +1,1 @@
+//! Variational differentiation: short gradient formulas, evaluated fast.

@@ -1,0 +1,5 @@
+//! Runs a plan on arrays.
+
+mod array;
+
+pub use array::Array;

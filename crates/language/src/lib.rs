@@ -1,0 +1,1 @@
+//! The syntax, terms and types of combdiff programs.

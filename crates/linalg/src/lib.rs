@@ -1,0 +1,1 @@
+//! Dense linear algebra and Fourier transforms behind non-generic functions.

@@ -1,0 +1,31 @@
+//! The steps that evaluate a formula, as data.
+//!
+//! The planner writes a [`Plan`]; the kernels and every code generator read it. A plan is chosen for some sizes and
+//! is right for all. It knows positions, counted from 0, and nothing of derivatives.
+
+mod expression;
+mod size;
+mod step;
+mod tensor;
+
+pub use expression::{Binary, Bounds, Comparison, Expression, Index, Loop, LoopId, Read, Unary};
+pub use size::{Size, SizeId, SizeSource, SizeSymbol};
+pub use step::{Check, Contraction, LatticeTerm, Map, MatrixFunction, Newton, Reduction, Step, Table, TableTarget};
+pub use tensor::{Domain, DomainId, DomainKind, Element, Input, Output, Symmetry, Tensor, TensorId};
+
+#[derive(Clone, Debug, Default)]
+pub struct Plan {
+    /// Each is found from the shapes of the inputs and from the sizes before it.
+    pub sizes: Vec<SizeSymbol>,
+    pub domains: Vec<Domain>,
+    pub tensors: Vec<Tensor>,
+    /// In the program's order.
+    pub inputs: Vec<Input>,
+    /// Inputs that are unknown functions. Only generated code can call them.
+    pub functions: Vec<String>,
+    /// Steps that read constants alone, run once.
+    pub setup: Vec<Step>,
+    /// Steps run at every call.
+    pub steps: Vec<Step>,
+    pub outputs: Vec<Output>,
+}

@@ -1,0 +1,140 @@
+//! The kinds of step. Each tensor is written by one step, which gives all of its entries.
+
+use crate::{DomainId, Expression, Index, Loop, LoopId, Read, Size, TensorId};
+
+#[derive(Clone, Debug)]
+pub enum Step {
+    Map(Map),
+    Contract(Contraction),
+    /// Acts on the last two axes; the axes before them are a batch.
+    Matrix {
+        function: MatrixFunction,
+        matrix: TensorId,
+        output: TensorId,
+    },
+    /// `matrix[batch…, i, j] · output[batch…, j, rest…] = right[batch…, i, rest…]`, or with the matrix transposed.
+    Solve {
+        matrix: TensorId,
+        transpose: bool,
+        right: TensorId,
+        output: TensorId,
+    },
+    /// The spectral derivative along an axis that samples a circle. An even count's highest wave is dropped.
+    Derivative {
+        operand: TensorId,
+        axis: usize,
+        period: f64,
+        output: TensorId,
+    },
+    Table(Table),
+    Newton(Newton),
+    /// Calls `Plan::functions[function]` on whole tensors, or entry by entry for scalars with `batch` leading axes.
+    /// `derivatives` is empty for the function itself; else the call is to a further argument named after them.
+    Call {
+        function: usize,
+        derivatives: Vec<usize>,
+        batch: usize,
+        arguments: Vec<TensorId>,
+        output: TensorId,
+    },
+    /// Refuses data that breaks what the formula relies on.
+    Check(Check),
+}
+
+/// `output[target] = reduction over all loops of value`. Entries that no point reaches hold the reduction's identity.
+///
+/// Mostly each target is a loop of its own; any other target is a scatter. A real output takes the real part.
+#[derive(Clone, Debug)]
+pub struct Map {
+    pub loops: Vec<Loop>,
+    pub value: Expression,
+    pub reduction: Reduction,
+    pub output: TensorId,
+    pub target: Vec<Index>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Reduction {
+    Sum,
+    Product,
+    Max,
+}
+
+/// `output[target] = Σ left · right` over the loops that are not in `target`: a batched matrix product.
+///
+/// A loop stands in at least two of the three. It stands alone in an operand, once, on an axis of its extent, unless
+/// that operand's index is shifted or looked up (never `MayLeave`); the loops in such an index are walked as a batch.
+#[derive(Clone, Debug)]
+pub struct Contraction {
+    pub loops: Vec<Loop>,
+    pub left: Read,
+    pub right: Read,
+    pub output: TensorId,
+    pub target: Vec<LoopId>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum MatrixFunction {
+    Inverse,
+    Determinant,
+    LogDeterminant,
+    /// Defined for singular matrices too.
+    Adjugate,
+    /// On the last axis alone: entry `i` is the product of all the others.
+    ProductOfOthers,
+}
+
+/// Fills an integer tensor: all that a plan knows of lattices and circles.
+#[derive(Clone, Debug)]
+pub enum Table {
+    /// One axis for each term. An entry describes the vector `constant + Σ coefficient · point`, where a number
+    /// stands for the vector that has it in every component.
+    Points { terms: Vec<LatticeTerm>, constant: Size, target: TableTarget, output: TensorId },
+    /// The scalar `turns · samples`, which must be whole: otherwise a point falls between a circle's samples.
+    CircleShift { turns: f64, samples: Size, output: TensorId },
+}
+
+#[derive(Clone, Debug)]
+pub struct LatticeTerm {
+    /// Without a domain, the point at a position is that position.
+    pub domain: Option<DomainId>,
+    pub coefficient: i64,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub enum TableTarget {
+    /// Its position in the domain. On a lattice it wraps; among offsets it is -1 if it is missing.
+    Position(DomainId),
+    /// 0 for the zero vector, else 1.
+    IsNonzero,
+    /// Its only component; an error for vectors of several.
+    Coordinate,
+}
+
+/// Solves `residual = 0` for the real tensor `unknown` by a safeguarded Newton method.
+#[derive(Clone, Debug)]
+pub struct Newton {
+    /// Integer scalars that are set to each position along the leading axes of `start` and `output` in turn.
+    pub batch: Vec<TensorId>,
+    pub start: TensorId,
+    pub unknown: TensorId,
+    /// Computes the three tensors below from `unknown`, `batch` and earlier tensors.
+    pub body: Vec<Step>,
+    /// With the shape of `unknown`.
+    pub residual: TensorId,
+    /// The residual's axes, then the unknown's.
+    pub jacobian: TensorId,
+    /// For `argmin`: the steps must lower it, and the solution must be a minimum.
+    pub objective: Option<TensorId>,
+    pub output: TensorId,
+}
+
+#[derive(Clone, Debug)]
+pub enum Check {
+    /// `tensor[loops…] = ± image` up to rounding, with a loop for each axis.
+    Symmetry { tensor: TensorId, image: Read, negate: bool, description: String },
+    /// Every entry of the integer input is in `first..=last`.
+    Range { tensor: TensorId, first: Size, last: Size },
+    /// `size >= 0`.
+    Size { size: Size, description: String },
+}

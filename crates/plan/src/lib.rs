@@ -11,7 +11,7 @@ mod tensor;
 pub use expression::{Binary, Bounds, Comparison, Expression, Index, Loop, LoopId, Read, Unary};
 pub use size::{Size, SizeId, SizeSource, SizeSymbol};
 pub use step::{Check, Contraction, LatticeTerm, Map, MatrixFunction, Newton, Reduction, Step, Table, TableTarget};
-pub use tensor::{Domain, DomainId, DomainKind, Element, Input, Output, Symmetry, Tensor, TensorId};
+pub use tensor::{Domain, DomainId, DomainKind, Element, Function, Input, Output, Symmetry, Tensor, TensorId};
 
 #[derive(Clone, Debug, Default)]
 pub struct Plan {
@@ -21,8 +21,8 @@ pub struct Plan {
     pub tensors: Vec<Tensor>,
     /// In the program's order.
     pub inputs: Vec<Input>,
-    /// Inputs that are unknown functions. Only generated code can call them.
-    pub functions: Vec<String>,
+    /// Inputs that are unknown functions, and the derivatives of them that are needed. Only generated code calls them.
+    pub functions: Vec<Function>,
     /// Steps that read constants alone, run once.
     pub setup: Vec<Step>,
     /// Steps run at every call.

@@ -28,11 +28,10 @@ pub enum Step {
     },
     Table(Table),
     Newton(Newton),
-    /// Calls `Plan::functions[function]` on whole tensors, or entry by entry for scalars with `batch` leading axes.
-    /// `derivatives` is empty for the function itself; else the call is to a further argument named after them.
+    /// Calls `Plan::functions[function]` at each position along `batch` leading axes, which all arguments and the
+    /// output have.
     Call {
         function: usize,
-        derivatives: Vec<usize>,
         batch: usize,
         arguments: Vec<TensorId>,
         output: TensorId,

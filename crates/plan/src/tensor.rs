@@ -39,6 +39,15 @@ pub struct Input {
     pub constant: bool,
 }
 
+/// A function that the caller supplies. It takes tensors and returns one.
+#[derive(Clone, Debug)]
+pub struct Function {
+    /// `L` for an input; for a derivative a name such as `grad_L_1` or `pullback_g`.
+    pub name: String,
+    /// What a derivative must compute, in the language: `(x, k) -> pullback(g)(x, k)`.
+    pub definition: Option<String>,
+}
+
 #[derive(Clone, Debug)]
 pub struct Output {
     pub name: String,

@@ -1,0 +1,87 @@
+//! Damaged and lying files. `tests/test_data.py` reads sound ones, as NumPy itself writes them.
+
+use std::io::Cursor;
+
+use combdiff_data::{Archive, read_array, write_archive};
+use combdiff_kernels::Array;
+use ndarray::{arr0, arr1, arr2};
+use num_complex::c64;
+
+const MEMORY: u64 = 1 << 30;
+
+fn npy(descr: &str, shape: &str, data: &[u8]) -> Vec<u8> {
+    let header = format!("{{'descr': {descr}, 'fortran_order': True, 'shape': {shape}, }}\n");
+    [b"\x93NUMPY\x01\x00", &(header.len() as u16).to_le_bytes()[..], header.as_bytes(), data].concat()
+}
+
+fn read(bytes: &[u8]) -> Result<Array<'static>, String> {
+    read_array(bytes, None, MEMORY).map(|loaded| loaded.array).map_err(|error| error.to_string())
+}
+
+#[test]
+fn big_endian_in_fortran_order() {
+    let bytes = npy("'>i2'", "(2L, 2L)", &[0, 1, 1, 0, 0xff, 0xfe, 0, 4]);
+    assert_eq!(read(&bytes), Ok(Array::Integer(arr2(&[[1, -2], [256, 4]]).into_dyn().into())));
+    for length in 0..bytes.len() {
+        assert!(read(&bytes[..length]).is_err(), "cut at {length}");
+    }
+}
+
+#[test]
+fn faults_are_named() {
+    let binary128_one = (0x3fffu128 << 112).to_le_bytes();
+    for (bytes, cause) in [
+        (npy("'<f8'", "(1000, 1000)", &[0; 24]), "only 3 entries follow"),
+        (npy("'<f8'", "(100000, 100000)", &[0; 24]), "does not fit in memory"),
+        (npy("'<f8'", "(4294967296, 4294967296, 2)", &[]), "does not fit in memory"),
+        (npy("'<f8'", "(0, 9223372036854775807, 4)", &[]), "no array can have"),
+        (npy("'<f8'", "(2,)", &[0; 24]), "more data follow"),
+        (npy("'<f8'", "(-1,)", &[]), "header is damaged"),
+        (npy("'<u8'", "()", &[0xff; 8]), "entry 1 has no 64-bit value"),
+        (npy("'<f16'", "()", &binary128_one), "entry 1 has no 64-bit value"),
+        (npy("'|O'", "(1,)", &[]), "pickled"),
+        (npy("'<U3'", "(1,)", &[]), "text"),
+        (npy("'<M8[s]'", "(1,)", &[]), "not a number"),
+        (npy("[('a', '<f8')]", "(1,)", &[]), "named fields"),
+        (b"\x93NUMPY\x02\x00\xff\xff\xff\xff".into(), "claims to be"),
+    ] {
+        let error = read(&bytes).unwrap_err();
+        assert!(error.contains(cause), "{cause}: {error}");
+    }
+}
+
+fn sample_archive() -> (Vec<(String, Array<'static>)>, Vec<u8>) {
+    let arrays = vec![
+        ("value".to_string(), Array::Real(arr0(0.1).into_dyn().into())),
+        ("grad_ψ".into(), Array::Complex(arr2(&[[c64(1, 2), c64(3, 4)]; 3]).reversed_axes().into_dyn().into())),
+        ("none".into(), Array::Integer(arr1(&[]).into_dyn().into())),
+    ];
+    let mut bytes = Cursor::new(Vec::new());
+    write_archive(&mut bytes, &arrays).unwrap();
+    (arrays, bytes.into_inner())
+}
+
+#[test]
+fn an_archive_reads_back() {
+    let (arrays, bytes) = sample_archive();
+    let mut archive = Archive::open(Cursor::new(bytes)).unwrap();
+    assert_eq!(archive.names(), ["value", "grad_ψ", "none"]);
+    for (name, array) in arrays {
+        assert_eq!(archive.read(&name, MEMORY).unwrap(), array);
+    }
+}
+
+#[test]
+fn no_damage_to_an_archive_changes_an_array() {
+    let (arrays, bytes) = sample_archive();
+    let cut = Archive::open(Cursor::new(&bytes[..bytes.len() / 2])).err().unwrap();
+    assert!(cut.to_string().contains("truncated"), "{cut}");
+    for at in 0..bytes.len() {
+        let mut damaged = bytes.clone();
+        damaged[at] ^= 0x10;
+        let Ok(mut archive) = Archive::open(Cursor::new(damaged)) else { continue };
+        for (name, array) in &arrays {
+            assert!(archive.read(name, MEMORY).ok().is_none_or(|found| found == *array), "byte {at}");
+        }
+    }
+}

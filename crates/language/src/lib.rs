@@ -1,1 +1,24 @@
 //! The syntax, terms and types of combdiff programs.
+//!
+//! Text is parsed into a tree ([`syntax`]) and elaborated into one typed [`Term`]. This crate takes no derivative and
+//! knows no size's value.
+
+mod affine;
+mod diagnostic;
+mod domain;
+pub mod inequality;
+pub mod limits;
+mod name;
+mod number;
+mod primitive;
+mod term;
+mod types;
+
+pub use affine::Affine;
+pub use diagnostic::{Diagnostic, Result, Span};
+pub use domain::{Constant, Declared, Domain, Range, Requirement, Shape, Size, SizeId};
+pub use name::{Hint, Name};
+pub use number::Number;
+pub use primitive::{Parity, Primitive, Typing};
+pub use term::{Comparison, Derivative, Equation, MatrixFunction, Op, Sharing, Term, Variable};
+pub use types::{Signature, Space, Symmetry, Type};

@@ -1,0 +1,43 @@
+//! A program with every derivative taken.
+
+use combdiff_language as language;
+use combdiff_language::{Name, Requirement, SizeId};
+
+use crate::normal::{Polynomial, Store, Variable};
+
+#[derive(Clone, Debug)]
+pub struct Formula {
+    pub store: Store,
+    /// In the program's order.
+    pub inputs: Vec<Input>,
+    /// The objective, if the program's result is `grad(f)`. It is evaluated with the outputs, but not printed.
+    pub value: Option<Output>,
+    pub outputs: Vec<Output>,
+    /// The names that the program gave to sizes.
+    pub size_names: Vec<(SizeId, Name)>,
+    /// What the sizes must satisfy.
+    pub requirements: Vec<Requirement>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Input {
+    /// Its name and type. `Store::input` gives its node.
+    pub variable: language::Variable,
+    /// Which of the outer lambdas it is a parameter of.
+    pub level: usize,
+    /// Whether it is a parameter of the outer `grad`.
+    pub is_differentiated: bool,
+}
+
+#[derive(Clone, Debug)]
+pub struct Output {
+    /// `value`, `grad_x`, `result` or `result_1`.
+    pub name: String,
+    /// If there are any, the output is a function of these tensors, and cannot be evaluated.
+    pub parameters: Vec<language::Variable>,
+    /// The value need not mention them all.
+    pub axes: Vec<Variable>,
+    pub value: Polynomial,
+    /// Whether its type is complex. If not, the value is real even where its factors are not.
+    pub is_complex: bool,
+}

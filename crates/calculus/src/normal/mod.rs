@@ -1,0 +1,25 @@
+//! The normal form that results are simplified in, printed from and planned from.
+//!
+//! A value is a [`Polynomial`]: a sum of tensor networks. Whatever is not multilinear (a function, a power of a sum, a
+//! definition) is lifted out into a closed tensor of its own, a [`Node`], with the symmetries that its canonical form
+//! proves. So a network is always flat, and one canonical form serves inputs and intermediates alike.
+
+mod arithmetic;
+mod canonical;
+mod delta;
+mod deriv;
+mod functions;
+mod group;
+mod guards;
+mod index;
+mod labelling;
+mod lift;
+mod node;
+mod polynomial;
+mod store;
+
+pub use group::{Block, Group};
+pub use index::{Index, Part, Substitution, Variable, as_variable, each_variable, size_index};
+pub use node::{Node, NodeId, NodeName, Operand, Operation};
+pub use polynomial::{Factor, Monomial, Polynomial};
+pub use store::Store;

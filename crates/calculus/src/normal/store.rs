@@ -1,0 +1,141 @@
+//! Holds the nodes. Equal nodes are one.
+
+use std::ops;
+use std::sync::Arc;
+
+use combdiff_language as language;
+use combdiff_language::{Domain, Hint, MatrixFunction, Primitive, Size, Symmetry, Type};
+use num_traits::Signed;
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::index::FIRST_FRESH;
+use super::lift::{Key, Lifted};
+use super::{Factor, Group, Index, Node, NodeId, NodeName, Operand, Operation, Polynomial, Variable, as_variable};
+
+#[derive(Clone, Debug, Default)]
+pub struct Store {
+    nodes: Vec<Arc<Node>>,
+    as_written: FxHashMap<(Operation, Vec<Variable>, Vec<Operand>), NodeId>,
+    pub(super) up_to_symmetry: FxHashMap<Key, Lifted>,
+    variables: u32,
+    /// Sizes that are at least 0 on any data that is accepted.
+    pub(crate) assumptions: Vec<Size>,
+    /// Treats every input as if it had no symmetry.
+    pub(crate) ignores_symmetries: bool,
+    /// Factors put into canonical form so far.
+    pub(crate) work: u64,
+    /// Whether a search for symmetries was cut short, so that like terms may have been left apart.
+    pub(crate) cut_short: bool,
+}
+
+impl ops::Index<NodeId> for Store {
+    type Output = Arc<Node>;
+
+    fn index(&self, id: NodeId) -> &Arc<Node> {
+        &self.nodes[id.0 as usize]
+    }
+}
+
+impl Store {
+    pub fn fresh(&mut self, domain: Domain, hint: Hint) -> Variable {
+        self.variables += 1;
+        Variable { id: FIRST_FRESH + self.variables, domain, hint }
+    }
+
+    pub fn fresh_like(&mut self, variables: &[Variable]) -> Vec<Variable> {
+        variables.iter().map(|variable| self.fresh(variable.domain.clone(), variable.hint.clone())).collect()
+    }
+
+    /// The node of a scalar or a tensor.
+    pub fn input(&mut self, variable: &language::Variable) -> NodeId {
+        let ty = variable.ty();
+        let symmetries = if self.ignores_symmetries { &[] } else { ty.symmetries() };
+        self.leaf(Operation::Input(variable.clone()), ty.axes().unwrap_or_default(), ty.element().clone(), symmetries)
+    }
+
+    pub(super) fn leaf(
+        &mut self,
+        operation: Operation,
+        axes: Vec<Domain>,
+        element: Type,
+        symmetries: &[Symmetry],
+    ) -> NodeId {
+        let axes = axes.into_iter().enumerate().map(|(n, domain)| Variable::axis(n, domain, Hint::default()));
+        self.intern(operation, axes.collect(), Vec::new(), element, symmetries)
+    }
+
+    /// The node exactly as it is written. [`Store::lift`] finds one up to symmetry.
+    pub(super) fn intern(
+        &mut self,
+        operation: Operation,
+        axes: Vec<Variable>,
+        operands: Vec<Operand>,
+        element: Type,
+        symmetries: &[Symmetry],
+    ) -> NodeId {
+        let written = (operation, axes, operands);
+        if let Some(&id) = self.as_written.get(&written) {
+            return id;
+        }
+        let id = NodeId(self.nodes.len() as u32);
+        let (operation, axes, operands) = written.clone();
+        self.as_written.insert(written, id);
+        let group = Arc::new(Group::generated_by(symmetries, axes.len(), element != Type::Complex));
+        self.cut_short |= !group.complete;
+        let partial = is_partial(&operation)
+            || operands.iter().flat_map(|operand| operand.value.factors()).any(|factor| self.is_partial(factor));
+        self.nodes.push(Arc::new(Node { operation, axes, operands, element, group, name: None, partial }));
+        id
+    }
+
+    /// A definition's name replaces a hint; otherwise the first name stays.
+    pub(crate) fn name(&mut self, id: NodeId, name: NodeName) {
+        let node = &mut self.nodes[id.0 as usize];
+        let is_better = node.name.as_ref().is_none_or(|old| name.defined && !old.defined);
+        if is_better && !name.text.is_empty() && !node.operands.is_empty() && !node.is_guard() {
+            Arc::make_mut(node).name = Some(name);
+        }
+    }
+
+    /// As [`Node::partial`], for one use of a node.
+    pub fn is_partial(&self, factor: &Factor) -> bool {
+        let node = &self[factor.node];
+        let may_leave = |(index, axis): (&Index, &Variable)| {
+            axis.domain.as_range().is_some() && as_variable(index).is_none_or(|variable| variable.domain != axis.domain)
+        };
+        node.partial
+            || factor.exponent.is_negative()
+            || !factor.exponent.is_integer()
+            || factor.indices.iter().zip(&node.axes).any(may_leave)
+    }
+
+    /// Every node that the values depend on, each after those that it reads.
+    pub fn reachable<'a>(&self, values: impl IntoIterator<Item = &'a Polynomial>) -> Vec<NodeId> {
+        let mut pending: Vec<NodeId> =
+            values.into_iter().flat_map(Polynomial::factors).flat_map(Factor::nodes).collect();
+        let mut seen = FxHashSet::default();
+        while let Some(id) = pending.pop() {
+            if seen.insert(id) {
+                pending.extend(self[id].children());
+            }
+        }
+        let mut all: Vec<NodeId> = seen.into_iter().collect();
+        all.sort();
+        all
+    }
+
+    /// A node at its own axes.
+    pub fn whole(&self, id: NodeId) -> Factor {
+        Factor::new(id, Variable::indices(&self[id].axes))
+    }
+}
+
+fn is_partial(operation: &Operation) -> bool {
+    use Primitive::{Cosh, Exp, Log, Log1p, Pow, Sinh, Tan};
+    matches!(
+        operation,
+        Operation::Scalar(Cosh | Exp | Log | Log1p | Pow | Sinh | Tan)
+            | Operation::Matrix(MatrixFunction::Inverse | MatrixFunction::LogDeterminant)
+            | Operation::Solution { .. }
+    )
+}

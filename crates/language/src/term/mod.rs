@@ -1,0 +1,309 @@
+//! The one term language: typed, hash-consed and without named bound variables.
+//!
+//! Bound variables are de Bruijn indices. A pass never sees one: it opens a lambda with fresh [`Variable`]s and closes
+//! it again, so capture cannot happen. Terms are interned per thread, and each derivation has a thread of its own.
+
+mod binding;
+mod build;
+mod display;
+mod pointwise;
+mod typing;
+
+use std::cell::{Cell, RefCell};
+use std::hash::{Hash, Hasher};
+use std::rc::Rc;
+use std::sync::Arc;
+
+use num_rational::Rational64;
+use rustc_hash::FxHashMap;
+
+use crate::{Constant, Diagnostic, Domain, Hint, Name, Number, Primitive, Result, SizeId, Type, limits};
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub enum Op {
+    Number(Number),
+    Constant(Constant),
+    Size(SizeId),
+    Free(Variable),
+    Bound(u32, Type),
+    /// `[body]`
+    Lambda(Vec<(Hint, Type)>),
+    /// `[function, arguments…]`
+    Apply,
+    /// `[index]` as a point of a periodic domain, so that it wraps when it is used as a number.
+    Wrap(Domain),
+    Add,
+    Mul,
+    Power(Rational64),
+    Scalar(Primitive),
+    /// `[lambda]`: a sum or an integral, as the types of its parameters say.
+    Sum,
+    /// `[lambda]` of one parameter.
+    Product,
+    Compare(Comparison),
+    And,
+    Or,
+    Not,
+    /// `[condition, value]`: the value, or exactly 0.
+    When,
+    /// `[a, b, value]`: Kronecker's on indices, Dirac's on anything else.
+    Delta,
+    /// `[value]`, shared and possibly named.
+    Define(Hint, Sharing),
+    /// `[matrix]`
+    Matrix(MatrixFunction),
+    /// `[function]`, differentiated along an axis.
+    Deriv(usize),
+    /// `[function]`: the adjoint of `Deriv`, that is integration by parts.
+    ByParts(usize),
+    /// `[lambda, arguments…, cotangent]`: a tuple with the cotangent of each parameter.
+    Pullback,
+    /// `[unknown function]`: its derivative with respect to one parameter, which stays unknown.
+    Opaque(Derivative, usize),
+    /// `[lambda, start]`
+    Solution(Equation),
+    /// `[value]`, held constant in the derivative that is being taken.
+    Hold,
+    Tuple,
+    /// `[tuple]`
+    Element(usize),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub enum Comparison {
+    Equal,
+    NotEqual,
+    Less,
+    LessOrEqual,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Sharing {
+    /// The user's definition: results are written in terms of it.
+    Named,
+    /// An argument or a cotangent: it stays only if the result is shorter for it.
+    Shared,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub enum MatrixFunction {
+    Inverse,
+    Determinant,
+    LogDeterminant,
+    Adjugate,
+}
+
+/// The signature of the derivative of `f(x…)` with respect to `xₙ`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub enum Derivative {
+    /// `(x…) -> type of xₙ`, for a real scalar `f`.
+    Gradient,
+    /// `(x…, k) -> type of xₙ`
+    Pullback,
+    /// `(x…, v) -> type of f(x…)`
+    Pushforward,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub enum Equation {
+    Root,
+    Argmin,
+    FixedPoint,
+}
+
+impl Comparison {
+    pub fn symbol(self) -> &'static str {
+        ["==", "!=", "<", "<="][self as usize]
+    }
+
+    /// The opposite comparison, which holds of the operands exchanged.
+    pub fn opposite(self) -> Comparison {
+        [Comparison::NotEqual, Comparison::Equal, Comparison::LessOrEqual, Comparison::Less][self as usize]
+    }
+}
+
+impl MatrixFunction {
+    pub fn name(self) -> &'static str {
+        ["inv", "det", "logdet", "adjugate"][self as usize]
+    }
+
+    pub fn gives_matrix(self) -> bool {
+        matches!(self, MatrixFunction::Inverse | MatrixFunction::Adjugate)
+    }
+}
+
+impl Equation {
+    pub fn name(self) -> &'static str {
+        ["root", "argmin", "fixed_point"][self as usize]
+    }
+}
+
+/// A free variable: an input, or the parameter of an opened lambda.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Variable(Arc<(u32, Hint, Type)>);
+
+impl Variable {
+    pub fn fresh(name: &str, ty: Type) -> Variable {
+        Variable(Arc::new((NEXT_VARIABLE.replace(NEXT_VARIABLE.get() + 1), name.into(), ty)))
+    }
+
+    pub fn name(&self) -> &Name {
+        &self.0.1.0
+    }
+
+    pub fn ty(&self) -> &Type {
+        &self.0.2
+    }
+
+    pub fn term(&self) -> Term {
+        Term::new(Op::Free(self.clone()), Vec::new())
+    }
+
+    pub fn terms(variables: &[Variable]) -> Vec<Term> {
+        variables.iter().map(Variable::term).collect()
+    }
+
+    pub(crate) fn retyped(&self, ty: Type) -> Variable {
+        Variable(Arc::new((self.0.0, self.0.1.clone(), ty)))
+    }
+}
+
+impl Hash for Variable {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        self.0.0.hash(state);
+    }
+}
+
+struct Node {
+    id: u32,
+    op: Op,
+    arguments: Vec<Term>,
+    ty: Type,
+    /// Sorted.
+    free: Rc<[Variable]>,
+    /// One more than the largest de Bruijn index that reaches outside.
+    loose: u32,
+    depth: u32,
+}
+
+/// Equal terms are one node. A term is greater than all of its parts.
+#[derive(Clone)]
+pub struct Term(Rc<Node>);
+
+thread_local! {
+    static NEXT_VARIABLE: Cell<u32> = const { Cell::new(0) };
+    static INTERNED: RefCell<FxHashMap<(Op, Vec<Term>), Term>> = RefCell::default();
+}
+
+impl Term {
+    fn intern(op: Op, arguments: Vec<Term>) -> Term {
+        INTERNED.with_borrow_mut(|interned| {
+            let id = interned.len() as u32;
+            let entry = interned.entry((op, arguments));
+            entry.or_insert_with_key(|(op, arguments)| Term(Rc::new(Node::new(id, op, arguments)))).clone()
+        })
+    }
+
+    pub fn op(&self) -> &Op {
+        &self.0.op
+    }
+
+    pub fn arguments(&self) -> &[Term] {
+        &self.0.arguments
+    }
+
+    pub fn ty(&self) -> &Type {
+        &self.0.ty
+    }
+
+    pub fn free_variables(&self) -> &[Variable] {
+        &self.0.free
+    }
+
+    pub fn mentions(&self, variable: &Variable) -> bool {
+        self.0.free.binary_search(variable).is_ok()
+    }
+
+    pub fn as_number(&self) -> Option<&Number> {
+        if let Op::Number(number) = self.op() { Some(number) } else { None }
+    }
+
+    pub fn as_variable(&self) -> Option<&Variable> {
+        if let Op::Free(variable) = self.op() { Some(variable) } else { None }
+    }
+
+    pub fn is_zero(&self) -> bool {
+        self.as_number().is_some_and(Number::is_zero)
+    }
+
+    /// Refuses a term that later walks could not finish.
+    pub fn within_limits(self) -> Result<Term> {
+        let message = if self.0.depth > limits::TERM_DEPTH {
+            format!("more than {} operations feed one another here", limits::TERM_DEPTH)
+        } else if self.0.id as usize > limits::TERM_NODES {
+            format!("the program and its derivatives grow past {} operations", limits::TERM_NODES)
+        } else {
+            return Ok(self);
+        };
+        Err(Diagnostic::unplaced(message).help("split the program, or write repeated work as a sum over an index"))
+    }
+}
+
+impl Node {
+    fn new(id: u32, op: &Op, arguments: &[Term]) -> Node {
+        let loose = arguments.iter().map(|argument| argument.0.loose).max().unwrap_or(0);
+        Node {
+            id,
+            op: op.clone(),
+            arguments: arguments.to_vec(),
+            ty: typing::type_of(op, arguments),
+            free: if let Op::Free(variable) = op { Rc::new([variable.clone()]) } else { union_of_free(arguments) },
+            loose: match op {
+                Op::Bound(index, _) => index + 1,
+                Op::Lambda(parameters) => loose.saturating_sub(parameters.len() as u32),
+                _ => loose,
+            },
+            depth: arguments.iter().map(|argument| argument.0.depth + 1).max().unwrap_or(0),
+        }
+    }
+}
+
+fn union_of_free(arguments: &[Term]) -> Rc<[Variable]> {
+    let Some(widest) = arguments.iter().max_by_key(|argument| argument.0.free.len()) else { return Rc::new([]) };
+    let others = arguments.iter().filter(|argument| !Rc::ptr_eq(&argument.0.free, &widest.0.free));
+    let mut all: Vec<Variable> =
+        others.flat_map(Term::free_variables).filter(|v| !widest.mentions(v)).cloned().collect();
+    if all.is_empty() {
+        return widest.0.free.clone();
+    }
+    all.extend_from_slice(&widest.0.free);
+    all.sort();
+    all.dedup();
+    all.into()
+}
+
+impl PartialEq for Term {
+    fn eq(&self, other: &Self) -> bool {
+        self.0.id == other.0.id
+    }
+}
+
+impl Eq for Term {}
+
+impl Hash for Term {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        self.0.id.hash(state);
+    }
+}
+
+impl Ord for Term {
+    fn cmp(&self, other: &Self) -> std::cmp::Ordering {
+        self.0.id.cmp(&other.0.id)
+    }
+}
+
+impl PartialOrd for Term {
+    fn partial_cmp(&self, other: &Self) -> Option<std::cmp::Ordering> {
+        Some(self.cmp(other))
+    }
+}

@@ -1,0 +1,72 @@
+//! The type of a term, from those of its parts. Debug builds check every term of every pass here, as it is made.
+
+use super::{Derivative, Op, Term};
+use crate::{Signature, Type, primitive::Typing};
+
+pub(super) fn type_of(op: &Op, arguments: &[Term]) -> Type {
+    let any_complex = || Type::number(arguments.iter().any(|argument| argument.ty().is_complex()));
+    let function = || arguments[0].ty().signature().expect("elaboration lets only functions stand here");
+    let plain = |ty: &Type| ty.with_element(Type::number(ty.is_complex()));
+    debug_assert!(is_well_formed(op, arguments), "ill-typed {op:?} of {arguments:?}");
+    match op {
+        Op::Number(number) => Type::number(!number.is_real()),
+        Op::Constant(_) | Op::Size(_) => Type::Real,
+        Op::Free(variable) => variable.ty().clone(),
+        Op::Bound(_, ty) => ty.clone(),
+        Op::Lambda(parameters) => {
+            Type::function(parameters.iter().map(|(_, ty)| ty.clone()).collect(), arguments[0].ty().clone())
+        }
+        Op::Apply => function().result.clone(),
+        Op::Wrap(domain) => Type::over(domain.clone()),
+        Op::Scalar(primitive) if primitive.entry().typing != Typing::Either => Type::Real,
+        Op::Add | Op::Mul | Op::Power(_) | Op::Scalar(_) | Op::Sum | Op::Product | Op::When => any_complex(),
+        Op::Delta => plain(arguments[2].ty()),
+        Op::Compare(_) | Op::And | Op::Or | Op::Not => Type::Condition,
+        Op::Define(..) | Op::Hold => arguments[0].ty().clone(),
+        Op::Matrix(matrix) if !matrix.gives_matrix() => any_complex(),
+        Op::Matrix(_) | Op::Deriv(_) | Op::ByParts(_) => plain(arguments[0].ty()),
+        Op::Pullback => Type::Tuple(function().parameters.clone()),
+        Op::Opaque(derivative, position) => derivative.signature(function(), *position),
+        Op::Solution(_) => plain(&function().parameters[0]),
+        Op::Tuple => Type::Tuple(arguments.iter().map(|argument| argument.ty().clone()).collect()),
+        Op::Element(position) => match arguments[0].ty() {
+            Type::Tuple(items) => items[*position].clone(),
+            _ => unreachable!("elaboration takes elements of tuples only"),
+        },
+    }
+}
+
+impl Derivative {
+    /// The type of this derivative of a function, with respect to its parameter at `position`.
+    pub fn signature(self, function: &Signature, position: usize) -> Type {
+        let Signature { parameters, result, .. } = function;
+        let varied = &parameters[position];
+        let (further, result) = match self {
+            Derivative::Gradient => (None, varied),
+            Derivative::Pullback => (Some(result), varied),
+            Derivative::Pushforward => (Some(varied), result),
+        };
+        Type::function(parameters.iter().chain(further).cloned().collect(), result.clone())
+    }
+}
+
+fn is_well_formed(op: &Op, arguments: &[Term]) -> bool {
+    let scalars = |terms: &[Term]| terms.iter().all(|term| term.ty().is_scalar());
+    let arity = || arguments[0].ty().signature().map(|signature| signature.parameters.len());
+    match op {
+        Op::Add | Op::Mul | Op::Power(_) | Op::Wrap(_) | Op::Compare(_) => scalars(arguments),
+        Op::Scalar(primitive) => {
+            let entry = primitive.entry();
+            let is_real = || arguments.iter().all(|argument| !argument.ty().is_complex());
+            scalars(arguments) && arguments.len() == entry.arity && (entry.typing != Typing::RealOnly || is_real())
+        }
+        Op::Apply => arity() == Some(arguments.len() - 1),
+        Op::Pullback => arity() == Some(arguments.len() - 2),
+        Op::Sum | Op::Product => arguments[0].ty().signature().is_some_and(|signature| signature.result.is_scalar()),
+        Op::When => *arguments[0].ty() == Type::Condition && scalars(&arguments[1..]),
+        Op::Delta => scalars(&arguments[2..]),
+        Op::And | Op::Or | Op::Not => arguments.iter().all(|argument| *argument.ty() == Type::Condition),
+        Op::Matrix(_) => arity() == Some(2),
+        _ => true,
+    }
+}

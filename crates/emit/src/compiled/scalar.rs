@@ -1,0 +1,205 @@
+//! An expression at one point of the loops. A condition becomes a statement, so the other branch is never evaluated.
+
+use combdiff_plan::{Binary, Bounds, Comparison, Element, Expression, Index, Read, Size, TensorId, Unary};
+
+use super::Writer;
+use crate::arithmetic::{Fraction, element, signed_terms, whole};
+use crate::code::{Code, linear, product};
+use crate::repeats::Repeats;
+
+/// A longer sum goes on in another statement, which keeps it within Fortran's limit on continuation lines.
+const LONGEST_SUM: usize = 300;
+
+pub type Known = Repeats<Code>;
+
+impl Writer<'_> {
+    /// The index plus `shift`, whatever its bounds.
+    fn index(&mut self, index: &Index, shift: i64) -> Code {
+        let counters = index.loops.iter().map(|&(id, coefficient)| (Code::atom(&self.loops[id.0].0), coefficient));
+        let mut terms: Vec<_> = counters.collect();
+        let counted_from = self.syntax.base() * index.loops.iter().map(|term| term.1).sum::<i64>();
+        terms.extend(index.lookups.iter().map(|(read, coefficient)| (self.read(read), *coefficient)));
+        terms.extend(self.names.size_terms(&index.offset));
+        linear(terms, index.offset.constant + shift - counted_from)
+    }
+
+    fn subscript(&mut self, index: &Index, length: &Size) -> Code {
+        if index.bounds != Bounds::Wraps {
+            return self.index(index, self.syntax.base());
+        }
+        let position = self.index(index, 0);
+        linear([(self.syntax.modulo(&position, &self.names.size(length)), 1)], self.syntax.base())
+    }
+
+    /// The entry, and the conditions under which it exists.
+    pub(super) fn place(&mut self, tensor: TensorId, indices: &[Index]) -> (Code, Vec<Code>) {
+        let (mut subscripts, mut conditions) = (Vec::new(), Vec::new());
+        for (index, length) in indices.iter().zip(self.tensor(tensor).shape.clone()) {
+            let mut subscript = self.subscript(index, &length);
+            if index.bounds == Bounds::MayLeave {
+                // In a variable, or gfortran overlooks the condition and warns of the subscript.
+                subscript = self.temporary("at", Element::Integer, &subscript);
+                let below = if self.syntax.base() == 0 { "<" } else { "<=" };
+                conditions.push(subscript.infix(">=", &Code::number(self.syntax.base())));
+                conditions.push(subscript.infix(below, &self.names.size(&length)));
+            }
+            subscripts.push(subscript);
+        }
+        (self.syntax.entry(&self.array(tensor), &subscripts), conditions)
+    }
+
+    fn read(&mut self, read: &Read) -> Code {
+        let element = self.tensor(read.tensor).element;
+        let (mut entry, conditions) = self.place(read.tensor, &read.indices);
+        if !conditions.is_empty() {
+            let value = self.temporary(&format!("{}_or_0", self.names.tensor(read.tensor)), element, &Code::number(0));
+            self.when(&self.syntax.all(&conditions), |writer| writer.assign(&value, &entry));
+            entry = value;
+        }
+        if read.conjugate && element == Element::Complex {
+            self.syntax.unary(Unary::Conj, &entry, element)
+        } else {
+            entry
+        }
+    }
+
+    /// The expression in integers, if it is a number, an index or an entry of a table.
+    pub(super) fn integer(&mut self, expression: &Expression) -> Option<Code> {
+        match expression {
+            Expression::Index(index) => Some(self.index(index, 0)),
+            Expression::Read(read) if self.tensor(read.tensor).element == Element::Integer => Some(self.read(read)),
+            _ => whole(expression).map(Code::number),
+        }
+    }
+
+    /// In floating point.
+    pub(super) fn scalar(&mut self, expression: &Expression, known: &mut Known) -> Code {
+        match known.get(expression) {
+            Some(Some(code)) => code,
+            Some(None) => {
+                let code = self.operation(expression, known);
+                let code =
+                    if code.is_name() { code } else { self.temporary("part", element(&self.plan, expression), &code) };
+                known.set(expression, code.clone());
+                code
+            }
+            None => self.operation(expression, known),
+        }
+    }
+
+    pub(super) fn scalar_as(&mut self, expression: &Expression, wanted: Element, known: &mut Known) -> Code {
+        let (code, own) = (self.scalar(expression, known), element(&self.plan, expression));
+        if own == wanted { code } else { self.syntax.convert(&code, own, wanted) }
+    }
+
+    fn operation(&mut self, expression: &Expression, known: &mut Known) -> Code {
+        if let Some(integer) = whole(expression).is_none().then(|| self.integer(expression)).flatten() {
+            return self.syntax.convert(&integer, Element::Integer, Element::Real);
+        }
+        let own = element(&self.plan, expression);
+        match expression {
+            _ if Fraction::splits(expression) => self.fraction(&Fraction::of(expression), false, known),
+            Expression::Number(z) if z.im == 0.0 => self.syntax.real(z.re),
+            Expression::Number(z) => self.syntax.complex(z.re, z.im),
+            Expression::Read(read) => self.read(read),
+            Expression::Index(_) | Expression::Product(_) => {
+                unreachable!("an index is an integer, a product a fraction")
+            }
+            Expression::Sum(terms) => self.sum(terms, own, known),
+            Expression::Power(base, numerator, denominator) => {
+                let base = self.scalar(base, known);
+                match (*numerator, *denominator) {
+                    (exponent, 1) => self.syntax.whole_power(&base, exponent, own),
+                    (1, 2) => self.syntax.square_root(&base, own),
+                    (above, below) => {
+                        let exponent = self.syntax.real(above as f64).infix("/", &Code::number(below));
+                        self.syntax.binary(Binary::Power, &base, &exponent, own)
+                    }
+                }
+            }
+            Expression::Unary(function, operand) => match (function, element(&self.plan, operand)) {
+                (Unary::Conj | Unary::Real, Element::Real) => self.scalar(operand, known),
+                (Unary::Imag, Element::Real) => self.syntax.real(0.0),
+                (_, element) => {
+                    let element = if *function == Unary::Angle { Element::Complex } else { element };
+                    let operand = self.scalar_as(operand, element, known);
+                    self.syntax.unary(*function, &operand, element)
+                }
+            },
+            Expression::Binary(function, left, right) => {
+                let (left, right) = (self.scalar_as(left, own, known), self.scalar_as(right, own, known));
+                self.syntax.binary(*function, &left, &right, own)
+            }
+            Expression::Where { comparison, left, right, then } => {
+                let condition = self.comparison(*comparison, left, right, known);
+                let value = self.temporary("branch", own, &Code::number(0));
+                self.when(&condition, |writer| {
+                    let then = writer.scalar(then, &mut known.clone());
+                    writer.assign(&value, &then);
+                });
+                value
+            }
+        }
+    }
+
+    pub(super) fn comparison(
+        &mut self,
+        how: Comparison,
+        left: &Expression,
+        right: &Expression,
+        known: &mut Known,
+    ) -> Code {
+        let is_integer = |side: &Expression| matches!(side, Expression::Index(_)) || whole(side).is_some();
+        if is_integer(left)
+            && is_integer(right)
+            && let (Some(left), Some(right)) = (self.integer(left), self.integer(right))
+        {
+            return self.syntax.compare(how, &left, &right, Element::Integer);
+        }
+        let (left, right) = (self.scalar_as(left, Element::Real, known), self.scalar_as(right, Element::Real, known));
+        self.syntax.compare(how, &left, &right, Element::Real)
+    }
+
+    fn sum(&mut self, terms: &[Expression], element: Element, known: &mut Known) -> Code {
+        let may_be_whole =
+            terms.iter().filter(|term| matches!(term, Expression::Number(_))).count() == 1 && terms.len() > 1;
+        let (mut sum, mut running): (Option<Code>, Option<Code>) = (None, None);
+        for (negative, term) in signed_terms(terms) {
+            let term = self.fraction(&term, may_be_whole, known);
+            sum = Some(match sum {
+                None if negative => term.negated(),
+                None => term,
+                Some(mut sum) => {
+                    if sum.width() > LONGEST_SUM {
+                        match &running {
+                            Some(running) => self.assign(running, &sum),
+                            None => running = Some(self.temporary("terms", element, &sum)),
+                        }
+                        sum = running.clone().unwrap_or(sum);
+                    }
+                    sum.infix(if negative { "-" } else { "+" }, &term)
+                }
+            });
+        }
+        sum.unwrap_or_else(|| self.syntax.real(0.0))
+    }
+
+    /// A whole number is written as an integer where it is sure to meet a floating-point one.
+    fn fraction(&mut self, fraction: &Fraction, may_be_whole: bool, known: &mut Known) -> Code {
+        let wholes = |factors: &[Expression]| factors.iter().filter(|factor| whole(factor).is_some()).count();
+        let (above, below) = (&fraction.numerator, &fraction.denominator);
+        let is_floating = wholes(above) < above.len() || wholes(below) < below.len();
+        let mut side = |factors: &[Expression], as_integer: bool| {
+            let factor = |factor: &Expression| match whole(factor) {
+                Some(number) if as_integer && wholes(factors) == 1 => Code::number(number),
+                _ => self.scalar(factor, known),
+            };
+            product(factors.iter().map(factor).collect::<Vec<_>>())
+        };
+        let mut code = side(above, is_floating || may_be_whole && below.is_empty());
+        if !below.is_empty() {
+            code = code.infix("/", &side(below, true));
+        }
+        if fraction.negative { code.negated() } else { code }
+    }
+}

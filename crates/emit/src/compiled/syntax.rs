@@ -1,0 +1,195 @@
+//! Where C and Fortran differ.
+
+use combdiff_plan::{Binary, Comparison, Element, Unary};
+
+use crate::code::Code;
+use crate::helpers::Helper;
+use crate::names::Namer;
+
+/// The status that the routine ends with. The helpers use these numbers too.
+#[derive(Clone, Copy)]
+pub enum Failure {
+    BadArgument = 1,
+    OutOfMemory = 2,
+}
+
+pub const STATUS: &str = "0: done; 1: a bad size, index or domain; 2: out of memory; 3: a singular matrix; \
+                          4: Newton's method failed.";
+
+#[derive(Clone)]
+pub struct Array {
+    pub name: String,
+    pub element: Element,
+    /// Empty for a scalar.
+    pub extents: Vec<Code>,
+    pub by_reference: bool,
+}
+
+pub enum Argument {
+    Size(String),
+    Input(Array),
+    Output(Array),
+    /// A routine of the caller's, with the element and rank of each argument and, last, of its result.
+    Function(String, Vec<(Element, usize)>),
+}
+
+impl Argument {
+    pub fn name(&self) -> &str {
+        match self {
+            Argument::Size(name) | Argument::Function(name, _) => name,
+            Argument::Input(array) | Argument::Output(array) => &array.name,
+        }
+    }
+}
+
+pub struct Routine {
+    pub name: String,
+    pub comment: Vec<String>,
+    pub arguments: Vec<Argument>,
+    /// Arguments that the body never mentions.
+    pub unused: Vec<String>,
+    pub counters: Vec<String>,
+    pub temporaries: Vec<(String, Element)>,
+    pub work: Vec<Array>,
+    /// What is checked before the work arrays are allocated.
+    pub checks: Vec<String>,
+    pub body: Vec<String>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Transposition {
+    None,
+    Plain,
+    Conjugate,
+}
+
+pub enum BlasArgument {
+    Transposition(Transposition),
+    Integer(Code),
+    /// The factor 1, in the routine's element.
+    One,
+    /// The first entry of a matrix or vector.
+    Start(Code),
+}
+
+pub trait Syntax {
+    fn namer(&self) -> Namer;
+    fn notes(&self) -> Vec<String>;
+    fn file(&self, routine: Routine) -> String;
+
+    /// The subscript of an axis's first entry, which is also where loops start.
+    fn base(&self) -> i64;
+    fn is_row_major(&self) -> bool;
+    fn entry(&self, array: &Array, subscripts: &[Code]) -> Code;
+    /// To pass to a routine: the part of the array at these leading subscripts.
+    fn part(&self, array: &Array, leading: &[Code]) -> Code;
+    /// To pass the same to a routine of the caller's, which does not know the extents.
+    fn described_part(&self, array: &Array, leading: &[Code]) -> Vec<Code>;
+
+    fn real(&self, number: f64) -> Code;
+    fn complex(&self, real: f64, imaginary: f64) -> Code;
+    fn convert(&self, value: &Code, from: Element, to: Element) -> Code;
+    fn at_least(&self, integer: &Code, least: i64) -> Code;
+    /// In `0..length`, also for a negative integer.
+    fn modulo(&self, integer: &Code, length: &Code) -> Code;
+    /// The parts of a number are only asked of complex ones.
+    fn unary(&self, function: Unary, operand: &Code, element: Element) -> Code;
+    /// On operands of one element.
+    fn binary(&self, function: Binary, left: &Code, right: &Code, element: Element) -> Code;
+    fn whole_power(&self, base: &Code, exponent: i64, element: Element) -> Code;
+    fn square_root(&self, operand: &Code, element: Element) -> Code;
+    fn compare(&self, comparison: Comparison, left: &Code, right: &Code, element: Element) -> Code;
+    fn all(&self, conditions: &[Code]) -> Code;
+    fn any(&self, conditions: &[Code]) -> Code;
+
+    fn comment(&self, text: &str) -> String;
+    fn define(&self, name: &str, element: Element, value: &Code) -> String;
+    fn assign(&self, place: &Code, value: &Code) -> String;
+    fn update(&self, place: &Code, operator: &str, value: &Code) -> String;
+    /// The lines before and after a block.
+    fn when(&self, condition: &Code) -> (String, String);
+    fn count(&self, counter: &str, extent: &Code) -> (String, String);
+    fn forever(&self) -> (String, String);
+    fn leave_loop(&self) -> String;
+    fn parallel(&self, clauses: Vec<String>, private: &[String]) -> String;
+    fn fail(&self, failure: Failure) -> Vec<String>;
+    fn call(&self, routine: &str, arguments: &[Code]) -> String;
+    /// Calls a helper that gives a status, and ends with that unless it is 0.
+    fn try_call(&self, helper: &str, arguments: &[Code]) -> Vec<String>;
+    fn blas(&self, routine: &str, element: Element, arguments: &[BlasArgument]) -> String;
+}
+
+/// The ending of a helper's name, where there is one for each element.
+pub fn kind(element: Element) -> &'static str {
+    if element == Element::Complex { "complex" } else { "real" }
+}
+
+pub fn blas_letter(element: Element) -> &'static str {
+    if element == Element::Complex { "z" } else { "d" }
+}
+
+/// Routines are parted by two empty lines. One with `$kind` in its name is a template for both elements, in which
+/// `$type` stands for the element's type, `$z` for its letter in BLAS, and `$abs` and `$log` for C's functions.
+pub fn helpers_in(file: &str, type_of: fn(Element) -> &'static str) -> Vec<Helper> {
+    let instances = |block: &str| {
+        let elements: &[Element] =
+            if block.contains('$') { &[Element::Real, Element::Complex] } else { &[Element::Real] };
+        let instance = |&element: &Element| {
+            let text = block.trim_end().replace("$kind", kind(element)).replace("$type", type_of(element));
+            let text = text.replace("$z", blas_letter(element));
+            let (abs, log) = if element == Element::Complex { ("cabs", "clog") } else { ("fabs", "log") };
+            text.replace("$abs", abs).replace("$log", log)
+        };
+        elements.iter().map(instance).collect::<Vec<_>>()
+    };
+    let helper = |source: String| {
+        let heading = source.lines().find(|line| !line.starts_with(['/', '!', ' '])).unwrap_or_default();
+        let name = heading.split('(').next().and_then(|start| crate::code::words(start).last());
+        Helper { name: name.unwrap_or_default().to_owned(), source }
+    };
+    file.split("\n\n\n").skip(1).flat_map(instances).map(helper).collect()
+}
+
+/// The name of the function in both languages' libraries, or else of the helpers that stand in for it.
+pub fn function_name(function: Unary) -> Result<&'static str, &'static str> {
+    match function {
+        Unary::Exp => Ok("exp"),
+        Unary::Log => Ok("log"),
+        Unary::Sin => Ok("sin"),
+        Unary::Cos => Ok("cos"),
+        Unary::Tan => Ok("tan"),
+        Unary::Atan => Ok("atan"),
+        Unary::Sinh => Ok("sinh"),
+        Unary::Cosh => Ok("cosh"),
+        Unary::Tanh => Ok("tanh"),
+        Unary::Erf => Ok("erf"),
+        Unary::Abs => Ok("abs"),
+        Unary::Real => Ok("real"),
+        Unary::Imag => Ok("imag"),
+        Unary::Conj => Ok("conj"),
+        Unary::Angle => Err("angle"),
+        Unary::Sign => Err("sign"),
+        Unary::Log1p => Err("log1p"),
+        Unary::Sigmoid => Err("sigmoid"),
+        Unary::Softplus => Err("softplus"),
+        Unary::Relu => Err("relu"),
+        Unary::Step => Err("step"),
+    }
+}
+
+/// Breaks a line at spaces, to fit `width` where it can. `end` closes a line that goes on, and `start` opens the rest.
+pub fn broken(line: &str, width: usize, end: &str, start: &str) -> Vec<String> {
+    let indent = " ".repeat((line.len() - line.trim_start().len()).min(width / 3));
+    let (mut lines, mut current, mut is_empty) = (Vec::new(), indent.clone(), true);
+    for word in line.trim_start().split(' ') {
+        if !is_empty && current.len() + 1 + word.len() + end.len() > width {
+            lines.push(std::mem::replace(&mut current, format!("{indent}{start}")) + end);
+        } else if !is_empty {
+            current.push(' ');
+        }
+        current.push_str(word);
+        is_empty = false;
+    }
+    lines.push(current);
+    lines
+}

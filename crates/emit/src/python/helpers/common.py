@@ -1,0 +1,219 @@
+"""Helpers that generated code takes along if it calls them. `xp` becomes the target's module."""
+
+import functools
+import math
+
+import numpy as np
+import numpy as xp
+
+
+def _also_named(names):
+    """Lets the caller use the formula's own names for the parameters that Python cannot spell so."""
+
+    def decorate(function):
+        @functools.wraps(function)
+        def renaming(*arguments, **named):
+            return function(*arguments, **{names.get(name, name): value for name, value in named.items()})
+
+        return renaming
+
+    return decorate
+
+
+def _require(condition, message):
+    if not condition:
+        raise ValueError(message)
+
+
+def _array(name, value, rank, dtype):
+    array = xp.asarray(value)
+    _require(array.ndim == rank, f"{name} has {array.ndim} axes, but must have {rank}")
+    _require(dtype is complex or not xp.iscomplexobj(array), f"{name} is complex, but must be real")
+    _require(dtype is not int or (array % 1 == 0).all(), f"{name} must hold whole numbers")
+    return array.astype(dtype, copy=False)
+
+
+def _size(name, value):
+    _require(int(value) == value and value >= 0, f"the size {name} must be a whole number, and not negative")
+    return int(value)
+
+
+def _expect_shape(name, array, shape):
+    _require(array.shape == shape, f"{name} has the shape {tuple(array.shape)}, but must have {shape}")
+
+
+def _expect_range(name, array, first, last):
+    _require(((first <= array) & (array <= last)).all(), f"{name} has an entry outside {first}..{last}")
+
+
+def _pick(array, *positions):
+    """array[positions] on the leading axes, and 0 where a position is outside its axis."""
+    inside, positions = _inside(positions, array.shape)
+    rest = array.shape[len(positions) :]
+    if 0 in array.shape:
+        return xp.broadcast_to(array.sum(), inside.shape + rest)
+    return xp.where(inside.reshape(inside.shape + (1,) * len(rest)), array[positions], 0)
+
+
+def _inside(positions, lengths):
+    """Where all positions are inside their axes, and the positions with 0 in place of those outside."""
+    inside = True
+    for position, length in zip(positions, lengths, strict=False):
+        inside = (0 <= position) & (position < length) & inside
+    return inside, tuple(position * inside for position in positions)
+
+
+def _scatter(values, positions, lengths):
+    """Adds up the values along their leading axes, each at its position on new axes of the given lengths."""
+    points = len(np.broadcast_shapes(*(position.shape for position in positions)))
+    result = np.zeros(lengths + values.shape[points:], values.dtype)
+    np.add.at(result, positions, values)
+    return result
+
+
+def _scatter_inside(values, positions, lengths):
+    """Drops the values whose position is outside an axis, by way of a spare place at the end of the first."""
+    inside, (first, *rest) = _inside(positions, lengths)
+    spare = (lengths[0] + 1, *(max(length, 1) for length in lengths[1:]))
+    result = _scatter(values, (first + ~inside * lengths[0], *rest), spare)
+    return result[tuple(slice(length) for length in lengths)]
+
+
+def _solve(matrices, right):
+    columns = math.prod(right.shape[matrices.ndim - 1 :])
+    return xp.linalg.solve(matrices, right.reshape(*matrices.shape[:-1], columns)).reshape(right.shape)
+
+
+def _logdet(matrices):
+    phase, logarithm = xp.linalg.slogdet(matrices)
+    _require((phase != 0).all(), "logdet of a singular matrix")
+    return logarithm + xp.log(phase + 0)  # adding 0 keeps log(-1) at +πi
+
+
+def _product_of_others(x):
+    """Without a division, so that zeros do no harm."""
+    one = xp.ones_like(x[..., :1])
+    before = xp.cumprod(xp.concatenate([one, x[..., :-1]], -1), -1)
+    after = xp.cumprod(xp.concatenate([one, xp.flip(x[..., 1:], (-1,))], -1), -1)
+    return before * xp.flip(after, (-1,))
+
+
+def _adjugate(matrices):
+    """From the singular values, so that singular matrices have one too."""
+    u, s, vh = xp.linalg.svd(matrices)
+    phase = xp.linalg.det(u) * xp.linalg.det(vh)
+    return phase[..., None, None] * ((u * _product_of_others(s)[..., None, :]) @ vh).conj().swapaxes(-1, -2)
+
+
+def _derivative(samples, axis, period):
+    """The spectral derivative on a circle. An even count's highest wave is dropped."""
+    count = samples.shape[axis]
+    waves = (xp.arange(count) + count // 2) % count - count // 2
+    rates = 2j * math.pi / period * waves * (2 * waves != -count)
+    result = xp.fft.ifft(rates * xp.fft.fft(samples.swapaxes(axis, -1))).swapaxes(axis, -1)
+    return result if xp.iscomplexobj(samples) else result.real
+
+
+def _whole_samples(turns, count):
+    shift = round(turns * count)
+    _require(abs(turns * count - shift) <= 1e-9 * max(count, 1), "a point falls between the samples of a circle")
+    return shift
+
+
+def _checked(name, function, shape, *kind):
+    """The caller's function, with a check of what it returns."""
+
+    def call(*arguments):
+        result = _array(f"the result of {name}", function(*arguments), len(shape), *kind)
+        _expect_shape(f"the result of {name}", result, shape)
+        return result
+
+    return call
+
+
+def _entrywise(name, function, *kind):
+    """The caller's function of numbers, on arrays of them. A constant one may return a single number."""
+
+    def call(*arguments):
+        result = function(*arguments) + xp.zeros_like(arguments[0].real)
+        return _checked(name, lambda: result, tuple(arguments[0].shape), *kind)()
+
+    return call
+
+
+def _batched(function, rank, shape):
+    """The function at each position along the leading axes of its arguments."""
+
+    def call(*arguments):
+        batch = tuple(arguments[0].shape[:rank])
+        results = [function(*(argument[position] for argument in arguments)) for position in np.ndindex(batch)]
+        return xp.stack(results).reshape(batch + shape) if results else arguments[0].reshape(batch + shape)
+
+    return call
+
+
+def _newton_each(system, starts, rank):
+    solutions = xp.zeros_like(starts)
+    for position in np.ndindex(tuple(starts.shape[:rank])):
+        solutions[position] = _newton(system, starts[position], *_indices(position, starts))
+    return solutions
+
+
+def _indices(position, _like):
+    return np.array(position)
+
+
+def _newton(system, x, *position):
+    """Newton's method with a line search. `system` gives the residual, its Jacobian, and the objective or None."""
+    state = system(x, *position)
+    for _ in range(200):
+        step, slope, regular = _newton_step(*state)
+        step = step.reshape(x.shape)
+        if _has_converged(x, step):
+            _require(regular, "Newton's method stopped where the Jacobian is singular, or at no minimum")
+            return x + step
+        for halvings in range(60):
+            length = 0.5**halvings
+            trial = system(x + length * step, *position)
+            if _has_improved(state, trial, length * slope):
+                break
+        else:
+            break
+        x, state = x + length * step, trial
+    raise ValueError("Newton's method did not converge: try another starting point")
+
+
+def _newton_step(residual, jacobian, objective):
+    """A step, the slope of the merit along it, and whether it is Newton's own step, at a regular Jacobian."""
+    residual = residual.reshape(-1)
+    jacobian = jacobian.reshape(len(residual), len(residual))
+    if objective is None:
+        # Rows are scaled alike, so that units do not decide whether the Jacobian counts as singular.
+        scale = abs(jacobian).sum(1)
+        scale = scale + (scale == 0)
+        left, values, right = xp.linalg.svd(jacobian / scale[:, None])
+    else:
+        scale = abs(xp.diagonal(jacobian)) ** 0.5
+        scale = scale + (scale == 0)
+        values, left = xp.linalg.eigh(jacobian / scale[:, None] / scale)
+        right = left.T / scale
+    least = 8 * xp.finfo(values.dtype).eps * abs(values).sum()
+    regular = (values > least).all()
+    # Negative curvature counts as positive, so that the step leads downhill.
+    step = -((residual / scale) @ left / xp.where(abs(values) > least, abs(values), 1)) @ right
+    return step, -2 * residual @ residual if objective is None else residual @ step, regular
+
+
+def _has_converged(x, step):
+    """One more step then squares the error."""
+    precision = xp.finfo(x.dtype).eps
+    return abs(step).sum() <= precision**0.7 * abs(x).sum() + precision**2
+
+
+def _has_improved(state, trial, gain):
+    before, after = ((r * r).sum() for r in (state[0], trial[0]))
+    if state[2] is None:
+        return after <= before + 1e-4 * gain
+    # Close to the minimum, rounding hides what the objective gains, but the gradient still shrinks.
+    level = trial[2] <= state[2] + 64 * xp.finfo(before.dtype).eps * abs(state[2])
+    return (trial[2] <= state[2] + 1e-4 * gain) | (level & (after < before))

@@ -1,0 +1,49 @@
+"""The helpers that PyTorch needs in a form of its own, to stay on the inputs' device and at their precision."""
+
+import functools
+import math
+
+import numpy as np
+import torch
+
+from .common import _require
+
+
+def _precision_and_device(*inputs):
+    """Those of the tensors among the inputs; without any, double precision on the default device."""
+    tensors = [value for value in inputs if torch.is_tensor(value)]
+    dtypes = [t.dtype.to_real() for t in tensors if t.is_floating_point() or t.is_complex()]
+    devices = [t.device for t in tensors if t.device.type != "cpu"] or [t.device for t in tensors] or [None]
+    return functools.reduce(torch.promote_types, dtypes or [torch.float64]), devices[0]
+
+
+def _array(name, value, rank, dtype, device):
+    array = value if torch.is_tensor(value) else torch.from_numpy(np.array(value, order="C"))
+    _require(array.ndim == rank, f"{name} has {array.ndim} axes, but must have {rank}")
+    _require(dtype.is_complex or not array.is_complex(), f"{name} is complex, but must be real")
+    _require(dtype != torch.int64 or (array % 1 == 0).all(), f"{name} must hold whole numbers")
+    return array.to(device=device, dtype=dtype)
+
+
+def _scatter(values, positions, lengths):
+    """Adds up the values along their leading axes, each at its position on new axes of the given lengths."""
+    points = len(torch.broadcast_shapes(*(position.shape for position in positions)))
+    return values.new_zeros(lengths + values.shape[points:]).index_put(positions, values, accumulate=True)
+
+
+def _largest(array, axes):
+    """-inf where there is no entry."""
+    return array.amax(axes) if array.numel() else array.sum(axes) - math.inf
+
+
+def _derivative(samples, axis, period):
+    """The spectral derivative on a circle. An even count's highest wave is dropped."""
+    count = samples.shape[axis]
+    waves = (torch.arange(count, device=samples.device) + count // 2) % count - count // 2
+    rates = 2j * math.pi / period * (waves * (2 * waves != -count)).to(samples.dtype)
+    result = torch.fft.ifft(rates * torch.fft.fft(samples.swapaxes(axis, -1))).swapaxes(axis, -1)
+    return result if samples.is_complex() else result.real
+
+
+def _indices(position, like):
+    return torch.tensor(position, device=like.device)

@@ -1,0 +1,212 @@
+//! Where the four array libraries differ in spelling.
+
+use combdiff_plan::{Binary, Element, Reduction, Unary};
+
+use super::tuple;
+use crate::code::{Code, list};
+use crate::helpers::Helper;
+use crate::{Target, Unsupported};
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Library {
+    Numpy,
+    Jax,
+    Torch,
+    Dask,
+}
+
+use Library::{Dask, Jax, Numpy, Torch};
+
+impl Library {
+    pub fn refuse(self, construct: &'static str, way_out: &'static str) -> Unsupported {
+        let target = match self {
+            Numpy => Target::Numpy,
+            Jax => Target::Jax,
+            Torch => Target::Torch,
+            Dask => Target::Dask,
+        };
+        Unsupported { target, construct, way_out }
+    }
+
+    /// The module of functions on entries. NumPy's serve Dask's lazy arrays, their blocks, and its index tables.
+    pub fn ufuncs(self) -> &'static str {
+        match self {
+            Numpy | Dask => "np",
+            Jax => "jnp",
+            Torch => "torch",
+        }
+    }
+
+    pub fn call(self, function: &str, arguments: &[&Code]) -> Code {
+        Code::atom(format!("{}.{function}({})", self.ufuncs(), list(arguments)))
+    }
+
+    /// PyTorch code finds `real` and `device` from its inputs.
+    pub fn dtype(self, element: Element) -> &'static str {
+        match (self, element) {
+            (Torch, Element::Integer) => "torch.int64",
+            (Torch, Element::Real) => "real",
+            (Torch, Element::Complex) => "real.to_complex()",
+            (_, Element::Integer) => "int",
+            (_, Element::Real) => "float",
+            (_, Element::Complex) => "complex",
+        }
+    }
+
+    /// The module that works out tables of positions. For PyTorch that is done on the host.
+    pub fn tables(self) -> &'static str {
+        if self == Jax { "jnp" } else { "np" }
+    }
+
+    pub fn placement(self) -> &'static str {
+        if self == Torch { ", device=device" } else { "" }
+    }
+
+    pub fn cast(self, array: &Code, element: Element) -> Code {
+        array.suffix(&format!(".{}({})", if self == Torch { "to" } else { "astype" }, self.dtype(element)))
+    }
+
+    /// A Python number as an array without axes.
+    pub fn scalar(self, number: &Code, element: Element) -> Code {
+        Code::atom(match (self, element) {
+            (Numpy | Dask, Element::Integer) => format!("np.int64({number})"),
+            (Numpy | Dask, Element::Real) => format!("np.float64({number})"),
+            (Numpy | Dask, Element::Complex) => format!("np.complex128({number})"),
+            _ => format!("{}.asarray({number}, dtype={}{})", self.ufuncs(), self.dtype(element), self.placement()),
+        })
+    }
+
+    pub fn transpose(self, array: &Code, order: &[usize]) -> Code {
+        match order {
+            _ if order.is_sorted() => array.clone(),
+            [1, 0] => array.suffix(".T"),
+            _ => array.suffix(&format!(".{}({})", if self == Torch { "permute" } else { "transpose" }, list(order))),
+        }
+    }
+
+    /// What detaches a result from the memory of an input. JAX's and Dask's arrays are never written in place.
+    pub fn copy(self) -> &'static str {
+        match self {
+            Numpy => ".copy()",
+            Torch => ".clone()",
+            Jax | Dask => "",
+        }
+    }
+
+    pub fn reduce(self, array: &Code, reduction: Reduction, axes: &[usize], rank: usize) -> Code {
+        let keyword = if self == Torch { "dim" } else { "axis" };
+        let along = match axes {
+            _ if axes.len() == rank => String::new(),
+            [axis] => format!("{keyword}={axis}"),
+            _ => format!("{keyword}={}", tuple(axes)),
+        };
+        match (reduction, self) {
+            (Reduction::Sum, _) => array.suffix(&format!(".sum({along})")),
+            (Reduction::Product, Torch) => {
+                axes.iter().rev().fold(array.clone(), |array, axis| array.suffix(&format!(".prod(dim={axis})")))
+            }
+            (Reduction::Product, _) => array.suffix(&format!(".prod({along})")),
+            (Reduction::Max, Torch | Dask) => Code::atom(format!("_largest({array}, {})", tuple(axes))),
+            (Reduction::Max, _) => {
+                let comma = if along.is_empty() { "" } else { ", " };
+                array.suffix(&format!(".max({along}{comma}initial=-{}.inf)", self.ufuncs()))
+            }
+        }
+    }
+
+    /// On an array that is complex if the function tells the parts of a number apart.
+    pub fn unary(self, function: Unary, x: &Code) -> Code {
+        let zero = Code::number(0);
+        let name = match (function, self) {
+            (Unary::Conj, _) => return x.suffix(".conj()"),
+            (Unary::Real, _) => return x.suffix(".real"),
+            (Unary::Imag, _) => return x.suffix(".imag"),
+            (Unary::Step, _) => return self.cast(&x.infix(">", &zero), Element::Real),
+            (Unary::Erf, Numpy | Dask | Jax) => return Code::atom(format!("special.erf({x})")),
+            (Unary::Sigmoid, Jax) => return Code::atom(format!("special.expit({x})")),
+            (Unary::Sigmoid, Numpy | Dask) => return Code::atom(format!("np.exp(-np.logaddexp(0, {}))", x.negated())),
+            (Unary::Softplus, Torch) => return self.call("logaddexp", &[x, &self.scalar(&zero, Element::Real)]),
+            (Unary::Softplus, _) => return self.call("logaddexp", &[x, &zero]),
+            (Unary::Relu, Numpy | Dask | Jax) => return self.call("maximum", &[x, &zero]),
+            (Unary::Relu, Torch) => "relu",
+            (Unary::Erf, Torch) => "erf",
+            (Unary::Sigmoid, Torch) => "sigmoid",
+            (Unary::Sign, Torch) => "sgn",
+            (Unary::Sign, _) => "sign",
+            (Unary::Abs, _) => "abs",
+            (Unary::Angle, _) => "angle",
+            (Unary::Exp, _) => "exp",
+            (Unary::Log, _) => "log",
+            (Unary::Log1p, _) => "log1p",
+            (Unary::Sin, _) => "sin",
+            (Unary::Cos, _) => "cos",
+            (Unary::Tan, _) => "tan",
+            (Unary::Atan, _) => "arctan",
+            (Unary::Sinh, _) => "sinh",
+            (Unary::Cosh, _) => "cosh",
+            (Unary::Tanh, _) => "tanh",
+        };
+        self.call(name, &[x])
+    }
+
+    pub fn binary(self, function: Binary, left: &Code, right: &Code) -> Code {
+        match function {
+            Binary::Max => self.call("maximum", &[left, right]),
+            Binary::Min => self.call("minimum", &[left, right]),
+            Binary::Power => left.infix("**", right),
+        }
+    }
+
+    /// Each import, after the name by which code uses it.
+    pub fn imports(self) -> [(&'static str, &'static str); 7] {
+        [
+            ("dask", "import dask"),
+            ("da", "import dask.array as da"),
+            ("jax", "import jax"),
+            ("jnp", "import jax.numpy as jnp"),
+            ("np", "import numpy as np"),
+            ("torch", "import torch"),
+            ("special", if self == Jax { "from jax.scipy import special" } else { "from scipy import special" }),
+        ]
+    }
+
+    /// The library's own helpers, then the common ones, where `xp` stands for its module.
+    pub fn helpers(self) -> Vec<Helper> {
+        let own = match self {
+            Numpy => "",
+            Jax => include_str!("helpers/for_jax.py"),
+            Torch => include_str!("helpers/for_torch.py"),
+            Dask => include_str!("helpers/for_dask.py"),
+        };
+        let common = include_str!("helpers/common.py").replace("xp.", &format!("{}.", self.ufuncs()));
+        let domains = include_str!("helpers/domains.py").replace("xp.", &format!("{}.", self.tables()));
+        let functions = [own, &common, &domains].into_iter().flat_map(|file| file.split("\ndef ").skip(1));
+        let helper = |text: &str| Helper {
+            name: text.split('(').next().unwrap_or_default().to_owned(),
+            source: format!("def {}", text.trim_end()),
+        };
+        functions.map(helper).collect()
+    }
+
+    pub fn notes(self) -> &'static [&'static str] {
+        match self {
+            Numpy => &[],
+            Jax => &[
+                "For double precision, call jax.config.update(\"jax_enable_x64\", True) first.",
+                "A complex gradient is the conjugate of the one that jax.grad gives.",
+            ],
+            Torch => &["The results have the device and the precision of the inputs."],
+            Dask => &["The results are lazy: pass them to one dask.compute, so that they share their work."],
+        }
+    }
+}
+
+/// Python's keywords, and every global or fixed name that generated code or a helper uses.
+pub fn is_reserved(name: &str) -> bool {
+    const WORDS: &str = "False None True and as assert async await break class continue def del elif else except \
+        finally for from global if import in is lambda nonlocal not or pass raise return try while with yield \
+        ValueError abs complex dict enumerate float int isinstance len list map max \
+        range round set slice sorted str tuple zip \
+        da dask device functools jax jnp math np real special torch";
+    WORDS.split_whitespace().any(|word| word == name)
+}

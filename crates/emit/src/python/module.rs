@@ -1,0 +1,99 @@
+//! Puts the file together: the comment, the imports, the function and its helpers.
+
+use std::collections::{HashMap, HashSet};
+
+use combdiff_plan::Plan;
+
+use super::library::{Library, is_reserved};
+use super::{Writer, string};
+use crate::Unsupported;
+use crate::code::{indented, list};
+use crate::names::{Alphabet, Namer, Names};
+use crate::survey::{discards_values, steps_to_run};
+use crate::{comment, helpers};
+
+/// A decorator, so it must be defined before the function. The other helpers follow that, out of the reader's way.
+const RENAMING: &str = "_also_named";
+
+pub fn module(plan: &Plan, library: Library, name: &str, formula: &str) -> Result<String, Unsupported> {
+    let namer = Namer::new(Alphabet::Unicode, is_reserved);
+    let name = namer.clone().claim(name);
+    let mut writer = Writer {
+        plan,
+        library,
+        names: Names::new(plan, namer),
+        lines: Vec::new(),
+        quiet: discards_values(plan),
+        views: HashSet::new(),
+        ranges: HashMap::new(),
+        loops: Vec::new(),
+        order: Vec::new(),
+    };
+    writer.receive_arguments();
+    writer.gap();
+    steps_to_run(plan).iter().try_for_each(|step| writer.step(step))?;
+    writer.return_outputs();
+
+    let mut lines = writer.heading(&name);
+    lines.extend(indented(std::mem::take(&mut writer.lines)));
+    let function = lines.join("\n");
+    let (mut parts, after): (Vec<_>, Vec<_>) =
+        helpers::needed(library.helpers(), &function).into_iter().partition(|helper| helper[4..].starts_with(RENAMING));
+    parts.push(function);
+    parts.extend(after);
+    let code = parts.join("\n\n\n");
+
+    let mut notes: Vec<_> = library.notes().iter().map(|&note| note.to_owned()).collect();
+    if !plan.functions.is_empty() {
+        notes.push("A function of numbers is called on whole arrays, and must act on each entry.".into());
+    }
+    let header = comment::header(plan, &writer.names, formula, &notes);
+    let header: String = header.iter().map(|line| format!("# {line}").trim_end().to_owned() + "\n").collect();
+    Ok(format!("{header}\n{}\n\n{code}\n", imports(library, &code)))
+}
+
+fn imports(library: Library, code: &str) -> String {
+    let mentions = |name: &str| {
+        let is_whole = |(at, _): (usize, _)| !code[..at].ends_with(|c| unicode_ident::is_xid_continue(c) || c == '.');
+        code.match_indices(&format!("{name}.")).any(is_whole)
+    };
+    let group = |imports: &[(&str, &str)]| -> String {
+        imports.iter().filter(|(name, _)| mentions(name)).map(|(_, line)| format!("{line}\n")).collect()
+    };
+    let groups = [group(&[("functools", "import functools"), ("math", "import math")]), group(&library.imports())];
+    groups.into_iter().filter(|group| !group.is_empty()).collect::<Vec<_>>().join("\n")
+}
+
+impl Writer<'_> {
+    fn heading(&self, name: &str) -> Vec<String> {
+        let parameters = self.parameters();
+        let mut lines = Vec::new();
+        let renamed = parameters.iter().filter(|parameter| parameters.iter().all(|p| p.name != parameter.own_name));
+        let renamed =
+            list(renamed.map(|parameter| format!("{}: {}", string(&parameter.own_name), string(&parameter.name))));
+        if !renamed.is_empty() {
+            lines.push(format!("@{RENAMING}({{{renamed}}})"));
+        }
+        if self.quiet && self.library == Library::Numpy {
+            lines.push("@np.errstate(all=\"ignore\")  # a branch that is not taken may be infinite".into());
+        }
+        let parameters = parameters.iter().map(|p| format!("{}{}", p.name, if p.optional { "=None" } else { "" }));
+        lines.push(format!("def {name}({}):", list(parameters)));
+        lines
+    }
+
+    fn return_outputs(&mut self) {
+        let mut returned = HashSet::new();
+        let outputs = self.plan.outputs.iter().map(|output| {
+            let name = self.name(output.tensor);
+            let is_shared = !returned.insert(output.tensor) || self.views.contains(&output.tensor);
+            match self.library {
+                Library::Dask => format!("da.asarray({name})"),
+                _ if is_shared => name + self.library.copy(),
+                _ => name,
+            }
+        });
+        let line = format!("return {}", list(outputs));
+        self.line(line);
+    }
+}

@@ -1,0 +1,169 @@
+//! The steps that are a call to a library or a helper.
+
+use combdiff_plan::{
+    Check, DomainKind, Element, LatticeTerm, MatrixFunction, Newton, Size, Step, Table, TableTarget, TensorId,
+};
+
+use super::library::Library;
+use super::{Writer, string};
+use crate::Unsupported;
+use crate::code::{Code, linear, list};
+
+impl Writer<'_> {
+    pub(super) fn step(&mut self, step: &Step) -> Result<(), Unsupported> {
+        let (output, code) = match step {
+            Step::Map(map) => return self.map(map),
+            Step::Contract(contraction) => return self.contraction(contraction),
+            Step::Check(check) => {
+                self.lines.extend(self.check(check));
+                return Ok(());
+            }
+            Step::Newton(newton) => (newton.output, self.newton(newton)?),
+            Step::Matrix { function, matrix, output } => (*output, self.matrix_function(*function, *matrix, *output)),
+            Step::Solve { matrix, transpose, right, output } => {
+                (*output, self.solve(*matrix, *transpose, *right, *output))
+            }
+            Step::Derivative { operand, axis, period, output } => (*output, self.derivative(*operand, *axis, *period)),
+            Step::Call { function, batch, arguments, output } => {
+                (*output, self.call(*function, *batch, arguments, *output))
+            }
+            Step::Table(Table::Points { terms, constant, target, output }) => {
+                (*output, self.table(terms, constant, *target, *output))
+            }
+            Step::Table(Table::CircleShift { turns, samples, output }) => (*output, self.circle_shift(*turns, samples)),
+        };
+        self.line(format!("{} = {code}", self.name(output)));
+        Ok(())
+    }
+
+    fn sizes(&self, tensor: TensorId) -> &[Size] {
+        &self.plan.tensors[tensor.0].shape
+    }
+
+    fn check(&self, check: &Check) -> Option<String> {
+        match check {
+            Check::Symmetry { .. } => None,
+            Check::Range { tensor, first, last } => {
+                let (name, first, last) = (self.name(*tensor), self.names.size(first), self.names.size(last));
+                Some(format!("_expect_range({}, {name}, {first}, {last})", string(&name)))
+            }
+            Check::Size { size, description } => {
+                Some(format!("_require({} >= 0, {})", self.names.size(size), string(description)))
+            }
+        }
+    }
+
+    /// A call of a function that needs all but `batch` leading axes whole, which on Dask means in one block.
+    fn on_whole_axes(
+        &self,
+        function: &str,
+        batch: usize,
+        arguments: &[Code],
+        shape: &[Size],
+        element: Element,
+    ) -> String {
+        if self.library != Library::Dask {
+            return format!("{function}({})", list(arguments));
+        }
+        let (shape, dtype) = (self.shape(&shape[batch..]), self.library.dtype(element));
+        format!("_on_whole_axes({function}, {batch}, {shape}, {dtype}, {})", list(arguments))
+    }
+
+    /// The tensor, made fit for linear algebra that gives this element.
+    fn promoted(&self, tensor: TensorId, element: Element) -> Code {
+        let code = Code::atom(self.name(tensor));
+        let needs_cast = self.library == Library::Torch || self.element(tensor) == Element::Integer;
+        if needs_cast && self.element(tensor) < element { self.library.cast(&code, element) } else { code }
+    }
+
+    fn matrix_function(&self, function: MatrixFunction, matrix: TensorId, output: TensorId) -> String {
+        let (name, axes) = match function {
+            MatrixFunction::Inverse => (format!("{}.linalg.inv", self.library.ufuncs()), 2),
+            MatrixFunction::Determinant => (format!("{}.linalg.det", self.library.ufuncs()), 2),
+            MatrixFunction::LogDeterminant => ("_logdet".into(), 2),
+            MatrixFunction::Adjugate => ("_adjugate".into(), 2),
+            MatrixFunction::ProductOfOthers => ("_product_of_others".into(), 1),
+        };
+        let (batch, element) = (self.sizes(matrix).len() - axes, self.element(output));
+        self.on_whole_axes(&name, batch, &[self.promoted(matrix, element)], self.sizes(output), element)
+    }
+
+    fn solve(&self, matrix: TensorId, transpose: bool, right: TensorId, output: TensorId) -> String {
+        let (batch, element) = (self.sizes(matrix).len() - 2, self.element(output));
+        let mut order: Vec<_> = (0..batch + 2).collect();
+        if transpose {
+            order.swap(batch, batch + 1);
+        }
+        let arguments =
+            [self.library.transpose(&self.promoted(matrix, element), &order), self.promoted(right, element)];
+        let is_plain = batch == 0 && self.sizes(right).len() <= 2;
+        let name = if is_plain { format!("{}.linalg.solve", self.library.ufuncs()) } else { "_solve".into() };
+        self.on_whole_axes(&name, batch, &arguments, self.sizes(output), element)
+    }
+
+    fn derivative(&self, operand: TensorId, axis: usize, period: f64) -> String {
+        let helper = if self.library == Library::Dask { "_derivative_lazily" } else { "_derivative" };
+        format!("{helper}({}, {axis}, {period:?})", self.name(operand))
+    }
+
+    fn call(&self, function: usize, batch: usize, arguments: &[TensorId], output: TensorId) -> String {
+        let (name, shape, element) = (&self.names.functions[function], self.sizes(output), self.element(output));
+        let on_entries = arguments.iter().chain([&output]).all(|&tensor| self.sizes(tensor).len() == batch);
+        let arguments: Vec<_> = arguments.iter().map(|&argument| Code::atom(self.name(argument))).collect();
+        let (dtype, own_shape) = (self.library.dtype(element), self.shape(&shape[batch..]));
+        let device = if self.library == Library::Torch { ", device" } else { "" };
+        let checked = format!("_checked({}, {name}, {own_shape}, {dtype}{device})", string(name));
+        let callee = match batch {
+            0 => checked,
+            _ if on_entries => format!("_entrywise({}, {name}, {dtype}{device})", string(name)),
+            _ => format!("_batched({checked}, {batch}, {own_shape})"),
+        };
+        self.on_whole_axes(&callee, batch, &arguments, shape, element)
+    }
+
+    fn table(&self, terms: &[LatticeTerm], constant: &Size, target: TableTarget, output: TensorId) -> String {
+        let points = terms.iter().zip(self.sizes(output)).map(|(term, length)| {
+            let length = self.extent(length);
+            let points = match term.domain.map(|id| (self.plan.domains[id.0].kind, &self.names.domains[id.0])) {
+                Some((DomainKind::Lattice, name)) => format!("_lattice_points({name}, {length})"),
+                Some((DomainKind::Offsets { .. }, name)) => name.clone(),
+                None => format!("{}.arange({length})", self.library.tables()),
+            };
+            linear([(Code::atom(points), term.coefficient)], 0)
+        });
+        let arguments = format!("[{}], {}", list(points), self.names.size(constant));
+        let table = match target {
+            TableTarget::Position(id) => match self.plan.domains[id.0].kind {
+                DomainKind::Lattice => format!("_lattice_position({}, {arguments})", self.names.domains[id.0]),
+                DomainKind::Offsets { .. } => format!("_offset_position({}, {arguments})", self.names.domains[id.0]),
+            },
+            TableTarget::IsNonzero => format!("_is_nonzero({arguments})"),
+            TableTarget::Coordinate => format!("_sums({arguments}, 1)[..., 0]"),
+        };
+        if self.library == Library::Torch { format!("torch.as_tensor({table}, device=device)") } else { table }
+    }
+
+    fn circle_shift(&self, turns: f64, samples: &Size) -> String {
+        let shift = Code::atom(format!("_whole_samples({turns:?}, {})", self.names.size(samples)));
+        self.library.scalar(&shift, Element::Integer).to_string()
+    }
+
+    fn newton(&mut self, newton: &Newton) -> Result<String, Unsupported> {
+        if self.library == Library::Dask {
+            let way_out = "their iterations need values, and Dask code is lazy: use the target `numpy`";
+            return Err(self.library.refuse("`root`, `argmin` or `fixed_point`", way_out));
+        }
+        let (mut body, written) = self.inner(|writer| newton.body.iter().try_for_each(|step| writer.step(step)));
+        written?;
+        let objective = newton.objective.map_or("None".into(), |objective| self.name(objective));
+        body.push(format!("return {}, {}, {objective}", self.name(newton.residual), self.name(newton.jacobian)));
+        let name = self.names.namer.claim("system");
+        let parameters: Vec<_> = [&newton.unknown].into_iter().chain(&newton.batch).map(|&id| self.name(id)).collect();
+        self.inner_function(&name, &parameters, body);
+        let start = self.promoted(newton.start, Element::Real);
+        Ok(match newton.batch.len() {
+            0 => format!("_newton({name}, {start})"),
+            batch => format!("_newton_each({name}, {start}, {batch})"),
+        })
+    }
+}

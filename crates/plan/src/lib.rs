@@ -10,7 +10,9 @@ mod tensor;
 
 pub use expression::{Binary, Bounds, Comparison, Expression, Index, Loop, LoopId, Read, Unary};
 pub use size::{Size, SizeId, SizeSource, SizeSymbol};
-pub use step::{Check, Contraction, LatticeTerm, Map, MatrixFunction, Newton, Reduction, Step, Table, TableTarget};
+pub use step::{
+    Check, Contraction, LatticeTerm, Map, MatrixFunction, Newton, Reduction, Step, Sweep, Table, TableTarget,
+};
 pub use tensor::{Domain, DomainId, DomainKind, Element, Function, Input, Output, Symmetry, Tensor, TensorId};
 
 #[derive(Clone, Debug, Default)]
@@ -27,5 +29,7 @@ pub struct Plan {
     pub setup: Vec<Step>,
     /// Steps run at every call.
     pub steps: Vec<Step>,
+    /// In order, and apart from one another.
+    pub sweeps: Vec<Sweep>,
     pub outputs: Vec<Output>,
 }

@@ -1,5 +1,7 @@
 //! The kinds of step. Each tensor is written by one step, which gives all of its entries.
 
+use std::ops::Range;
+
 use crate::{DomainId, Expression, Index, Loop, LoopId, Read, Size, TensorId};
 
 #[derive(Clone, Debug)]
@@ -59,17 +61,35 @@ pub enum Reduction {
     Max,
 }
 
-/// `output[target] = Σ left · right` over the loops that are not in `target`: a batched matrix product.
+/// `output[target] = scale · Σ left · right` over the loops that are not in `target`: a batched matrix product.
 ///
 /// A loop stands in at least two of the three. It stands alone in an operand, once, on an axis of its extent, unless
 /// that operand's index is shifted or looked up (never `MayLeave`); the loops in such an index are walked as a batch.
 #[derive(Clone, Debug)]
 pub struct Contraction {
     pub loops: Vec<Loop>,
+    pub scale: f64,
     pub left: Read,
     pub right: Read,
     pub output: TensorId,
     pub target: Vec<LoopId>,
+}
+
+/// Consecutive maps and contractions that may run together, a block of one loop at a time, so that what passes
+/// between them stays in cache. Running them one after another gives the same result.
+///
+/// A step either keeps its swept loop, alone on one axis of its output, or sums over it. The sweep's later steps read a
+/// kept output only with their own swept loop alone on that axis, and do not read a summed one.
+#[derive(Clone, Debug)]
+pub struct Sweep {
+    /// Positions in `Plan::steps`.
+    pub steps: Range<usize>,
+    /// One for each step, all of one extent. It stands alone wherever a contraction has it.
+    pub loops: Vec<LoopId>,
+    /// The kept outputs that nothing reads after the sweep: only a block of each has to exist.
+    pub transient: Vec<TensorId>,
+    /// How many positions of the loop a block should have.
+    pub block: usize,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -58,8 +58,8 @@ impl Writer<'_> {
         match self.as_matrices(step, [&step.left, &step.right, &output], element) {
             Some(operands) => self.product(step, operands, element),
             None => {
-                let value =
-                    Expression::Product([&step.left, &step.right].map(|read| Expression::Read(read.clone())).into());
+                let [left, right] = [&step.left, &step.right].map(|read| Expression::Read(read.clone()));
+                let value = Expression::Product(vec![real_number(step.scale), left, right]);
                 self.map(&Map {
                     loops: step.loops.clone(),
                     value,
@@ -224,7 +224,7 @@ impl Writer<'_> {
             let mut arguments: Vec<_> = transpositions.iter().copied().map(BlasArgument::Transposition).collect();
             arguments.extend(dimensions.iter().map(integer));
             for (n, (operand, stride)) in [left, right, output].into_iter().zip(&strides).enumerate() {
-                arguments.extend((n != 1).then_some(BlasArgument::One));
+                arguments.extend([Some(step.scale), None, Some(1.0)][n].map(BlasArgument::Factor));
                 arguments.extend([BlasArgument::Start(writer.first_entry(operand)), integer(stride)]);
             }
             writer.lines.push(writer.syntax.blas(routine, element, &arguments));

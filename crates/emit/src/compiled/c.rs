@@ -284,8 +284,8 @@ impl Syntax for C {
             BlasArgument::Transposition(Transposition::Plain) => "CblasTrans".into(),
             BlasArgument::Transposition(Transposition::Conjugate) => "CblasConjTrans".into(),
             BlasArgument::Integer(integer) => integer.to_string(),
-            BlasArgument::One if element == Element::Complex => "complex_one()".into(),
-            BlasArgument::One => "1.0".into(),
+            BlasArgument::Factor(x) if element == Element::Complex => format!("&(double complex){{{}}}", self.real(*x)),
+            BlasArgument::Factor(x) => self.real(*x).to_string(),
             BlasArgument::Start(entry) => {
                 entry.to_string().strip_suffix("[0]").map_or(format!("&{entry}"), str::to_owned)
             }

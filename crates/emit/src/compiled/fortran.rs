@@ -301,8 +301,8 @@ impl Syntax for Fortran {
             BlasArgument::Transposition(Transposition::Plain) => Code::atom("'T'"),
             BlasArgument::Transposition(Transposition::Conjugate) => Code::atom("'C'"),
             BlasArgument::Integer(code) | BlasArgument::Start(code) => code.clone(),
-            BlasArgument::One if element == Element::Complex => self.complex(1.0, 0.0),
-            BlasArgument::One => self.real(1.0),
+            BlasArgument::Factor(x) if element == Element::Complex => self.complex(*x, 0.0),
+            BlasArgument::Factor(x) => self.real(*x),
         });
         self.call(&format!("{}{routine}", blas_letter(element)), &spelt.collect::<Vec<_>>())
     }

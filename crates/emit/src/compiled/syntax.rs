@@ -66,8 +66,8 @@ pub enum Transposition {
 pub enum BlasArgument {
     Transposition(Transposition),
     Integer(Code),
-    /// The factor 1, in the routine's element.
-    One,
+    /// In the routine's element.
+    Factor(f64),
     /// The first entry of a matrix or vector.
     Start(Code),
 }

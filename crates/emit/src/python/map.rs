@@ -8,7 +8,7 @@ use super::product::Factor;
 use super::value::{Storage, Value};
 use super::{Writer, tuple};
 use crate::Unsupported;
-use crate::arithmetic::{Fraction, operands, parts};
+use crate::arithmetic::{Fraction, operands, parts, real_number, whole};
 use crate::code::Code;
 use crate::indices::{distinct, loops_in, plain_targets};
 
@@ -38,7 +38,14 @@ impl Writer<'_> {
     pub(super) fn contraction(&mut self, step: &Contraction) -> Result<(), Unsupported> {
         self.enter(&step.loops, &step.target)?;
         let (left, right) = (self.factor(&step.left), self.factor(&step.right));
-        let value = self.contract(left, right, &step.target);
+        let product = self.contract(left, right, &step.target);
+        let scale = Fraction::of(&real_number(step.scale));
+        let [mut numerator, denominator] = [scale.numerator, scale.denominator].map(|side| {
+            let factors = side.iter().filter(|factor| whole(factor) != Some(1));
+            factors.map(|factor| self.real_or_complex(factor, &mut Known::of(factor))).collect::<Vec<_>>()
+        });
+        numerator.push(product);
+        let value = self.quotient(scale.negative, numerator, denominator);
         self.finish(value, step.output, &step.target);
         Ok(())
     }

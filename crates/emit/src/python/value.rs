@@ -92,6 +92,10 @@ impl Writer<'_> {
     }
 
     pub(super) fn infix(&self, left: &Value, operator: &str, right: &Value) -> Value {
+        // NumPy's real scalar is a Python float, so a Python complex number would turn it into one of its own.
+        let takes_over = left.element > right.element && right.axes.is_empty() && right.storage != Storage::Number;
+        let left =
+            &if takes_over && left.element == Element::Complex { self.array(left.clone()) } else { left.clone() };
         self.combine(&[left, right], |codes| codes[0].infix(operator, &codes[1]))
     }
 

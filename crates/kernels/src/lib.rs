@@ -1,5 +1,35 @@
 //! Runs a plan on arrays.
+//!
+//! [`Constants`] takes a private copy of the inputs that are given once, and prepares a plan on them as a [`Program`],
+//! which is then called with the other inputs. [`evaluate`] does both at once, and copies nothing.
+//!
+//! A plan's maps run as fused loops over tiles (`map`), and its contractions as matrix products (`contraction`) or,
+//! on a large symmetric constant, as one pass over its unique part (`packed`).
 
 mod array;
+mod constants;
+mod contraction;
+mod error;
+mod layout;
+mod machine;
+mod map;
+mod memory;
+mod options;
+mod packed;
+mod pool;
+mod program;
+mod resolve;
+mod setup;
+mod simd;
+mod steps;
+mod store;
+mod team;
 
 pub use array::Array;
+pub use constants::{Constants, evaluate};
+pub use error::Error;
+pub use memory::memory_limit;
+pub use options::Options;
+pub use program::Program;
+pub use simd::Vectors;
+pub use team::Interrupt;

@@ -1,1 +1,10 @@
 //! Dense linear algebra and Fourier transforms behind non-generic functions.
+//!
+//! The generic code of `faer` and `rustfft` is slow to compile, so it is instantiated here and nowhere else.
+//! Matrices are square, of order `n`, and row-major.
+
+mod factor;
+mod spectral;
+
+pub use factor::{Scalar, Singular, solve_positive_definite};
+pub use spectral::SpectralDerivative;

@@ -1,0 +1,82 @@
+//! Steps prepared for given layouts, with one arena for all their intermediates. It serves one call at a time.
+
+use combdiff_plan::{Step, TensorId};
+
+use crate::error::{Error, Result};
+use crate::layout::{Layout, Tensors};
+use crate::memory::{Address, Buffer, affordable};
+use crate::resolve::Mentions;
+use crate::simd::LANES;
+use crate::steps::{Context, Operation, compile};
+use crate::team::Team;
+
+/// A step that reads and writes fewer words than this is too short to ask, after it, whether to stop.
+const POLLED_WORDS: usize = 1 << 14;
+
+pub(crate) struct Machine {
+    pub layouts: Vec<Layout>,
+    /// The caller sets those of the tensors that it supplies.
+    pub addresses: Vec<Address>,
+    operations: Vec<(Box<dyn Operation>, bool)>,
+    _arena: Buffer,
+}
+
+impl Machine {
+    /// `supplied` are the tensors that the caller has memory for: the inputs and the outputs.
+    pub fn new(steps: &[Step], layouts: Vec<Layout>, supplied: &[TensorId], context: &Context) -> Result<Machine> {
+        let mentions: Vec<Mentions> = steps.iter().map(Mentions::of).collect();
+        let (offsets, words) = arrange(&mentions, &layouts, supplied)?;
+        let outputs = mentions.iter().flat_map(|step| &step.writes).filter(|tensor| offsets[tensor.0].is_none());
+        affordable(8 * outputs.fold(words as u128, |words, tensor| words + layouts[tensor.0].words() as u128))?;
+        let arena = Buffer::new(words)?;
+        let address =
+            |offset: &Option<usize>| offset.map_or(Address::NONE, |at| Address(arena.address().at(at as isize)));
+        let operations = steps.iter().zip(&mentions).map(|(step, Mentions { reads, writes })| {
+            let long = reads.iter().chain(writes).any(|tensor| layouts[tensor.0].words() >= POLLED_WORDS);
+            Ok((compile(step, &layouts, context)?, long))
+        });
+        let operations = operations.collect::<Result<_>>()?;
+        Ok(Machine { addresses: offsets.iter().map(address).collect(), operations, layouts, _arena: arena })
+    }
+
+    /// # Safety
+    /// Each supplied tensor's address holds its layout. Those that steps write overlap no others.
+    pub unsafe fn run(&mut self, team: &Team) -> Result<()> {
+        let tensors = unsafe { Tensors::new(&self.layouts, &self.addresses) };
+        for (operation, long) in &mut self.operations {
+            operation.run(tensors, team)?;
+            if *long {
+                team.poll()?;
+            }
+        }
+        Ok(())
+    }
+}
+
+/// Gives each intermediate the first gap that fits among those still in use, and returns the arena's size too.
+fn arrange(steps: &[Mentions], layouts: &[Layout], supplied: &[TensorId]) -> Result<(Vec<Option<usize>>, usize)> {
+    let mut last_use = vec![0; layouts.len()];
+    for (number, step) in steps.iter().enumerate() {
+        step.reads.iter().chain(&step.writes).for_each(|tensor| last_use[tensor.0] = number);
+    }
+    let (mut offsets, mut total) = (vec![None; layouts.len()], 0);
+    let mut is_supplied = vec![false; layouts.len()];
+    supplied.iter().for_each(|tensor| is_supplied[tensor.0] = true);
+    // Start, end and tensor, in order of start.
+    let mut live: Vec<(usize, usize, usize)> = Vec::new();
+    for (number, step) in steps.iter().enumerate() {
+        if let Some(unknown) = step.reads.iter().find(|tensor| !is_supplied[tensor.0] && offsets[tensor.0].is_none()) {
+            return Err(Error::Internal(format!("`{}` is read before it is written", layouts[unknown.0].name)));
+        }
+        for tensor in step.writes.iter().filter(|tensor| !is_supplied[tensor.0]) {
+            let words = (affordable(8 * layouts[tensor.0].words() as u128)? / 8).next_multiple_of(LANES);
+            let end_before = |place: usize| place.checked_sub(1).map_or(0, |previous| live[previous].1);
+            let place = (0..live.len()).find(|&place| live[place].0 - end_before(place) >= words).unwrap_or(live.len());
+            let start = end_before(place);
+            live.insert(place, (start, start + words, tensor.0));
+            (offsets[tensor.0], total) = (Some(start), total.max(start + words));
+        }
+        live.retain(|&(_, _, tensor)| last_use[tensor] > number);
+    }
+    Ok((offsets, total))
+}

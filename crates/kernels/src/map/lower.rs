@@ -1,0 +1,318 @@
+//! From a plan's expressions, real or complex, to the graph of real operations.
+
+use combdiff_plan::{Binary, Bounds, Comparison, Element, Expression, Index, Read, TensorId, Unary};
+
+use super::graph::{Access, Affine, Graph, Node, NodeId};
+use super::operation::{ComplexFunction, Operation, Scalar};
+use crate::error::{Error, Result};
+use crate::layout::Layout;
+
+/// Complex if it has an imaginary part, even one that is zero.
+#[derive(Clone, Copy)]
+pub(super) struct Value {
+    pub re: NodeId,
+    pub im: Option<NodeId>,
+}
+
+fn real(re: NodeId) -> Value {
+    Value { re, im: None }
+}
+
+fn complex(re: NodeId, im: NodeId) -> Value {
+    Value { re, im: Some(im) }
+}
+
+pub(super) struct Lowering<'a> {
+    pub graph: Graph,
+    pub layouts: &'a [Layout],
+    pub extents: &'a [usize],
+}
+
+impl Lowering<'_> {
+    pub fn expression(&mut self, expression: &Expression) -> Result<Value> {
+        Ok(match expression {
+            Expression::Number(z) => {
+                Value { re: self.graph.number(z.re + 0.0), im: (z.im != 0.0).then(|| self.graph.number(z.im)) }
+            }
+            Expression::Read(read) => self.read(read)?,
+            Expression::Index(index) => real(self.index(index)?),
+            Expression::Sum(terms) => self.fold(terms, 0.0, Self::add)?,
+            Expression::Product(factors) => self.fold(factors, 1.0, Self::multiply)?,
+            Expression::Power(base, numerator, denominator) => {
+                let base = self.expression(base)?;
+                self.rational_power(base, *numerator, *denominator)
+            }
+            Expression::Unary(function, operand) => {
+                let operand = self.expression(operand)?;
+                match operand.im {
+                    None => real(self.real_function(*function, operand.re)),
+                    Some(im) => self.complex_function(*function, operand.re, im)?,
+                }
+            }
+            Expression::Binary(function, left, right) => {
+                let (left, right) = (self.expression(left)?, self.expression(right)?);
+                match function {
+                    Binary::Max => real(self.graph.apply(Operation::Max, [left.re, right.re])),
+                    Binary::Min => real(self.graph.apply(Operation::Min, [left.re, right.re])),
+                    Binary::Power => self.power(left, right),
+                }
+            }
+            Expression::Where { comparison, left, right, then } => {
+                let (left, right, then) = (self.expression(left)?, self.expression(right)?, self.expression(then)?);
+                self.each_part(then, |graph, part| {
+                    graph.apply(Operation::Where(*comparison), [left.re, right.re, part])
+                })
+            }
+        })
+    }
+
+    fn fold(&mut self, items: &[Expression], unit: f64, join: fn(&mut Self, Value, Value) -> Value) -> Result<Value> {
+        items.iter().try_fold(real(self.graph.number(unit)), |so_far, item| {
+            let item = self.expression(item)?;
+            Ok(join(self, so_far, item))
+        })
+    }
+
+    fn read(&mut self, read: &Read) -> Result<Value> {
+        let mut access = self.access(read.tensor, &read.indices)?;
+        let first = self.graph.insert(Node::Load(access.clone()));
+        Ok(match self.layouts[read.tensor.0].element {
+            Element::Integer => real(self.graph.apply(Operation::FromInteger, [first])),
+            Element::Real => real(first),
+            Element::Complex => {
+                access.at.offset += 1;
+                let second = self.graph.insert(Node::Load(access));
+                complex(first, if read.conjugate { self.graph.negate(second) } else { second })
+            }
+        })
+    }
+
+    /// Whatever cannot be shown to stay inside its axis is checked entry by entry.
+    pub fn access(&mut self, tensor: TensorId, indices: &[Index]) -> Result<Access> {
+        let layout = &self.layouts[tensor.0];
+        if indices.len() != layout.shape.len() {
+            return Err(Error::Internal(format!("`{}` is given {} indices", layout.name, indices.len())));
+        }
+        let at = Affine { offset: 0, strides: vec![0; self.extents.len()] };
+        let mut access = Access { tensor, at, computed: None, may_leave: false };
+        for ((index, &length), &stride) in indices.iter().zip(&layout.shape).zip(&layout.strides) {
+            let affine = self.affine(index);
+            let spans = affine.strides.iter().zip(self.extents).map(|(step, &extent)| step * (extent as isize - 1));
+            let lowest = affine.offset + spans.clone().map(|span| span.min(0)).sum::<isize>();
+            let highest = affine.offset + spans.map(|span| span.max(0)).sum::<isize>();
+            let last = length as isize - 1;
+            let proven = index.lookups.is_empty() && lowest >= 0 && highest <= last;
+            let computed = if proven || index.bounds == Bounds::Inside {
+                access.at.offset += affine.offset * stride;
+                access.at.strides.iter_mut().zip(&affine.strides).for_each(|(total, step)| *total += step * stride);
+                if proven {
+                    continue;
+                }
+                let looked_up = self.lookups(index)?;
+                self.within(looked_up, -lowest, last - highest)
+            } else {
+                let mut position = self.index(index)?;
+                if index.bounds == Bounds::Wraps {
+                    let length = self.graph.number(length as f64);
+                    position = self.graph.apply(Operation::Wrap, [position, length]);
+                }
+                access.may_leave |= index.bounds == Bounds::MayLeave;
+                self.within(position, 0, last)
+            };
+            // Not `multiply`, which would fold a zero stride and lose the NaN.
+            let operands =
+                [computed, self.graph.number(stride as f64), access.computed.unwrap_or(self.graph.number(0.0))];
+            access.computed = Some(self.graph.apply(Operation::MultiplyAdd, operands));
+        }
+        Ok(access)
+    }
+
+    fn within(&mut self, position: NodeId, first: isize, last: isize) -> NodeId {
+        let operands = [position, self.graph.number(first as f64), self.graph.number(last as f64)];
+        self.graph.apply(Operation::Within, operands)
+    }
+
+    fn affine(&self, index: &Index) -> Affine {
+        let mut strides = vec![0; self.extents.len()];
+        index.loops.iter().for_each(|&(id, factor)| strides[id.0] += factor as isize);
+        Affine { offset: index.offset.constant as isize, strides }
+    }
+
+    fn lookups(&mut self, index: &Index) -> Result<NodeId> {
+        index.lookups.iter().try_fold(self.graph.number(0.0), |sum, (read, factor)| {
+            let (entry, factor) = (self.read(read)?.re, self.graph.number(*factor as f64));
+            let term = self.graph.multiply(entry, factor);
+            Ok(self.graph.add(sum, term))
+        })
+    }
+
+    fn index(&mut self, index: &Index) -> Result<NodeId> {
+        let position = if index.loops.is_empty() {
+            self.graph.number(index.offset.constant as f64)
+        } else {
+            self.graph.insert(Node::Position(self.affine(index)))
+        };
+        let looked_up = self.lookups(index)?;
+        Ok(self.graph.add(position, looked_up))
+    }
+
+    fn each_part(&mut self, value: Value, mut change: impl FnMut(&mut Graph, NodeId) -> NodeId) -> Value {
+        Value { re: change(&mut self.graph, value.re), im: value.im.map(|im| change(&mut self.graph, im)) }
+    }
+
+    pub fn imaginary(&mut self, value: Value) -> NodeId {
+        value.im.unwrap_or_else(|| self.graph.number(0.0))
+    }
+
+    fn add(&mut self, a: Value, b: Value) -> Value {
+        let (a_im, b_im) = (self.imaginary(a), self.imaginary(b));
+        Value { re: self.graph.add(a.re, b.re), im: a.im.or(b.im).map(|_| self.graph.add(a_im, b_im)) }
+    }
+
+    fn multiply(&mut self, a: Value, b: Value) -> Value {
+        let (a_im, b_im) = (self.imaginary(a), self.imaginary(b));
+        let pairs = [(a.re, b.re), (a_im, b_im), (a.re, b_im), (a_im, b.re)];
+        let [rr, ii, ri, ir] = pairs.map(|(x, y)| self.graph.multiply(x, y));
+        Value { re: self.graph.subtract(rr, ii), im: a.im.or(b.im).map(|_| self.graph.add(ri, ir)) }
+    }
+
+    fn reciprocal(&mut self, value: Value) -> Value {
+        let one = self.graph.number(1.0);
+        let Some(im) = value.im else { return real(self.graph.apply(Operation::Divide, [one, value.re])) };
+        // Dividing by the size twice, and not by its square, cannot overflow early.
+        let size = self.graph.apply(Operation::Hypot, [value.re, im]);
+        let conjugate = complex(value.re, self.graph.negate(im));
+        (0..2).fold(conjugate, |value, _| self.each_part(value, |graph, x| graph.apply(Operation::Divide, [x, size])))
+    }
+
+    fn rational_power(&mut self, base: Value, numerator: i64, denominator: i64) -> Value {
+        if denominator > 2 {
+            let exponent = real(self.graph.number(numerator as f64 / denominator as f64));
+            return self.power(base, exponent);
+        }
+        let mut whole = (numerator / denominator).unsigned_abs();
+        let mut product = match base.im {
+            _ if numerator % denominator == 0 => real(self.graph.number(1.0)),
+            None => real(self.graph.apply(Operation::Sqrt, [base.re])),
+            Some(im) => self.lane_by_lane(ComplexFunction::Sqrt, base.re, im),
+        };
+        let mut square = base;
+        while whole > 0 {
+            if whole % 2 == 1 {
+                product = self.multiply(product, square);
+            }
+            (square, whole) = (self.multiply(square, square), whole / 2);
+        }
+        if numerator < 0 { self.reciprocal(product) } else { product }
+    }
+
+    fn power(&mut self, base: Value, exponent: Value) -> Value {
+        if base.im.or(exponent.im).is_none() {
+            return real(self.graph.apply(Operation::Power, [base.re, exponent.re]));
+        }
+        // z^w = |z|^Re w · exp(i Im w · log |z| + i w · angle z), which is right at z = 0 too.
+        let (base_im, exponent_im, zero) = (self.imaginary(base), self.imaginary(exponent), self.graph.number(0.0));
+        let size = self.graph.apply(Operation::Hypot, [base.re, base_im]);
+        let angle = self.graph.apply(Operation::Scalar(Scalar::Angle), [base.re, base_im]);
+        let log = self.graph.apply(Operation::Log, [size]);
+        let log = self.graph.apply(Operation::Where(Comparison::NotEqual), [size, zero, log]);
+        let (turn, twist) = (self.multiply(exponent, complex(zero, angle)), self.graph.multiply(exponent_im, log));
+        let phase = self.add(turn, complex(zero, twist));
+        let phase_im = self.imaginary(phase);
+        let (rotation, length) =
+            (self.exp(phase.re, phase_im), self.graph.apply(Operation::Power, [size, exponent.re]));
+        self.multiply(real(length), rotation)
+    }
+
+    fn exp(&mut self, re: NodeId, im: NodeId) -> Value {
+        let length =
+            if re == self.graph.number(0.0) { self.graph.number(1.0) } else { self.graph.apply(Operation::Exp, [re]) };
+        let rotation = complex(self.graph.apply(Operation::Cos, [im]), self.graph.apply(Operation::Sin, [im]));
+        self.multiply(real(length), rotation)
+    }
+
+    fn lane_by_lane(&mut self, function: ComplexFunction, re: NodeId, im: NodeId) -> Value {
+        let mut part =
+            |imaginary| self.graph.apply(Operation::Scalar(Scalar::Complex { function, imaginary }), [re, im]);
+        complex(part(false), part(true))
+    }
+
+    fn real_function(&mut self, function: Unary, x: NodeId) -> NodeId {
+        let graph = &mut self.graph;
+        let (zero, one) = (graph.number(0.0), graph.number(1.0));
+        let operation = match function {
+            Unary::Conj | Unary::Real => return x,
+            Unary::Imag => return zero,
+            Unary::Angle => return graph.apply(Operation::Scalar(Scalar::Angle), [x, zero]),
+            Unary::Relu => return graph.apply(Operation::Max, [x, zero]),
+            Unary::Step => return graph.apply(Operation::Where(Comparison::Less), [zero, x, one]),
+            Unary::Sign => {
+                let less = Operation::Where(Comparison::Less);
+                let (above, below) = (graph.apply(less, [zero, x, one]), graph.apply(less, [x, zero, one]));
+                let not_a_number = graph.apply(Operation::Where(Comparison::NotEqual), [x, x, x]);
+                let sign = graph.subtract(above, below);
+                return graph.add(sign, not_a_number);
+            }
+            Unary::Tan => {
+                let operands = [graph.apply(Operation::Sin, [x]), graph.apply(Operation::Cos, [x])];
+                return graph.apply(Operation::Divide, operands);
+            }
+            Unary::Softplus => {
+                // max(x, 0) + log1p(exp(-|x|)) never overflows.
+                let steps = [Operation::Abs, Operation::Negate, Operation::Exp, Operation::Log1p];
+                let bend = steps.into_iter().fold(x, |value, operation| graph.apply(operation, [value]));
+                let ramp = graph.apply(Operation::Max, [x, zero]);
+                return graph.add(ramp, bend);
+            }
+            Unary::Abs => Operation::Abs,
+            Unary::Exp => Operation::Exp,
+            Unary::Log => Operation::Log,
+            Unary::Log1p => Operation::Log1p,
+            Unary::Sin => Operation::Sin,
+            Unary::Cos => Operation::Cos,
+            Unary::Tanh => Operation::Tanh,
+            Unary::Sigmoid => Operation::Sigmoid,
+            Unary::Atan => Operation::Scalar(Scalar::Atan),
+            Unary::Sinh => Operation::Scalar(Scalar::Sinh),
+            Unary::Cosh => Operation::Scalar(Scalar::Cosh),
+            Unary::Erf => Operation::Scalar(Scalar::Erf),
+        };
+        graph.apply(operation, [x])
+    }
+
+    fn complex_function(&mut self, function: Unary, re: NodeId, im: NodeId) -> Result<Value> {
+        let size = self.graph.apply(Operation::Hypot, [re, im]);
+        let angle = self.graph.apply(Operation::Scalar(Scalar::Angle), [re, im]);
+        let mut product = |of_re, of_im| {
+            let (left, right) = (self.real_function(of_re, re), self.real_function(of_im, im));
+            self.graph.multiply(left, right)
+        };
+        Ok(match function {
+            Unary::Sin => complex(product(Unary::Sin, Unary::Cosh), product(Unary::Cos, Unary::Sinh)),
+            Unary::Cos => {
+                let (first, second) = (product(Unary::Cos, Unary::Cosh), product(Unary::Sin, Unary::Sinh));
+                complex(first, self.graph.negate(second))
+            }
+            Unary::Sinh => complex(product(Unary::Sinh, Unary::Cos), product(Unary::Cosh, Unary::Sin)),
+            Unary::Cosh => complex(product(Unary::Cosh, Unary::Cos), product(Unary::Sinh, Unary::Sin)),
+            Unary::Conj => complex(re, self.graph.negate(im)),
+            Unary::Real => real(re),
+            Unary::Imag => real(im),
+            Unary::Abs => real(size),
+            Unary::Angle => real(angle),
+            Unary::Sign => self.each_part(complex(re, im), |graph, part| {
+                let operands = [size, graph.number(0.0), graph.apply(Operation::Divide, [part, size])];
+                graph.apply(Operation::Where(Comparison::NotEqual), operands)
+            }),
+            Unary::Exp => self.exp(re, im),
+            Unary::Log => complex(self.graph.apply(Operation::Log, [size]), angle),
+            Unary::Log1p => self.lane_by_lane(ComplexFunction::Log1p, re, im),
+            Unary::Tan => self.lane_by_lane(ComplexFunction::Tan, re, im),
+            Unary::Atan => self.lane_by_lane(ComplexFunction::Atan, re, im),
+            Unary::Tanh => self.lane_by_lane(ComplexFunction::Tanh, re, im),
+            Unary::Erf | Unary::Sigmoid | Unary::Softplus | Unary::Relu | Unary::Step => {
+                return Err(Error::Internal(format!("{function:?} is given a complex number")));
+            }
+        })
+    }
+}

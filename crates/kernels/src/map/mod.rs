@@ -1,0 +1,134 @@
+//! Pointwise work, fused with its reduction and run in vectorised tiles.
+//!
+//! [`lower`] turns the expression into a [`graph`] of real operations, [`tiling`] orders the loops of that [`nest`],
+//! and [`run`] interprets the resulting [`tape`] a tile at a time. No operation has a temporary larger than a tile.
+
+mod graph;
+mod lower;
+mod nest;
+mod operation;
+mod run;
+mod tape;
+mod tiling;
+
+use combdiff_plan::{Element, Map, Reduction, TensorId};
+use num_complex::Complex64;
+
+use self::nest::{Nest, has};
+use self::run::{Job, identity, reduce_into, scratch_words};
+use self::tape::Tape;
+use self::tiling::Tiling;
+use crate::error::{Error, Result};
+use crate::layout::{Layout, Tensors};
+use crate::memory::{Address, Buffer, with_scratch};
+use crate::resolve::extents;
+use crate::steps::Operation;
+use crate::team::{Poll, Team, part};
+use crate::{Options, Vectors};
+
+pub(crate) struct MapKernel {
+    output: TensorId,
+    reduction: Reduction,
+    /// None if a loop is empty.
+    work: Option<Work>,
+}
+
+struct Work {
+    tape: Tape,
+    vectors: Vectors,
+    tasks: usize,
+    /// Tasks share out groups of tiles, which write to different entries unless there are `partial_outputs`.
+    groups: usize,
+    tiles_in_group: usize,
+    /// An output for each task but the first. Their number follows from the sizes alone, and so does the rounding.
+    partial_outputs: Option<Buffer>,
+}
+
+impl MapKernel {
+    pub fn new(map: &Map, layouts: &[Layout], options: &Options) -> Result<MapKernel> {
+        let extents = extents(&map.loops);
+        let work = if extents.contains(&0) { None } else { Some(Work::new(map, extents, layouts, options)?) };
+        Ok(MapKernel { output: map.output, reduction: map.reduction, work })
+    }
+}
+
+impl Work {
+    fn new(map: &Map, extents: Vec<usize>, layouts: &[Layout], options: &Options) -> Result<Work> {
+        if extents.iter().map(|&extent| extent as f64).product::<f64>() > 1e18 {
+            return Err(Error::Unsupported("a step has more than 10^18 terms".into()));
+        }
+        let nest = Nest::new(map, extents, layouts)?;
+        let tiling = Tiling::choose(&nest, layouts);
+        let tape = Tape::new(&nest, &tiling, layouts);
+        let tiles: usize = tape.counts.iter().product();
+        let kept_tiles = tiling.outer.iter().filter(|run| has(nest.kept, run.id)).map(|run| run.count).product();
+        let words = layouts[map.output.0].words();
+
+        let apart = options.tasks(tiling.cycles, if nest.injective { 256.min(kept_tiles) } else { 1 });
+        // Partial outputs must cost little beside the work, in time and in memory.
+        let affordable = ((tiling.cycles / 20.0) as usize).min(1 << 20) / words.max(1);
+        let overlapping = options.tasks(tiling.cycles, affordable.min(tiles).min(64));
+        let vectors = options.vectors;
+        Ok(if apart < 8 && overlapping > apart {
+            let partial_outputs = Some(Buffer::new((overlapping - 1) * words.next_multiple_of(8))?);
+            Work { tape, vectors, tasks: overlapping, groups: tiles, tiles_in_group: 1, partial_outputs }
+        } else {
+            let tiles_in_group = tiles / kept_tiles;
+            Work { tape, vectors, tasks: apart, groups: kept_tiles, tiles_in_group, partial_outputs: None }
+        })
+    }
+
+    fn task(&self, number: usize, tensors: Tensors, output: Address, poll: Poll) -> Result<()> {
+        let groups = part(self.groups, self.tasks, number);
+        let tiles = groups.start * self.tiles_in_group..groups.end * self.tiles_in_group;
+        with_scratch(scratch_words(&self.tape), |scratch| {
+            let mut job = Job { tape: &self.tape, tensors, output, scratch, tiles, poll, result: Ok(()) };
+            // SAFETY: the tape was made for these layouts, and checks each offset that it could not prove.
+            unsafe { self.vectors.entry::<Job>()(&mut job) };
+            job.result
+        })
+    }
+}
+
+impl Operation for MapKernel {
+    fn run(&mut self, tensors: Tensors, team: &Team) -> Result<()> {
+        let (output, layout) = (tensors.address(self.output), &tensors.layouts[self.output.0]);
+        let (words, width, reduction) = (layout.len() * layout.width(), layout.width(), self.reduction);
+        // SAFETY (here and below): outputs are row-major, and partial outputs are as long.
+        let start = |output: Address| unsafe {
+            match width {
+                1 => std::slice::from_raw_parts_mut(output.0, words).fill(identity(reduction)),
+                _ => std::slice::from_raw_parts_mut(output.0.cast(), words / 2)
+                    .fill(Complex64::from(identity(reduction))),
+            }
+        };
+        match &self.work {
+            None => start(output),
+            Some(work @ Work { partial_outputs: None, .. }) => {
+                if !work.tape.assigns {
+                    start(output);
+                }
+                team.run(work.tasks, &|number, poll| work.task(number, tensors, output, poll))?;
+            }
+            Some(work @ Work { partial_outputs: Some(buffer), .. }) => {
+                let buffer = buffer.address();
+                let partial = |number: usize| Address(buffer.at(((number - 1) * words.next_multiple_of(8)) as isize));
+                team.run(work.tasks, &|number, poll| {
+                    let output = if number == 0 { output } else { partial(number) };
+                    start(output);
+                    work.task(number, tensors, output, poll)
+                })?;
+                for from in (1..work.tasks).map(partial) {
+                    for at in (0..words as isize).step_by(width) {
+                        let value = unsafe { Complex64::new(*from.at(at), *from.at(at + width as isize - 1)) };
+                        unsafe { reduce_into(output.at(at), reduction, width == 2, value) };
+                    }
+                }
+            }
+        }
+        if layout.element == Element::Integer {
+            (0..words as isize).for_each(|at| unsafe { *output.at(at).cast() = *output.at(at) as i64 });
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,95 @@
+//! A map as loops around a graph, before their order is chosen.
+
+use combdiff_plan::{Bounds, Map, Reduction};
+
+use super::graph::{Access, Graph, Node, NodeId};
+use super::lower::Lowering;
+use crate::error::{Error, Result};
+use crate::layout::Layout;
+
+/// A set of loops, a bit for each.
+pub(super) type Loops = u128;
+
+pub(super) fn has(loops: Loops, id: usize) -> bool {
+    loops >> id & 1 == 1
+}
+
+pub(super) struct Nest {
+    /// None is 0.
+    pub extents: Vec<usize>,
+    pub nodes: Vec<Node>,
+    /// The loops that each node depends on.
+    pub depends: Vec<Loops>,
+    /// The value's real part, then its imaginary part if the output has one.
+    pub roots: Vec<NodeId>,
+    pub reduction: Reduction,
+    pub target: Access,
+    /// The loops that the target depends on. The others are reduced.
+    pub kept: Loops,
+    /// Different points of the kept loops reach different entries.
+    pub injective: bool,
+}
+
+impl Nest {
+    pub fn new(map: &Map, mut extents: Vec<usize>, layouts: &[Layout]) -> Result<Nest> {
+        if extents.len() > Loops::BITS as usize {
+            return Err(Error::Unsupported(format!("a step has more than {} indices", Loops::BITS)));
+        }
+        let mut lowering = Lowering { graph: Graph::default(), layouts, extents: &extents };
+        let value = lowering.expression(&map.value)?;
+        let mut target = lowering.access(map.output, &map.target)?;
+        let mut roots = vec![value.re];
+        if layouts[map.output.0].is_complex() {
+            roots.push(lowering.imaginary(value));
+        }
+        match (map.reduction, value.im, roots.len()) {
+            (Reduction::Product, Some(_), 1) | (Reduction::Max, _, 2) => {
+                return Err(Error::Internal("a reduction mixes real and complex numbers".into()));
+            }
+            _ => {}
+        }
+        let nodes = lowering.graph.finish(&mut roots.iter_mut().chain(&mut target.computed).collect::<Vec<_>>());
+        let alone = |id: usize| {
+            map.target.iter().any(|index| {
+                matches!(index.loops[..], [(only, step)] if only.0 == id && step != 0) && index.bounds != Bounds::Wraps
+            })
+        };
+        let injective =
+            target.computed.is_none() && map.target.iter().flat_map(|index| &index.loops).all(|(id, _)| alone(id.0));
+        merge_loops(&mut extents, &nodes, &target);
+
+        let moving = |strides: &[isize]| -> Loops {
+            (0..extents.len()).filter(|&id| strides[id] != 0 && extents[id] > 1).map(|id| 1 << id).sum()
+        };
+        let mut depends: Vec<Loops> = Vec::with_capacity(nodes.len());
+        for node in &nodes {
+            let own = node.affine().map_or(0, |at| moving(&at.strides));
+            depends.push(node.operands().iter().fold(own, |loops, &operand| loops | depends[operand]));
+        }
+        let kept = moving(&target.at.strides) | target.computed.map_or(0, |id| depends[id]);
+        Ok(Nest { extents, nodes, depends, roots, reduction: map.reduction, target, kept, injective })
+    }
+
+    /// The target first.
+    pub fn accesses(&self) -> impl Iterator<Item = &Access> {
+        let loads =
+            self.nodes.iter().filter_map(|node| if let Node::Load(access) = node { Some(access) } else { None });
+        std::iter::once(&self.target).chain(loads)
+    }
+}
+
+/// Makes one loop of two wherever every offset continues from the inner into the outer. The outer keeps one point.
+fn merge_loops(extents: &mut [usize], nodes: &[Node], target: &Access) {
+    loop {
+        let long = || (0..extents.len()).filter(|&id| extents[id] > 1);
+        let continues = |&(outer, inner): &(usize, usize)| {
+            let mut forms = nodes.iter().filter_map(Node::affine).chain([&target.at]);
+            outer != inner && forms.all(|at| at.strides[outer] == at.strides[inner] * extents[inner] as isize)
+        };
+        let Some((outer, inner)) = long().flat_map(|outer| long().map(move |inner| (outer, inner))).find(continues)
+        else {
+            return;
+        };
+        extents[inner] *= std::mem::replace(&mut extents[outer], 1);
+    }
+}

@@ -1,0 +1,231 @@
+//! A tiled map as a list of instructions over registers of one tile each.
+//!
+//! Instructions are sorted by the outer loops that they depend on, so a turn of an inner loop runs only a suffix.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use combdiff_plan::{Reduction, TensorId};
+
+use super::graph::{Access, Affine, Node, NodeId};
+use super::nest::{Nest, has};
+use super::operation::Operation;
+use super::tiling::Tiling;
+use crate::layout::{Layout, offsets};
+use crate::packed::Packing;
+use crate::simd::{LANES, Window};
+
+/// A node's value: where it is stands at this place in a table, since a load may point into its tensor.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Operand {
+    pub node: NodeId,
+    /// `LANES`, or 0 for a value that is the same throughout the tile.
+    pub step: usize,
+}
+
+pub(super) struct Instruction {
+    pub result: Operand,
+    /// In words from the start of the registers.
+    pub register: usize,
+    pub action: Action,
+}
+
+pub(super) enum Action {
+    Number(f64),
+    /// A value for the tile's first point, and what each point adds to it.
+    Position(Affine, Vec<f64>),
+    Load(Place),
+    Apply(Operation, [Operand; 3]),
+}
+
+/// The words of a tensor that a tile reads or writes.
+pub(super) struct Place {
+    pub tensor: TensorId,
+    /// The first point's offset, over the outer loops.
+    pub first: Affine,
+    pub computed: Option<Operand>,
+    pub may_leave: bool,
+    pub packing: Option<Arc<Packing>>,
+    pub pattern: Arc<Pattern>,
+}
+
+pub(super) struct Pattern {
+    /// Each point's distance from the first.
+    pub offsets: Vec<i64>,
+    /// The distance from each point to the next, if that is always the same.
+    pub stride: Option<i64>,
+    /// How to load each whole vector.
+    pub pieces: Vec<Piece>,
+}
+
+pub(super) enum Piece {
+    Window(isize, Window),
+    /// The same as an earlier vector.
+    Repeat(usize),
+    Scattered,
+}
+
+impl Pattern {
+    fn new(offsets: Vec<i64>) -> Pattern {
+        let step = offsets.get(1).copied().unwrap_or(0);
+        let stride = (0..).zip(&offsets).all(|(place, &offset)| offset == place * step).then_some(step);
+        let mut seen = HashMap::new();
+        let pieces = offsets.as_chunks::<LANES>().0.iter().enumerate().map(|(number, lanes)| {
+            let lowest = lanes.iter().copied().min().unwrap_or(0);
+            let lanes = lanes.map(|offset| offset - lowest);
+            if lanes.iter().all(|&lane| lane < 2 * LANES as i64) {
+                let used = lanes.iter().fold(0, |used, lane| used | 1 << lane);
+                return Piece::Window(lowest as isize, Window { lanes, used });
+            }
+            let earliest = *seen.entry((lowest, lanes)).or_insert(number);
+            if earliest < number { Piece::Repeat(earliest) } else { Piece::Scattered }
+        });
+        Pattern { stride, pieces: pieces.collect(), offsets }
+    }
+}
+
+/// The outer loop whose last turn has a shorter tile.
+#[derive(Clone, Copy)]
+pub(super) struct Ragged {
+    pub place: usize,
+    pub last_len: usize,
+}
+
+pub(super) struct Tape {
+    pub instructions: Vec<Instruction>,
+    /// `starts[n]` is the first instruction that needs `n` or more outer loops around it.
+    pub starts: Vec<usize>,
+    /// The turns of the outer loops.
+    pub counts: Vec<usize>,
+    pub len: usize,
+    pub ragged: Option<Ragged>,
+    pub roots: Vec<Operand>,
+    pub reduction: Reduction,
+    /// How many tiles in a row go to the same entries, and are reduced in registers first.
+    pub gathered_tiles: usize,
+    /// Where each root is gathered.
+    pub accumulators: [usize; 2],
+    pub target: Place,
+    /// Each entry of the output is written exactly once, so it needs no start value.
+    pub assigns: bool,
+    pub register_words: usize,
+}
+
+impl Tape {
+    pub fn new(nest: &Nest, tiling: &Tiling, layouts: &[Layout]) -> Tape {
+        let mut writer = Writer { nest, tiling, layouts, patterns: HashMap::new() };
+        let levels: Vec<usize> = nest.depends.iter().map(|&loops| tiling.level(loops)).collect();
+        let mut order: Vec<NodeId> = (0..nest.nodes.len()).collect();
+        order.sort_by_key(|&id| levels[id]);
+        let (registers, words) = writer.allocate(&order, &levels);
+        let instruction = |&id: &NodeId| Instruction {
+            result: writer.operand(id),
+            register: registers[id],
+            action: writer.action(&nest.nodes[id]),
+        };
+        let instructions = order.iter().map(instruction).collect();
+
+        let (len, padded) = (tiling.len(), tiling.len().next_multiple_of(LANES));
+        let ragged = tiling.tile.first().and_then(|first| {
+            let place = tiling.outer.iter().position(|run| run.id == first.id)?;
+            let rest = nest.extents[first.id] % first.count;
+            (rest > 0).then_some(Ragged { place, last_len: len / first.count * rest })
+        });
+        let reduced_tiles = tiling.outer.iter().filter(|run| !has(nest.kept, run.id)).map(|run| run.count).product();
+        // A complex product mixes the two parts, which the accumulators keep apart.
+        let gathers = nest.reduction != Reduction::Product || nest.roots.len() == 1;
+        let kept_points = (0..nest.extents.len()).filter(|&id| has(nest.kept, id)).map(|id| nest.extents[id]);
+        let covers = nest.injective && kept_points.product::<usize>() == layouts[nest.target.tensor.0].len();
+        Tape {
+            instructions,
+            starts: (0..tiling.outer.len() + 2).map(|n| order.partition_point(|&id| levels[id] < n)).collect(),
+            counts: tiling.outer.iter().map(|run| run.count).collect(),
+            len,
+            ragged,
+            roots: nest.roots.iter().map(|&id| writer.operand(id)).collect(),
+            reduction: nest.reduction,
+            gathered_tiles: if gathers { reduced_tiles } else { 1 },
+            accumulators: [words, words + padded],
+            target: writer.place(&nest.target),
+            assigns: covers && !tiling.varies(!nest.kept) && (gathers || reduced_tiles == 1),
+            register_words: words + 2 * padded,
+        }
+    }
+}
+
+struct Writer<'a> {
+    nest: &'a Nest,
+    tiling: &'a Tiling,
+    layouts: &'a [Layout],
+    patterns: HashMap<Vec<(usize, isize)>, Arc<Pattern>>,
+}
+
+impl Writer<'_> {
+    fn operand(&self, node: NodeId) -> Operand {
+        Operand { node, step: if self.tiling.varies(self.nest.depends[node]) { LANES } else { 0 } }
+    }
+
+    /// A register is free after its last use, unless an inner loop will come back to it.
+    fn allocate(&self, order: &[NodeId], levels: &[usize]) -> (Vec<usize>, usize) {
+        let nest = self.nest;
+        let mut last_user = vec![None; order.len()];
+        for &id in order {
+            nest.nodes[id].operands().iter().for_each(|&operand| last_user[operand] = Some(id));
+        }
+        nest.roots.iter().chain(&nest.target.computed).for_each(|&root| last_user[root] = None);
+        let (mut registers, mut free, mut words) = (vec![0; order.len()], Vec::new(), 0);
+        for &id in order {
+            for &operand in nest.nodes[id].operands() {
+                let done = levels[operand] == levels[id] && last_user[operand].take_if(|user| *user == id).is_some();
+                if done && self.operand(operand).step > 0 {
+                    free.push(registers[operand]);
+                }
+            }
+            let varies = self.operand(id).step > 0;
+            registers[id] = varies.then(|| free.pop()).flatten().unwrap_or_else(|| {
+                let size = if varies { self.tiling.len().next_multiple_of(LANES) } else { LANES };
+                words += size;
+                words - size
+            });
+        }
+        (registers, words)
+    }
+
+    fn action(&mut self, node: &Node) -> Action {
+        match node {
+            Node::Number(bits) => Action::Number(f64::from_bits(*bits)),
+            Node::Position(at) => {
+                let mut table: Vec<f64> = offsets(self.within_tile(at)).map(|offset| offset as f64).collect();
+                table.resize(table.len().next_multiple_of(LANES), 0.0);
+                Action::Position(self.across_tiles(at), table)
+            }
+            Node::Load(access) => Action::Load(self.place(access)),
+            Node::Apply(operation, operands) => {
+                Action::Apply(*operation, [0, 1, 2].map(|n| self.operand(operands[n.min(operands.len() - 1)])))
+            }
+        }
+    }
+
+    fn within_tile(&self, at: &Affine) -> Vec<(usize, isize)> {
+        self.tiling.tile.iter().map(|run| (run.count, at.strides[run.id])).collect()
+    }
+
+    fn across_tiles(&self, at: &Affine) -> Affine {
+        let strides = self.tiling.outer.iter().map(|run| at.strides[run.id] * run.step as isize).collect();
+        Affine { offset: at.offset, strides }
+    }
+
+    fn place(&mut self, access: &Access) -> Place {
+        let pattern = self.patterns.entry(self.within_tile(&access.at)).or_insert_with_key(|loops| {
+            Arc::new(Pattern::new(offsets(loops.clone()).map(|offset| offset as i64).collect()))
+        });
+        Place {
+            pattern: pattern.clone(),
+            tensor: access.tensor,
+            first: self.across_tiles(&access.at),
+            computed: access.computed.map(|id| self.operand(id)),
+            may_leave: access.may_leave,
+            packing: self.layouts[access.tensor.0].packing.clone(),
+        }
+    }
+}

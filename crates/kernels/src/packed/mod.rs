@@ -1,0 +1,16 @@
+//! Symmetric tensors, stored and read by their unique part.
+//!
+//! The tensor is cut into small dense blocks. Its symmetry group permutes the blocks, and one block of each orbit is
+//! kept. Nothing here knows a particular group or index order.
+
+mod block;
+mod fill;
+mod group;
+mod passes;
+mod product;
+mod storage;
+
+pub(crate) use fill::PackedMap;
+pub(crate) use passes::reads_packed;
+pub(crate) use product::PackedProduct;
+pub(crate) use storage::Packing;

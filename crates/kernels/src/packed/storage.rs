@@ -1,0 +1,156 @@
+//! Which blocks of a symmetric tensor are kept, and where each entry is.
+
+use combdiff_plan::{Element, Symmetry};
+
+use super::group;
+use crate::Options;
+use crate::error::Result;
+use crate::layout::{Layout, dot, row_major, unravel};
+use crate::memory::{Address, filled};
+use crate::simd::LANES;
+
+/// A block should stay in the nearest cache while it is used.
+const MOST_BLOCK_WORDS: usize = 4096;
+
+/// The shape of the blocks.
+#[derive(Debug)]
+pub(crate) struct Blocking {
+    pub(super) group: Vec<Symmetry>,
+    pub(super) shape: Vec<usize>,
+    pub(super) width: usize,
+    /// A block's extent along each axis: 1 where the group does not move the axis, else one power of two.
+    /// Blocks are row-major and padded with zeros, and a row is whole vectors.
+    pub(super) edges: Vec<usize>,
+}
+
+#[derive(Debug)]
+pub(crate) struct Packing {
+    pub(super) blocking: Blocking,
+    /// For each kept block, its place along each axis of the grid of blocks.
+    pub(super) places: Vec<usize>,
+    /// For each kept block, one over the number of group elements that leave it in its place.
+    pub(super) weights: Vec<f64>,
+    /// For each place in the grid, a kept block and the group element that takes it there.
+    sources: Vec<(u32, u32)>,
+    /// For each group element and each axis, the stride within the kept block.
+    permuted_strides: Vec<usize>,
+    fields: Vec<Field>,
+    block_words: usize,
+}
+
+/// Where one axis stands in the code of a word.
+#[derive(Debug)]
+struct Field {
+    shift: u32,
+    mask: usize,
+    edge_bits: u32,
+    grid_stride: usize,
+}
+
+impl Blocking {
+    /// None unless packing pays.
+    fn new(layout: &Layout, options: &Options) -> Option<Blocking> {
+        let (shape, width) = (&layout.shape, layout.width());
+        let dense = layout.len() as f64 * width as f64;
+        let code_bits: u32 = shape.iter().map(|length| length.next_power_of_two().ilog2()).sum();
+        if layout.symmetries.is_empty()
+            || layout.element == Element::Integer
+            || 8.0 * dense < options.packing_bytes.max(1) as f64
+            || code_bits > 48
+        {
+            return None;
+        }
+        let group = group::elements(layout);
+        let moved: Vec<bool> = (0..shape.len()).map(|axis| group.iter().any(|g| g.permutation[axis] != axis)).collect();
+        let with_edge = |edge: usize| {
+            let edges = moved.iter().map(|&moved| if moved { edge } else { 1 }).collect();
+            Blocking { group: group.clone(), shape: shape.clone(), width, edges }
+        };
+        // Larger blocks cost less to walk, but repeat more entries along the diagonals.
+        let mut best = with_edge(LANES / width);
+        let least = best.words();
+        for bits in 3..=6 {
+            let larger = with_edge(1 << bits);
+            if larger.block_words() <= MOST_BLOCK_WORDS && larger.words() <= 1.03 * least {
+                best = larger;
+            }
+        }
+        (group.len() > 1 && best.words() <= options.packing_share * dense).then_some(best)
+    }
+
+    pub(super) fn grid(&self) -> Vec<usize> {
+        self.shape.iter().zip(&self.edges).map(|(length, &edge)| length.div_ceil(edge)).collect()
+    }
+
+    pub(super) fn block_words(&self) -> usize {
+        self.edges.iter().fold(self.width, |words, &edge| words.saturating_mul(edge))
+    }
+
+    fn words(&self) -> f64 {
+        group::orbits(&self.group, &self.grid()) * self.block_words() as f64
+    }
+}
+
+impl Packing {
+    pub fn pays(layout: &Layout, options: &Options) -> bool {
+        Blocking::new(layout, options).is_some()
+    }
+
+    /// None unless it pays.
+    pub fn new(layout: &Layout, options: &Options) -> Result<Option<Packing>> {
+        let Some(blocking) = Blocking::new(layout, options) else { return Ok(None) };
+        let grid = blocking.grid();
+        let (grid_strides, block_strides) = (row_major(&grid, 1), row_major(&blocking.edges, blocking.width));
+        const UNKNOWN: (u32, u32) = (u32::MAX, 0);
+        let mut sources = filled(grid.iter().product(), UNKNOWN)?;
+        let (mut places, mut weights, mut image) = (Vec::new(), Vec::new(), vec![0; grid.len()]);
+        for number in 0..sources.len() {
+            if sources[number] != UNKNOWN {
+                continue;
+            }
+            let (place, mut stabiliser) = (unravel(number, &grid), 0);
+            for (element, symmetry) in blocking.group.iter().enumerate().rev() {
+                image.iter_mut().zip(&symmetry.permutation).for_each(|(to, &axis)| *to = place[axis]);
+                sources[dot(&image, &grid_strides) as usize] = (weights.len() as u32, element as u32);
+                stabiliser += u32::from(image == place);
+            }
+            places.extend(place);
+            weights.push(1.0 / f64::from(stabiliser));
+        }
+        let axes = blocking.group.iter().flat_map(|symmetry| &symmetry.permutation);
+        let permuted_strides = axes.map(|&axis| block_strides[axis] as usize).collect();
+        let spans: Vec<usize> = blocking.shape.iter().map(|length| length.next_power_of_two()).collect();
+        let field = |(axis, stride): (usize, isize)| Field {
+            shift: stride.ilog2(),
+            mask: spans[axis] - 1,
+            edge_bits: blocking.edges[axis].ilog2(),
+            grid_stride: grid_strides[axis] as usize,
+        };
+        let fields = row_major(&spans, blocking.width).into_iter().enumerate().map(field).collect();
+        let block_words = blocking.block_words();
+        Ok(Some(Packing { blocking, places, weights, sources, permuted_strides, fields, block_words }))
+    }
+
+    pub fn words(&self) -> usize {
+        self.weights.len() * self.block_words
+    }
+
+    /// Strides that put each index in a field of bits of its own.
+    pub fn code_strides(&self) -> Vec<isize> {
+        self.fields.iter().map(|field| 1 << field.shift).collect()
+    }
+
+    /// # Safety
+    /// `start` holds this packing, and `code` is a word's offset by [`Self::code_strides`].
+    #[inline]
+    pub unsafe fn word(&self, start: Address, code: usize) -> f64 {
+        let index = |field: &Field| code >> field.shift & field.mask;
+        let place: usize = self.fields.iter().map(|field| (index(field) >> field.edge_bits) * field.grid_stride).sum();
+        let (block, element) = (self.sources[place].0 as usize, self.sources[place].1 as usize);
+        let strides = self.fields.iter().zip(&self.permuted_strides[element * self.fields.len()..]);
+        let within: usize = strides.map(|(field, stride)| (index(field) & ((1 << field.edge_bits) - 1)) * stride).sum();
+        let (part, symmetry) = (code & (self.blocking.width - 1), &self.blocking.group[element]);
+        let word = unsafe { *start.0.add(block * self.block_words + within + part) };
+        if symmetry.negate != (symmetry.conjugate && part == 1) { -word } else { word }
+    }
+}

@@ -1,0 +1,154 @@
+//! Elementary functions of vectors, to within a few units in the last place.
+//!
+//! Each reduces its argument to a short interval and sums a Taylor series there. Rare arguments go lane by lane.
+
+use std::f64::consts::{FRAC_2_PI, LN_2, LOG2_E, SQRT_2};
+
+use super::Vector;
+
+/// Adding this leaves a small number's nearest integer in the lowest bits.
+const ROUNDER: f64 = (3u64 << 51) as f64;
+
+/// ln 2 in two parts. The first ends in zero bits, so that its small multiples are exact.
+const LN_2_HIGH: f64 = f64::from_bits(LN_2.to_bits() & !0xffff_ffff);
+const LN_2_LOW: f64 = LN_2 - LN_2_HIGH + 2.319_046_813_846_299_6e-17;
+
+/// π/2 in parts of 33 bits, likewise (Cody and Waite's reduction).
+const HALF_PI: [f64; 4] =
+    [1.570_796_326_734_125_6, 6.077_100_506_303_966e-11, 2.022_266_248_711_166_5e-21, 8.478_427_660_368_9e-32];
+
+/// `1/first!, 1/(first + step)!, …`
+const fn inverse_factorials<const N: usize>(first: usize, step: usize) -> [f64; N] {
+    let (mut terms, mut factorial, mut k) = ([0.0; N], 1.0, 1);
+    while k <= first + step * (N - 1) {
+        factorial *= k as f64;
+        if k >= first && (k - first).is_multiple_of(step) {
+            terms[(k - first) / step] = 1.0 / factorial;
+        }
+        k += 1;
+    }
+    terms
+}
+
+#[inline(always)]
+fn polynomial<V: Vector, const N: usize>(x: V, coefficients: [f64; N]) -> V {
+    let mut sum = V::splat(coefficients[N - 1]);
+    for k in 2..=N {
+        sum = sum.mul_add(x, V::splat(coefficients[N - k]));
+    }
+    sum
+}
+
+#[inline(always)]
+fn nearest_integer<V: Vector>(x: V) -> V {
+    (x + V::splat(ROUNDER)) - V::splat(ROUNDER)
+}
+
+#[inline(always)]
+fn two_to_the<V: Vector>(integer: V) -> V {
+    (integer + V::splat(ROUNDER + 1023.0)).shift_to_exponent()
+}
+
+/// `(k, p)` with `exp(x) = 2^k (1 + p)`.
+#[inline(always)]
+fn exp_parts<V: Vector>(x: V) -> (V, V) {
+    let k = nearest_integer(x * V::splat(LOG2_E));
+    let r = k.mul_add(V::splat(-LN_2_LOW), k.mul_add(V::splat(-LN_2_HIGH), x));
+    (k, (r * r).mul_add(polynomial(r, const { inverse_factorials::<12>(2, 1) }), r))
+}
+
+#[inline(always)]
+pub(crate) fn exp<V: Vector>(x: V) -> V {
+    let (k, p) = exp_parts(x.max(V::splat(-750.0)).min(V::splat(750.0)));
+    // Two factors reach overflow and the subnormal numbers without leaving the exponent's range.
+    let half = nearest_integer(k * V::splat(0.5));
+    (p + V::splat(1.0)) * two_to_the(half) * two_to_the(k - half)
+}
+
+#[inline(always)]
+pub(crate) fn tanh<V: Vector>(x: V) -> V {
+    let size = x.abs().min(V::splat(20.0));
+    let (k, p) = exp_parts(size + size);
+    let scale = two_to_the(k);
+    let exp_minus_one = scale.mul_add(p, scale - V::splat(1.0));
+    (exp_minus_one / (exp_minus_one + V::splat(2.0))) | (x & V::splat(-0.0))
+}
+
+#[inline(always)]
+fn is_positive_normal<V: Vector>(x: V) -> V {
+    V::splat(f64::MIN_POSITIVE).less_or_equal(x) & x.less(V::splat(f64::INFINITY))
+}
+
+#[inline(always)]
+pub(crate) fn log<V: Vector>(x: V) -> V {
+    let one = V::splat(1.0);
+    let exponent = (x.shift_from_exponent() | V::splat(ROUNDER)) - V::splat(ROUNDER + 1023.0);
+    let mantissa = (x & V::splat_bits((1 << 52) - 1)) | one;
+    let high = V::splat(SQRT_2).less(mantissa);
+    let (mantissa, exponent) = (high.select(mantissa * V::splat(0.5), mantissa), exponent + (high & one));
+    // log m = 2 atanh s
+    let s = (mantissa - one) / (mantissa + one);
+    let series = [2. / 3., 2. / 5., 2. / 7., 2. / 9., 2. / 11., 2. / 13., 2. / 15., 2. / 17., 2. / 19., 2. / 21.];
+    let tail = (s * s * s).mul_add(polynomial(s * s, series), exponent * V::splat(LN_2_LOW));
+    let usual = exponent.mul_add(V::splat(LN_2_HIGH), s + s + tail);
+    unless(is_positive_normal(x), usual, x, x, |x, _| x.ln())
+}
+
+/// `sin(x + quarter_turns · π/2)`.
+#[inline(always)]
+fn turned_sin<V: Vector>(x: V, quarter_turns: f64) -> V {
+    let k = nearest_integer(x * V::splat(FRAC_2_PI));
+    let mut r = x;
+    for part in HALF_PI {
+        r = k.mul_add(V::splat(-part), r);
+    }
+    let z = V::splat(0.0) - r * r;
+    let sin = (r * z).mul_add(polynomial(z, const { inverse_factorials::<8>(3, 2) }), r);
+    let cos = z.mul_add(polynomial(z, const { inverse_factorials::<8>(2, 2) }), V::splat(1.0));
+    let half_turns = (k + V::splat(quarter_turns)) * V::splat(0.5);
+    let whole = half_turns.floor();
+    let sign = (whole * V::splat(0.5)).floor().less(whole * V::splat(0.5)) & V::splat(-0.0);
+    whole.equal(half_turns).select(sin, cos) ^ sign
+}
+
+#[inline(always)]
+pub(crate) fn sin<V: Vector>(x: V) -> V {
+    unless(x.abs().less(V::splat(1e6)), turned_sin(x, 0.0), x, x, |x, _| x.sin())
+}
+
+#[inline(always)]
+pub(crate) fn cos<V: Vector>(x: V) -> V {
+    unless(x.abs().less(V::splat(1e6)), turned_sin(x, 1.0), x, x, |x, _| x.cos())
+}
+
+/// The error grows with the result's logarithm, so very large and very small results go lane by lane, as do whole
+/// exponents, whose results should be exact.
+#[inline(always)]
+pub(crate) fn power<V: Vector>(base: V, exponent: V) -> V {
+    let logarithm = exponent * log(base);
+    let usual = logarithm.abs().less(V::splat(32.0)) & exponent.floor().less(exponent);
+    unless(usual, exp(logarithm), base, exponent, f64::powf)
+}
+
+#[inline(always)]
+pub(crate) fn hypot<V: Vector>(x: V, y: V) -> V {
+    let square = x.mul_add(x, y * y);
+    let zero = (x | y).equal(V::splat(0.0));
+    unless(is_positive_normal(square) | zero, square.sqrt(), x, y, f64::hypot)
+}
+
+/// `value` in the lanes of `usual`, and the scalar function in the others.
+#[inline(always)]
+pub(crate) fn unless<V: Vector>(usual: V, value: V, x: V, y: V, function: fn(f64, f64) -> f64) -> V {
+    if usual.all() {
+        return value;
+    }
+    V::from_array(mend(usual.to_array(), value.to_array(), x.to_array(), y.to_array(), function))
+}
+
+type Lanes = [f64; super::LANES];
+
+#[inline(never)]
+fn mend(usual: Lanes, value: Lanes, x: Lanes, y: Lanes, function: fn(f64, f64) -> f64) -> Lanes {
+    std::array::from_fn(|at| if usual[at].to_bits() == 0 { function(x[at], y[at]) } else { value[at] })
+}

@@ -1,0 +1,59 @@
+//! Prepares each kind of step for given layouts.
+
+mod check;
+mod matrix;
+mod newton;
+mod table;
+
+use combdiff_plan::Step;
+
+pub(crate) use self::check::check_size;
+pub(crate) use self::table::Points;
+use crate::error::{Error, Result};
+use crate::layout::{Layout, Tensors};
+use crate::map::MapKernel;
+use crate::packed::PackedMap;
+use crate::team::Team;
+use crate::{Options, contraction};
+
+/// A prepared step, with the scratch memory of one call at a time.
+pub(crate) trait Operation: Send {
+    /// The tensors have the layouts that the step was prepared for.
+    fn run(&mut self, tensors: Tensors, team: &Team) -> Result<()>;
+}
+
+impl<F: FnMut(Tensors, &Team) -> Result<()> + Send> Operation for F {
+    fn run(&mut self, tensors: Tensors, team: &Team) -> Result<()> {
+        self(tensors, team)
+    }
+}
+
+/// What steps need besides tensors.
+pub(crate) struct Context {
+    pub options: Options,
+    pub domains: Vec<Points>,
+}
+
+pub(crate) fn compile(step: &Step, layouts: &[Layout], context: &Context) -> Result<Box<dyn Operation>> {
+    let options = &context.options;
+    Ok(match *step {
+        Step::Map(ref map) if layouts[map.output.0].packing.is_some() => {
+            Box::new(PackedMap::new(map, layouts, options)?)
+        }
+        Step::Map(ref map) => Box::new(MapKernel::new(map, layouts, options)?),
+        Step::Contract(ref contraction) => contraction::compile(contraction, layouts, options)?,
+        Step::Matrix { function, matrix, output } => matrix::function(function, matrix, output, layouts),
+        Step::Solve { matrix, transpose, right, output } => matrix::solve(matrix, transpose, right, output, layouts),
+        Step::Derivative { operand, axis, period, output } => {
+            matrix::derivative(operand, axis, period, output, layouts)
+        }
+        Step::Table(ref table) => table::compile(table, layouts, &context.domains)?,
+        Step::Newton(ref newton) => Box::new(newton::Solver::new(newton, layouts, context)?),
+        Step::Check(ref check) => check::compile(check, layouts, options)?,
+        Step::Call { .. } => {
+            return Err(Error::Unsupported(
+                "the program has an unknown function among its inputs, which only generated code can call".into(),
+            ));
+        }
+    })
+}

@@ -1,0 +1,83 @@
+//! The threads of one call, and its way to be stopped.
+
+use std::cell::Cell;
+use std::ops::Range;
+use std::sync::OnceLock;
+use std::sync::atomic::AtomicUsize;
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::{Duration, Instant};
+
+use crate::error::{Error, Result};
+use crate::pool;
+
+/// Says whether to stop. It is called on the calling thread only, every 50 ms or so, and never in a shorter run.
+pub type Interrupt<'a> = &'a dyn Fn() -> bool;
+
+const POLLING_INTERVAL: Duration = Duration::from_millis(50);
+
+pub(crate) struct Team<'a> {
+    threads: usize,
+    interrupt: Interrupt<'a>,
+    last_poll: Cell<Option<Instant>>,
+}
+
+/// A long task calls this now and then, and gives up on an error.
+pub(crate) type Poll<'a> = &'a dyn Fn() -> Result<()>;
+
+impl<'a> Team<'a> {
+    pub fn new(threads: usize, interrupt: Interrupt<'a>) -> Self {
+        Team { threads, interrupt, last_poll: Cell::new(None) }
+    }
+
+    pub fn poll(&self) -> Result<()> {
+        match self.last_poll.get() {
+            Some(last) if last.elapsed() < POLLING_INTERVAL => return Ok(()),
+            Some(_) if (self.interrupt)() => return Err(Error::Interrupted),
+            _ => self.last_poll.set(Some(Instant::now())),
+        }
+        Ok(())
+    }
+
+    /// Runs each task once, in any order and on any thread, until one fails.
+    pub fn run(&self, tasks: usize, task: &(dyn Fn(usize, Poll) -> Result<()> + Sync)) -> Result<()> {
+        let threads = self.threads.min(tasks);
+        if threads <= 1 {
+            return (0..tasks).try_for_each(|number| {
+                if number > 0 {
+                    self.poll()?;
+                }
+                task(number, &|| self.poll())
+            });
+        }
+        // Each thread starts on a stretch of its own, so that it meets the data that it wrote in the last step.
+        let next: Vec<_> = (0..threads).map(|seat| AtomicUsize::new(part(tasks, threads, seat).start)).collect();
+        let failure = OnceLock::new();
+        let record = |result: Result<()>| drop(result.map_err(|error| failure.set(error)));
+        let others_failed = || failure.get().cloned().map_or(Ok(()), Err);
+        let work = |seat: usize, poll: Poll| {
+            for stretch in (seat..threads).chain(0..seat) {
+                let end = part(tasks, threads, stretch).end;
+                while let Some(number) = Some(next[stretch].fetch_add(1, Relaxed)).filter(|&number| number < end) {
+                    poll()?;
+                    task(number, poll)?;
+                }
+            }
+            Ok(())
+        };
+        let poll = || others_failed().and_then(|()| self.poll());
+        let helper = |seat| record(work(seat, &others_failed));
+        if !pool::share(threads - 1, &helper, || record(work(0, &poll)), &|| record(poll())) {
+            return Err(Error::Internal("a kernel's thread panicked".into()));
+        }
+        others_failed()
+    }
+}
+
+/// One of `parts` nearly equal stretches of `0..total`.
+pub(crate) fn part(total: usize, parts: usize, number: usize) -> Range<usize> {
+    if parts == 1 {
+        return 0..total;
+    }
+    let start = |number: usize| total / parts * number + (total % parts).min(number);
+    start(number)..start(number + 1)
+}

@@ -1,0 +1,12 @@
+//! Holds every kernel to a naive interpreter of plans.
+
+mod build;
+mod contractions;
+mod functions;
+mod harness;
+mod maps;
+mod naive;
+mod packed;
+mod random;
+mod runtime;
+mod steps;

@@ -1,0 +1,217 @@
+//! Matrix functions by factorisation.
+
+use faer::linalg::solvers::{PartialPivLu, Solve};
+use faer::traits::ComplexField;
+use faer::{Mat, MatMut, MatRef, Side};
+use num_complex::{Complex64, ComplexFloat};
+
+/// The matrix is singular to working precision.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Singular;
+
+/// A real or complex number, with the functions of its matrices.
+pub trait Scalar: ComplexFloat<Real = f64> {
+    /// Replaces `right`, which has `n` rows, by the solution.
+    fn solve(n: usize, matrix: &[Self], transpose: bool, right: &mut [Self]) -> Result<(), Singular>;
+    fn inverse(n: usize, matrix: &[Self], output: &mut [Self]) -> Result<(), Singular>;
+    fn determinant(n: usize, matrix: &[Self]) -> Self;
+    /// The principal logarithm, so NaN for a real matrix whose determinant is negative.
+    fn log_determinant(n: usize, matrix: &[Self]) -> Result<Self, Singular>;
+    fn adjugate(n: usize, matrix: &[Self], output: &mut [Self]);
+}
+
+macro_rules! instantiate {
+    ($scalar:ty) => {
+        impl Scalar for $scalar {
+            #[inline(never)]
+            fn solve(n: usize, matrix: &[Self], transpose: bool, right: &mut [Self]) -> Result<(), Singular> {
+                Lu::new(n, matrix).solve(transpose, right)
+            }
+            #[inline(never)]
+            fn inverse(n: usize, matrix: &[Self], output: &mut [Self]) -> Result<(), Singular> {
+                Lu::new(n, matrix).scaled_inverse(1.0.into(), output)
+            }
+            #[inline(never)]
+            fn determinant(n: usize, matrix: &[Self]) -> Self {
+                Lu::new(n, matrix).determinant()
+            }
+            #[inline(never)]
+            fn log_determinant(n: usize, matrix: &[Self]) -> Result<Self, Singular> {
+                Lu::new(n, matrix).log_determinant()
+            }
+            #[inline(never)]
+            fn adjugate(n: usize, matrix: &[Self], output: &mut [Self]) {
+                let lu = Lu::new(n, matrix);
+                if lu.scaled_inverse(lu.determinant(), output).is_err() {
+                    singular_adjugate(n, matrix, output);
+                }
+            }
+        }
+    };
+}
+
+instantiate!(f64);
+instantiate!(Complex64);
+
+/// Replaces the vector `right` by the solution, unless the symmetric matrix is not positive definite.
+pub fn solve_positive_definite(n: usize, matrix: &[f64], right: &mut [f64]) -> Result<(), Singular> {
+    let cholesky = MatRef::from_row_major_slice(matrix, n, n).llt(Side::Lower).map_err(|_| Singular)?;
+    cholesky.solve_in_place(MatMut::from_column_major_slice_mut(right, n, 1));
+    Ok(())
+}
+
+trait Field: ComplexField<Canonical = Self> + ComplexFloat<Real = f64> + From<f64> {}
+impl Field for f64 {}
+impl Field for Complex64 {}
+
+struct Lu<T> {
+    n: usize,
+    factors: PartialPivLu<T>,
+}
+
+impl<T: Field> Lu<T> {
+    fn new(n: usize, matrix: &[T]) -> Self {
+        Lu { n, factors: PartialPivLu::new(MatRef::from_row_major_slice(matrix, n, n)) }
+    }
+
+    fn pivots(&self) -> impl Iterator<Item = T> {
+        (0..self.n).map(|k| self.factors.U()[(k, k)])
+    }
+
+    /// A pivot counts as zero if it is below the rounding error of the terms that cancelled to give it.
+    /// Unlike a comparison with the largest pivot, this accepts matrices that are merely badly scaled.
+    fn require_regular(&self) -> Result<(), Singular> {
+        let (lower, upper) = (self.factors.L(), self.factors.U());
+        let rounding = 2.0 * f64::EPSILON * (self.n as f64).sqrt();
+        let lost = self.pivots().enumerate().any(|(k, pivot)| {
+            let cancelled: f64 = (0..k).map(|j| lower[(k, j)].l1_norm() * upper[(j, k)].l1_norm()).sum();
+            pivot.l1_norm() <= rounding * cancelled
+        });
+        if lost { Err(Singular) } else { Ok(()) }
+    }
+
+    fn solve(&self, transpose: bool, right: &mut [T]) -> Result<(), Singular> {
+        self.require_regular()?;
+        let (n, columns) = (self.n, right.len() / self.n.max(1));
+        let mut solution = Mat::from_fn(n, columns, |i, j| right[i * columns + j]);
+        if transpose {
+            self.factors.solve_transpose_in_place(solution.as_mut());
+        } else {
+            self.factors.solve_in_place(solution.as_mut());
+        }
+        for (at, entry) in right.iter_mut().enumerate() {
+            *entry = solution[(at / columns, at % columns)];
+        }
+        Ok(())
+    }
+
+    fn scaled_inverse(&self, scale: T, output: &mut [T]) -> Result<(), Singular> {
+        output.fill(0.0.into());
+        output.iter_mut().step_by(self.n + 1).for_each(|entry| *entry = scale);
+        self.solve(false, output)
+    }
+
+    fn sign(&self) -> T {
+        permutation_sign(self.factors.P().arrays().0).into()
+    }
+
+    fn determinant(&self) -> T {
+        // The factors past a zero pivot are not numbers.
+        if self.pivots().any(|pivot| pivot.l1_norm() == 0.0) {
+            return 0.0.into();
+        }
+        self.pivots().fold(self.sign(), |product, pivot| product * pivot)
+    }
+
+    fn log_determinant(&self) -> Result<T, Singular> {
+        self.require_regular()?;
+        let real = <T as From<f64>>::from;
+        let phase = self.pivots().fold(self.sign(), |phase, pivot| phase * (pivot / real(pivot.abs())));
+        // Adding zero turns an imaginary part of -0 into +0, which keeps log(-1) at +πi.
+        Ok(real(self.pivots().map(|pivot| pivot.abs().ln()).sum()) + (phase + real(0.0)).ln())
+    }
+}
+
+/// With full pivoting `P A Q' = L U`, and only the last pivot `d` of `U = [V u; 0 d]` can vanish unless the adjugate
+/// does. Then `adj U = det V · [V u; 0 1]⁻¹ · diag(d, …, d, 1)`, which never divides by `d`.
+fn singular_adjugate<T: Field>(n: usize, matrix: &[T], output: &mut [T]) {
+    let (zero, one): (T, T) = (0.0.into(), 1.0.into());
+    let factors = MatRef::from_row_major_slice(matrix, n, n).full_piv_lu();
+    let mut upper = factors.U().to_owned();
+    if (0..n - 1).any(|k| upper[(k, k)].l1_norm() == 0.0) {
+        return output.fill(zero);
+    }
+    let (rows, columns) = (factors.P().arrays().0, factors.Q().arrays().0);
+    let sign: T = (permutation_sign(rows) * permutation_sign(columns)).into();
+    let scale = (0..n - 1).fold(sign, |product, k| product * upper[(k, k)]);
+    let last = std::mem::replace(&mut upper[(n - 1, n - 1)], one);
+    let mut work = Mat::from_fn(n, n, |i, j| if i == j { scale } else { zero });
+    factors.L().solve_unit_lower_triangular_in_place(work.as_mut());
+    let mut work = Mat::from_fn(n, n, |i, j| if i + 1 < n { work[(i, j)] * last } else { work[(i, j)] });
+    upper.solve_upper_triangular_in_place(work.as_mut());
+    for (i, column) in columns.iter().enumerate() {
+        for (j, row) in rows.iter().enumerate() {
+            output[column * n + row] = work[(i, j)];
+        }
+    }
+}
+
+fn permutation_sign(permutation: &[usize]) -> f64 {
+    let (mut rest, mut sign) = (permutation.to_vec(), 1.0);
+    for at in 0..rest.len() {
+        while rest[at] != at {
+            let home = rest[at];
+            rest.swap(at, home);
+            sign = -sign;
+        }
+    }
+    sign
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn assert_close(got: &[f64], want: &[f64]) {
+        assert!(got.iter().zip(want).all(|(a, b)| (a - b).abs() < 1e-12), "{got:?} is not {want:?}");
+    }
+
+    #[test]
+    fn singular_matrices_have_an_adjugate_and_no_inverse() {
+        let cases: [(usize, &[f64], &[f64]); 5] = [
+            (1, &[0.], &[1.]),
+            (2, &[1., 2., 2., 4.], &[4., -2., -2., 1.]),
+            (3, &[1., 2., 3., 4., 5., 6., 7., 8., 9.], &[-3., 6., -3., 6., -12., 6., -3., 6., -3.]),
+            (3, &[0., 1., 2., 0., 3., 5., 0., 7., 1.], &[-32., 13., -1., 0., 0., 0., 0., 0., 0.]),
+            (3, &[1.; 9], &[0.; 9]),
+        ];
+        for (n, matrix, adjugate) in cases {
+            let mut output = vec![f64::NAN; n * n];
+            assert_eq!(f64::inverse(n, matrix, &mut output), Err(Singular));
+            assert_close(&[f64::determinant(n, matrix)], &[0.]);
+            f64::adjugate(n, matrix, &mut output);
+            assert_close(&output, adjugate);
+        }
+    }
+
+    #[test]
+    fn bad_scaling_is_not_singularity() {
+        let mut right = [1., 1e-30];
+        f64::solve(2, &[1., 0., 0., 1e-30], false, &mut right).unwrap();
+        assert_close(&right, &[1., 1.]);
+    }
+
+    #[test]
+    fn the_log_determinant_is_principal() {
+        let swap = [0., 2., 1., 0.];
+        assert!(f64::log_determinant(2, &swap).unwrap().is_nan());
+        let log = Complex64::log_determinant(2, &swap.map(Complex64::from)).unwrap();
+        assert_close(&[log.re, log.im], &[2f64.ln(), std::f64::consts::PI]);
+    }
+
+    #[test]
+    fn the_empty_matrix_has_determinant_one() {
+        assert_eq!(f64::determinant(0, &[]), 1.0);
+        assert_eq!(f64::inverse(0, &[], &mut []), Ok(()));
+    }
+}

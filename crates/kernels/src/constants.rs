@@ -144,7 +144,7 @@ impl Constants {
         let array = |value: &Arc<Stored>| {
             let (tensors, dense) = ([TensorId(0), TensorId(1)], value.layout.unpacked());
             let layouts = vec![value.layout.clone(), dense.clone()];
-            let mut machine = Machine::new(&[copy(tensors[0], &dense, tensors[1])], layouts, &tensors, &context)?;
+            let mut machine = Machine::new(&[copy(tensors[0], &dense, tensors[1])], &[], layouts, &tensors, &context)?;
             let (result, address) = Unwritten::new(&dense)?;
             machine.addresses = vec![value.address, address];
             // SAFETY: both addresses hold their layouts, and the copy writes every entry.

@@ -23,6 +23,7 @@ mod setup;
 mod simd;
 mod steps;
 mod store;
+mod sweep;
 mod team;
 
 pub use array::Array;

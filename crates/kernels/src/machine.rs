@@ -1,6 +1,6 @@
 //! Steps prepared for given layouts, with one arena for all their intermediates. It serves one call at a time.
 
-use combdiff_plan::{Step, TensorId};
+use combdiff_plan::{Step, Sweep, TensorId};
 
 use crate::error::{Error, Result};
 use crate::layout::{Layout, Tensors};
@@ -8,6 +8,7 @@ use crate::memory::{Address, Buffer, affordable};
 use crate::resolve::Mentions;
 use crate::simd::LANES;
 use crate::steps::{Context, Operation, compile};
+use crate::sweep::Sweepable;
 use crate::team::Team;
 
 /// A step that reads and writes fewer words than this is too short to ask, after it, whether to stop.
@@ -23,20 +24,40 @@ pub(crate) struct Machine {
 
 impl Machine {
     /// `supplied` are the tensors that the caller has memory for: the inputs and the outputs.
-    pub fn new(steps: &[Step], layouts: Vec<Layout>, supplied: &[TensorId], context: &Context) -> Result<Machine> {
-        let mentions: Vec<Mentions> = steps.iter().map(Mentions::of).collect();
+    pub fn new(
+        steps: &[Step],
+        sweeps: &[Sweep],
+        layouts: Vec<Layout>,
+        supplied: &[TensorId],
+        context: &Context,
+    ) -> Result<Machine> {
+        let (mut stages, mut mentions, mut next) = (Vec::new(), Vec::new(), 0);
+        while let Some(step) = steps.get(next) {
+            let sweep = sweeps.iter().find(|sweep| sweep.steps.start == next);
+            let sweep = sweep.and_then(|sweep| Some((Sweepable::new(sweep, steps, &layouts)?, sweep.steps.end)));
+            mentions.push(sweep.as_ref().map_or_else(|| Mentions::of(step), |(sweep, _)| sweep.mentions.clone()));
+            next = sweep.as_ref().map_or(next + 1, |&(_, end)| end);
+            stages.push((step, sweep));
+        }
         let (offsets, words) = arrange(&mentions, &layouts, supplied)?;
         let outputs = mentions.iter().flat_map(|step| &step.writes).filter(|tensor| offsets[tensor.0].is_none());
         affordable(8 * outputs.fold(words as u128, |words, tensor| words + layouts[tensor.0].words() as u128))?;
         let arena = Buffer::new(words)?;
         let address =
             |offset: &Option<usize>| offset.map_or(Address::NONE, |at| Address(arena.address().at(at as isize)));
-        let operations = steps.iter().zip(&mentions).map(|(step, Mentions { reads, writes })| {
+        let operations = stages.into_iter().zip(&mentions).map(|((step, sweep), Mentions { reads, writes })| {
             let long = reads.iter().chain(writes).any(|tensor| layouts[tensor.0].words() >= POLLED_WORDS);
-            Ok((compile(step, &layouts, context)?, long))
+            match sweep {
+                Some((sweep, _)) => Ok((Box::new(sweep.compile(&layouts, context)?) as Box<dyn Operation>, long)),
+                None => Ok((compile(step, &layouts, context)?, long)),
+            }
         });
         let operations = operations.collect::<Result<_>>()?;
         Ok(Machine { addresses: offsets.iter().map(address).collect(), operations, layouts, _arena: arena })
+    }
+
+    pub fn cycles(&self) -> f64 {
+        self.operations.iter().map(|(operation, _)| operation.cycles()).sum()
     }
 
     /// # Safety

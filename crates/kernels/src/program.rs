@@ -2,7 +2,7 @@
 
 use std::sync::{Arc, Mutex};
 
-use combdiff_plan::{Plan, Step, TensorId};
+use combdiff_plan::{Plan, Step, Sweep, TensorId};
 
 use crate::Array;
 use crate::array::Unwritten;
@@ -17,6 +17,7 @@ use crate::team::{Interrupt, Team};
 
 pub struct Program {
     steps: Vec<Step>,
+    sweeps: Vec<Sweep>,
     layouts: Vec<Layout>,
     fixed: Vec<(TensorId, Arc<Stored>)>,
     inputs: Vec<TensorId>,
@@ -54,7 +55,7 @@ impl Program {
             layouts[tensor.0] = Layout { name: layouts[tensor.0].name.clone(), ..value.layout.clone() };
         }
         let inputs = plan.inputs.iter().filter(|input| !input.constant).map(|input| input.tensor).collect();
-        Program { steps, layouts, fixed, inputs, outputs, context, idle: Mutex::default() }
+        Program { steps, sweeps: plan.sweeps.clone(), layouts, fixed, inputs, outputs, context, idle: Mutex::default() }
     }
 
     /// Takes the inputs that are not constant, in order, and gives the plan's outputs, row-major.
@@ -90,7 +91,8 @@ impl Program {
             .zip(&self.inputs)
             .for_each(|(array, tensor)| layouts[tensor.0].strides = array.strides().collect());
         let supplied = self.fixed.iter().map(|(tensor, _)| tensor).chain(&self.inputs).chain(&self.outputs);
-        let mut machine = Machine::new(&self.steps, layouts, &supplied.copied().collect::<Vec<_>>(), &self.context)?;
+        let mut machine =
+            Machine::new(&self.steps, &self.sweeps, layouts, &supplied.copied().collect::<Vec<_>>(), &self.context)?;
         self.fixed.iter().for_each(|(tensor, value)| machine.addresses[tensor.0] = value.address);
         Ok(machine)
     }

@@ -68,7 +68,7 @@ pub(crate) fn copy(from: TensorId, layout: &Layout, output: TensorId) -> Step {
 }
 
 /// The tensors that a step reads from earlier steps, and those that it writes, its result last.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(crate) struct Mentions {
     pub reads: Vec<TensorId>,
     pub writes: Vec<TensorId>,
@@ -76,8 +76,12 @@ pub(crate) struct Mentions {
 
 impl Mentions {
     pub fn of(step: &Step) -> Mentions {
+        Mentions::of_all(std::slice::from_ref(step))
+    }
+
+    pub fn of_all(steps: &[Step]) -> Mentions {
         let mut mentions = Mentions::default();
-        mentions.step(&mut step.clone());
+        steps.iter().for_each(|step| mentions.step(&mut step.clone()));
         mentions.reads.sort_unstable();
         mentions.reads.dedup();
         mentions.reads.retain(|tensor| !mentions.writes.contains(tensor));

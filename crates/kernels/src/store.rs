@@ -52,7 +52,7 @@ impl Stored {
     ) -> Result<Option<Arc<Stored>>> {
         operands.iter().for_each(|(tensor, value)| layouts[tensor.0] = value.layout.clone());
         let supplied: Vec<TensorId> = operands.iter().map(|(tensor, _)| *tensor).chain(output).collect();
-        let mut machine = Machine::new(std::slice::from_ref(step), layouts, &supplied, context)?;
+        let mut machine = Machine::new(std::slice::from_ref(step), &[], layouts, &supplied, context)?;
         operands.iter().for_each(|(tensor, value)| machine.addresses[tensor.0] = value.address);
         let mut result = None;
         if let Some(output) = output {

@@ -6,6 +6,8 @@ mod panels;
 mod product;
 mod roles;
 
+use std::collections::BTreeMap;
+
 use combdiff_plan::{Contraction, Expression, Index, Map, Read, Reduction, TensorId};
 
 use self::axis::Offsets;
@@ -40,13 +42,18 @@ pub(crate) fn compile(contraction: &Contraction, layouts: &[Layout], options: &O
     Ok(Box::new(MapKernel::new(&Map { loops, value, reduction: Reduction::Sum, output, target }, layouts, options)?))
 }
 
+/// Where `A`, `B` and `C` start, for each product; the summed batch is innermost.
+type Starts = Vec<[isize; 3]>;
+
 struct Batch {
     roles: Roles,
     product: Product,
     output: TensorId,
-    /// Where `A`, `B` and `C` start, for each product; the summed batch is innermost.
-    starts: Vec<[isize; 3]>,
-    starts_are_fixed: bool,
+    /// The tables that the batch looks up, if they never change.
+    fixed_tables: Option<Vec<TensorId>>,
+    /// By the addresses of those tables, which differ between the blocks of a sweep.
+    starts: BTreeMap<Vec<usize>, Starts>,
+    key: Vec<usize>,
     split: Split,
     /// An output for each stretch of the sum but the first.
     partial_outputs: Buffer,
@@ -115,9 +122,12 @@ impl Batch {
         let product = Product { a, b, c, scale, rows, columns, copies_a, copies_b, micros, vectors: options.vectors };
         let words = layouts[output.0].words();
         let split = Split::new(&roles, &product, words, options);
+        let mut tables = Vec::new();
+        [&roles.a, &roles.b].iter().for_each(|operand| list_tables(&operand.irregular, &mut tables));
         Ok(Batch {
-            starts: reserve(roles.products())?,
-            starts_are_fixed: [&roles.a, &roles.b].iter().all(|operand| looks_up_fixed(&operand.irregular, layouts)),
+            fixed_tables: tables.iter().all(|table| layouts[table.0].fixed).then_some(tables),
+            starts: BTreeMap::new(),
+            key: Vec::new(),
             partial_outputs: Buffer::new((split.sum_parts - 1) * words)?,
             roles,
             product,
@@ -126,16 +136,16 @@ impl Batch {
         })
     }
 
-    fn list_starts(&mut self, tensors: Tensors) -> Result<()> {
+    fn list_starts(&self, tensors: Tensors) -> Result<Starts> {
         let roles = &self.roles;
         let mut point = vec![0; roles.extents.len()];
-        self.starts.clear();
+        let mut starts = reserve(roles.products())?;
         for _ in 0..roles.products() {
             let start = |operand: &Operand| match tensors.locate(&operand.irregular, &point) {
                 Some(offset) => Ok(offset + operand.offset + dot(&point, &operand.strides)),
                 None => Err(tensors.out_of_range(operand.irregular.tensor)),
             };
-            self.starts.push([start(&roles.a)?, start(&roles.b)?, dot(&point, &roles.c_strides)]);
+            starts.push([start(&roles.a)?, start(&roles.b)?, dot(&point, &roles.c_strides)]);
             for &id in roles.kept_batch.iter().chain(&roles.summed_batch).rev() {
                 point[id] = (point[id] + 1) % roles.extents[id];
                 if point[id] > 0 {
@@ -143,7 +153,7 @@ impl Batch {
                 }
             }
         }
-        Ok(())
+        Ok(starts)
     }
 
     fn partial_output(&self, sum_part: usize, tensors: Tensors) -> Address {
@@ -155,7 +165,7 @@ impl Batch {
     }
 
     /// Units run through the blocks of columns, then of rows, then the kept batch, then the parts of the sum.
-    fn task(&self, number: usize, tensors: Tensors, scratch: Address, poll: Poll) -> Result<()> {
+    fn task(&self, number: usize, starts: &Starts, tensors: Tensors, scratch: Address, poll: Poll) -> Result<()> {
         let Batch { roles, product, split, .. } = self;
         let (a, b) = (tensors.address(roles.a.irregular.tensor), tensors.address(roles.b.irregular.tensor));
         let (kept, summed) = (roles.count(&roles.kept_batch), roles.count(&roles.summed_batch));
@@ -172,7 +182,7 @@ impl Batch {
             let columns = column..product.columns.min(column + split.column_block);
             let (mut summand, mut depth) = first_term;
             for term in terms.clone() {
-                let starts = self.starts[member * summed + summand];
+                let starts = starts[member * summed + summand];
                 let block = Block {
                     a: a.at(starts[0]),
                     b: b.at(starts[1]),
@@ -209,20 +219,28 @@ impl Batch {
     }
 }
 
-fn looks_up_fixed(read: &Read, layouts: &[Layout]) -> bool {
-    let mut lookups = read.indices.iter().flat_map(|index| &index.lookups);
-    lookups.all(|(table, _)| layouts[table.tensor.0].fixed && looks_up_fixed(table, layouts))
+fn list_tables(read: &Read, tables: &mut Vec<TensorId>) {
+    for (table, _) in read.indices.iter().flat_map(|index| &index.lookups) {
+        tables.push(table.tensor);
+        list_tables(table, tables);
+    }
 }
 
 impl Operation for Batch {
+    fn cycles(&self) -> f64 {
+        self.roles.cycles()
+    }
+
     fn run(&mut self, tensors: Tensors, team: &Team) -> Result<()> {
-        if !self.starts_are_fixed || self.starts.len() < self.roles.products() {
-            self.list_starts(tensors)?;
+        self.key.clear();
+        self.key.extend(self.fixed_tables.iter().flatten().map(|&table| tensors.address(table).0.addr()));
+        if self.fixed_tables.is_none() || !self.starts.contains_key(&self.key) {
+            self.starts.insert(self.key.clone(), self.list_starts(tensors)?);
         }
-        let (batch, split) = (&*self, &self.split);
+        let (batch, split, starts) = (&*self, &self.split, &self.starts[&self.key]);
         let words = batch.product.scratch_words(split.column_block, split.depth_block);
         team.run(split.tasks, &|number, poll| {
-            with_scratch(words, |scratch| batch.task(number, tensors, scratch, poll))
+            with_scratch(words, |scratch| batch.task(number, starts, tensors, scratch, poll))
         })?;
         for sum_part in 1..split.sum_parts {
             let (to, from) = (tensors.address(self.output), self.partial_output(sum_part, tensors));

@@ -35,6 +35,7 @@ pub(crate) struct MapKernel {
 
 struct Work {
     tape: Tape,
+    cycles: f64,
     vectors: Vectors,
     tasks: usize,
     /// Tasks share out groups of tiles, which write to different entries unless there are `partial_outputs`.
@@ -68,13 +69,13 @@ impl Work {
         // Partial outputs must cost little beside the work, in time and in memory.
         let affordable = ((tiling.cycles / 20.0) as usize).min(1 << 20) / words.max(1);
         let overlapping = options.tasks(tiling.cycles, affordable.min(tiles).min(64));
-        let vectors = options.vectors;
+        let (vectors, cycles) = (options.vectors, tiling.cycles);
         Ok(if apart < 8 && overlapping > apart {
             let partial_outputs = Some(Buffer::new((overlapping - 1) * words.next_multiple_of(8))?);
-            Work { tape, vectors, tasks: overlapping, groups: tiles, tiles_in_group: 1, partial_outputs }
+            Work { tape, cycles, vectors, tasks: overlapping, groups: tiles, tiles_in_group: 1, partial_outputs }
         } else {
             let tiles_in_group = tiles / kept_tiles;
-            Work { tape, vectors, tasks: apart, groups: kept_tiles, tiles_in_group, partial_outputs: None }
+            Work { tape, cycles, vectors, tasks: apart, groups: kept_tiles, tiles_in_group, partial_outputs: None }
         })
     }
 
@@ -118,17 +119,30 @@ impl Operation for MapKernel {
                     start(output);
                     work.task(number, tensors, output, poll)
                 })?;
-                for from in (1..work.tasks).map(partial) {
-                    for at in (0..words as isize).step_by(width) {
-                        let value = unsafe { Complex64::new(*from.at(at), *from.at(at + width as isize - 1)) };
-                        unsafe { reduce_into(output.at(at), reduction, width == 2, value) };
-                    }
-                }
+                (1..work.tasks).for_each(|number| unsafe { merge(output, partial(number), layout, reduction) });
             }
         }
         if layout.element == Element::Integer {
             (0..words as isize).for_each(|at| unsafe { *output.at(at).cast() = *output.at(at) as i64 });
         }
         Ok(())
+    }
+
+    fn cycles(&self) -> f64 {
+        self.work.as_ref().map_or(0.0, |work| work.cycles)
+    }
+}
+
+/// Reduces a partial result into another.
+///
+/// # Safety
+/// Both hold the row-major layout, and do not overlap.
+pub(crate) unsafe fn merge(to: Address, from: Address, layout: &Layout, reduction: Reduction) {
+    if reduction == Reduction::Sum {
+        return unsafe { to.add_words(from, layout.words()) };
+    }
+    for at in (0..layout.words() as isize).step_by(layout.width()) {
+        let value = unsafe { Complex64::new(*from.at(at), *from.at(at + layout.width() as isize - 1)) };
+        unsafe { reduce_into(to.at(at), reduction, layout.is_complex(), value) };
     }
 }

@@ -20,6 +20,11 @@ use crate::{Options, contraction};
 pub(crate) trait Operation: Send {
     /// The tensors have the layouts that the step was prepared for.
     fn run(&mut self, tensors: Tensors, team: &Team) -> Result<()>;
+
+    /// An estimate for one thread, or 0 if there is none.
+    fn cycles(&self) -> f64 {
+        0.0
+    }
 }
 
 impl<F: FnMut(Tensors, &Team) -> Result<()> + Send> Operation for F {

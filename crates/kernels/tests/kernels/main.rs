@@ -10,3 +10,4 @@ mod packed;
 mod random;
 mod runtime;
 mod steps;
+mod sweeps;

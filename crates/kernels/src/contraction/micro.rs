@@ -3,7 +3,7 @@
 //! It knows only real numbers. A complex `B` has twice the columns. A complex `A` has twice the rows, one for each
 //! part, and each pair of them is combined when the patch is stored.
 
-use crate::simd::{Entry, Kernel, LANES, Vector, Vectors};
+use crate::simd::{Entry, Kernel, LANES, Vector, Vectors, prefetch};
 
 pub(super) const MOST_ROWS: usize = 8;
 pub(super) const MOST_VECTORS: usize = 4;
@@ -11,6 +11,9 @@ pub(super) const MOST_VECTORS: usize = 4;
 pub(super) struct Patch {
     pub a_rows: [*const f64; MOST_ROWS],
     pub a_step: isize,
+    /// What to fetch meanwhile, with a step for each of the depth.
+    pub ahead: *const f64,
+    pub ahead_step: usize,
     pub b: *const f64,
     pub b_step: isize,
     pub depth: usize,
@@ -71,7 +74,7 @@ unsafe fn multiply<V: Vector, const ROWS: usize, const VECTORS: usize>(
     last_lanes: usize,
     sums: &mut [[V; VECTORS]; ROWS],
 ) {
-    let (mut a_offset, mut b) = (0, patch.b);
+    let (mut a_offset, mut b, mut ahead) = (0, patch.b, patch.ahead);
     for _ in 0..patch.depth {
         let mut columns = [V::splat(0.0); VECTORS];
         for (number, column) in columns.iter_mut().enumerate() {
@@ -85,6 +88,8 @@ unsafe fn multiply<V: Vector, const ROWS: usize, const VECTORS: usize>(
                 *sum = factor.mul_add(*column, *sum);
             }
         }
+        prefetch(ahead);
+        ahead = ahead.wrapping_add(patch.ahead_step);
         (a_offset, b) = (a_offset + patch.a_step, b.wrapping_offset(patch.b_step));
     }
 }
@@ -92,15 +97,8 @@ unsafe fn multiply<V: Vector, const ROWS: usize, const VECTORS: usize>(
 #[inline(always)]
 unsafe fn store<V: Vector, const VECTORS: usize>(patch: &Patch, row: usize, values: [V; VECTORS]) {
     for (number, value) in values.into_iter().enumerate() {
-        unsafe {
-            let to = patch.c_rows[row].add(number * LANES);
-            match (number + 1 < VECTORS || patch.last_lanes == LANES, patch.accumulate) {
-                (true, false) => value.store(to),
-                (true, true) => (value + V::load(to)).store(to),
-                (false, false) => value.store_first(to, patch.last_lanes),
-                (false, true) => (value + V::load_first(to, patch.last_lanes)).store_first(to, patch.last_lanes),
-            }
-        }
+        let words = if number + 1 < VECTORS { LANES } else { patch.last_lanes };
+        unsafe { value.put(patch.c_rows[row].add(number * LANES), words, !patch.accumulate) };
     }
 }
 

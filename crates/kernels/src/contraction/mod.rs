@@ -1,6 +1,7 @@
 //! Batched matrix products, with the operands read in place in any index order.
 
 mod axis;
+mod entrywise;
 mod micro;
 mod panels;
 mod product;
@@ -11,6 +12,7 @@ use std::collections::BTreeMap;
 use combdiff_plan::{Contraction, Expression, Index, Map, Read, Reduction, TensorId};
 
 use self::axis::Offsets;
+use self::entrywise::Entrywise;
 use self::micro::Micros;
 use self::product::{Block, Matrix, Product};
 use self::roles::{Operand, Roles};
@@ -33,7 +35,11 @@ pub(crate) fn compile(contraction: &Contraction, layouts: &[Layout], options: &O
         return Ok(Box::new(product));
     }
     if let Some(roles) = Roles::new(contraction, layouts) {
-        return Ok(Box::new(Batch::new(roles, contraction.output, contraction.scale, layouts, options)?));
+        if let Some(product) = Entrywise::new(contraction, &roles, layouts, options)? {
+            return Ok(Box::new(product));
+        } else if let Some(roles) = roles.oriented() {
+            return Ok(Box::new(Batch::new(roles, contraction.output, contraction.scale, layouts, options)?));
+        }
     }
     let Contraction { loops, left, right, output, target, scale } = contraction.clone();
     let value =
@@ -119,7 +125,9 @@ impl Batch {
         let copies_a = reach(&a.columns).is_none_or(|words| words > 1 << 12);
         let copies_b = !b.columns.is_contiguous(b.width)
             || reach(&b.rows).is_none_or(|words| words > 1 << 12 && rows > micros.rows);
-        let product = Product { a, b, c, scale, rows, columns, copies_a, copies_b, micros, vectors: options.vectors };
+        let streams_a = a.columns.is_contiguous(a.width) && a.rows.is_contiguous(roles.count(&roles.depth) * a.width);
+        let product =
+            Product { a, b, c, scale, rows, columns, copies_a, copies_b, streams_a, micros, vectors: options.vectors };
         let words = layouts[output.0].words();
         let split = Split::new(&roles, &product, words, options);
         let mut tables = Vec::new();

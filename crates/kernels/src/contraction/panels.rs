@@ -3,9 +3,12 @@
 use std::ops::Range;
 
 use super::axis::Offsets;
-use crate::simd::{Kernel, LANES, Vector};
+use crate::simd::{Kernel, LANES, Vector, prefetch};
+
+const PREFETCH_ROWS: usize = 8;
 
 /// Panel `p` holds, for each position of `depth` in turn, the `panel` words from `words.start + p · panel` on.
+/// `panel` is a whole number of vectors.
 pub(super) struct Panels<'a> {
     pub from: *const f64,
     pub across: &'a Offsets,
@@ -44,16 +47,18 @@ impl Panels<'_> {
         let (words, panel, panel_words) = (self.words.len(), self.panel, self.panel * self.depth.len());
         for (row, position) in self.depth.clone().enumerate() {
             let from = self.from.wrapping_offset(self.along.at(position) + self.words.start as isize);
+            let ahead = self.along.at((position + PREFETCH_ROWS).min(self.depth.end - 1)) - self.along.at(position);
             let (mut to, mut start) = (self.to.wrapping_add(row * panel), 0);
             while start < words {
                 let (count, mut lane) = (panel.min(words - start), 0);
                 unsafe {
                     while lane + LANES <= count {
+                        prefetch(from.add(start + lane).wrapping_offset(ahead));
                         V::load(from.add(start + lane)).store(to.add(lane));
                         lane += LANES;
                     }
                     if lane < count {
-                        V::load_first(from.add(start + lane), count - lane).store_first(to.add(lane), count - lane);
+                        V::load_first(from.add(start + lane), count - lane).store(to.add(lane));
                     }
                 }
                 (to, start) = (to.wrapping_add(panel_words), start + panel);
@@ -61,7 +66,7 @@ impl Panels<'_> {
         }
     }
 
-    /// Fills `count <= LANES` words of each of a panel's rows.
+    /// Fills a vector of each of a panel's rows, from `count` columns.
     #[inline(always)]
     unsafe fn by_columns<V: Vector>(&self, first: usize, count: usize, to: *mut f64) {
         let mut columns = [0; LANES];
@@ -77,13 +82,13 @@ impl Panels<'_> {
                     *vector = V::load(from.wrapping_offset(column as isize));
                 }
                 for vector in V::transpose(square) {
-                    vector.store_first(to.add(row * self.panel), count);
+                    vector.store(to.add(row * self.panel));
                     row += 1;
                 }
             }
             for row in row..self.depth.len() {
                 let from = self.from.wrapping_offset(self.along.at(self.depth.start + row));
-                V::gather(from, &columns).store_first(to.add(row * self.panel), count);
+                V::gather(from, &columns).store(to.add(row * self.panel));
             }
         }
     }

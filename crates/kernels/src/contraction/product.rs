@@ -10,8 +10,12 @@ use super::panels::Panels;
 use crate::Vectors;
 use crate::simd::LANES;
 
-/// How many patches' rows of `A` are copied together.
-const PATCHES_IN_COPY: usize = 16;
+/// How many rows of `A` are copied together: whole patches of any height.
+const COPIED_ROWS: usize = 96;
+/// The copy's stride along the depth: an odd number of cache lines, so that it spreads over all of the cache.
+const COPIED_STRIDE: usize = COPIED_ROWS + LANES;
+
+const PREFETCH_DEPTH: usize = 128;
 
 /// Rows and columns are counted in words: a complex operand has two for each.
 pub(super) struct Product {
@@ -23,6 +27,8 @@ pub(super) struct Product {
     pub columns: usize,
     pub copies_a: bool,
     pub copies_b: bool,
+    /// `A` is read in place from start to end, so the rows to come can be fetched ahead.
+    pub streams_a: bool,
     pub micros: Micros,
     pub vectors: Vectors,
 }
@@ -50,7 +56,7 @@ impl Product {
     }
 
     pub fn scratch_words(&self, columns: usize, depth: usize) -> usize {
-        (columns.next_multiple_of(self.panel()) + PATCHES_IN_COPY * self.micros.rows) * depth
+        (columns.next_multiple_of(self.panel()) + COPIED_STRIDE) * depth
     }
 
     /// With neither operand conjugated, `(p + iq)·b` is `pb + (−1, 1)·swap(qb)`.
@@ -62,7 +68,9 @@ impl Product {
         };
         Patch {
             a_rows: [std::ptr::null(); MOST_ROWS],
-            a_step: step(&self.a.columns, self.copies_a, self.micros.rows),
+            a_step: step(&self.a.columns, self.copies_a, COPIED_STRIDE),
+            ahead: std::ptr::null(),
+            ahead_step: 0,
             b: std::ptr::null(),
             b_step: step(&self.b.rows, self.copies_b, self.panel()),
             depth: 0,
@@ -79,9 +87,9 @@ impl Product {
     /// The block lies in the matrices at its addresses, and `scratch` has [`Self::scratch_words`] for it.
     #[inline(always)]
     pub unsafe fn multiply(&self, block: &Block, patch: &mut Patch, scratch: *mut f64) {
-        let (depth, patch_rows) = (block.depth.len(), self.micros.rows);
+        let depth = block.depth.len();
         let copied_a = scratch;
-        let copied_b = scratch.wrapping_add(PATCHES_IN_COPY * patch_rows * depth);
+        let copied_b = scratch.wrapping_add(COPIED_STRIDE * depth);
         let copy = |from, across, width, words, along, panel, to| unsafe {
             let depth = block.depth.clone();
             self.vectors.entry::<Panels>()(&mut Panels { from, across, width, words, along, depth, panel, to });
@@ -96,27 +104,28 @@ impl Product {
         patch.depth = depth;
         let mut row = block.rows.start;
         while row < block.rows.end {
-            let (start, end) = (row, block.rows.end.min(row + PATCHES_IN_COPY * patch_rows));
+            let (start, end) = (row, block.rows.end.min(row + COPIED_ROWS));
             if self.copies_a {
-                copy(block.a, &self.a.rows, self.a.width, start..end, &self.a.columns, patch_rows, copied_a);
+                copy(block.a, &self.a.rows, self.a.width, start..end, &self.a.columns, COPIED_STRIDE, copied_a);
             }
             while row < end {
                 let rows = self.micros.next_rows(end - row);
                 if self.copies_a {
-                    let within = (row - start) % patch_rows;
-                    let first = copied_a.wrapping_add((row - start - within) * depth + within);
-                    patch.a_rows = std::array::from_fn(|n| first.wrapping_add(n).cast_const());
+                    patch.a_rows = std::array::from_fn(|n| copied_a.wrapping_add(row - start + n).cast_const());
                 } else {
                     for n in 0..rows {
                         patch.a_rows[n] = a.wrapping_offset(self.a.rows.of_word(row + n, self.a.width));
                     }
                 }
+                patch.ahead_step = if self.streams_a { rows } else { 0 };
+                patch.ahead = patch.a_rows[0].wrapping_add(patch.ahead_step * depth.max(PREFETCH_DEPTH));
                 let mut column = block.columns.start;
                 while column < block.columns.end {
                     let columns = column..block.columns.end.min(column + self.panel());
                     patch.b = b.wrapping_add((column - block.columns.start) * column_step);
                     column = columns.end;
                     unsafe { self.write_patch(block, patch, row..row + rows, columns) };
+                    patch.ahead_step = 0;
                 }
                 row += rows;
             }

@@ -68,7 +68,7 @@ fn mentions(read: &Read, id: usize) -> bool {
 }
 
 impl Roles {
-    /// None if the contraction runs better as a map, or only so.
+    /// None if the contraction can run only as a map.
     pub fn new(contraction: &Contraction, layouts: &[Layout]) -> Option<Roles> {
         let Contraction { left, right, target, .. } = contraction;
         let (extents, output) = (extents(&contraction.loops), &layouts[contraction.output.0]);
@@ -93,11 +93,20 @@ impl Roles {
             }
         }
         let c_width = output.width();
-        let straight = Roles { extents, a, b, c_strides, c_width, rows, columns, depth, kept_batch, summed_batch };
-        let mut swapped = straight.clone();
+        Some(Roles { extents, a, b, c_strides, c_width, rows, columns, depth, kept_batch, summed_batch })
+    }
+
+    /// Whether an operand has no loop of its own, so that a matrix product would reuse nothing.
+    pub fn is_thin(&self) -> bool {
+        self.rows.is_empty() || self.columns.is_empty()
+    }
+
+    /// The faster way round, unless neither makes a worthwhile matrix product.
+    pub fn oriented(self) -> Option<Roles> {
+        let mut swapped = self.clone();
         std::mem::swap(&mut swapped.a, &mut swapped.b);
         std::mem::swap(&mut swapped.rows, &mut swapped.columns);
-        [straight, swapped]
+        [self, swapped]
             .into_iter()
             .filter(|roles| roles.b.width >= roles.a.width.max(roles.c_width) && roles.is_matrix_product())
             .map(Roles::sorted)

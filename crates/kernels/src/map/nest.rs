@@ -1,11 +1,12 @@
 //! A map as loops around a graph, before their order is chosen.
 
-use combdiff_plan::{Bounds, Map, Reduction};
+use combdiff_plan::{Bounds, Expression, Index, LoopId, Map, Reduction};
 
 use super::graph::{Access, Graph, Node, NodeId};
 use super::lower::Lowering;
 use crate::error::{Error, Result};
 use crate::layout::Layout;
+use crate::resolve::Visitor;
 
 /// A set of loops, a bit for each.
 pub(super) type Loops = u128;
@@ -35,8 +36,9 @@ impl Nest {
         if extents.len() > Loops::BITS as usize {
             return Err(Error::Unsupported(format!("a step has more than {} indices", Loops::BITS)));
         }
+        let unrolled = unroll(map, &mut extents);
         let mut lowering = Lowering { graph: Graph::default(), layouts, extents: &extents };
-        let value = lowering.expression(&map.value)?;
+        let value = lowering.expression(unrolled.as_ref().unwrap_or(&map.value))?;
         let mut target = lowering.access(map.output, &map.target)?;
         let mut roots = vec![value.re];
         if layouts[map.output.0].is_complex() {
@@ -76,6 +78,33 @@ impl Nest {
             self.nodes.iter().filter_map(|node| if let Node::Load(access) = node { Some(access) } else { None });
         std::iter::once(&self.target).chain(loads)
     }
+}
+
+/// Writes out a very short sum, such as one over coordinates, so that its terms need not be loaded anew at each point
+/// of the other loops. Its loop keeps one point.
+fn unroll(map: &Map, extents: &mut [usize]) -> Option<Expression> {
+    const MOST_TERMS: usize = 4;
+    const FEWEST_POINTS: usize = 1024;
+
+    struct At(LoopId, i64);
+    impl Visitor for At {
+        fn after_index(&mut self, index: &mut Index) {
+            let factors = index.loops.iter().filter(|(id, _)| *id == self.0).map(|(_, factor)| factor);
+            index.offset.constant += self.1 * factors.sum::<i64>();
+        }
+    }
+
+    let in_target = |id: usize| {
+        map.target.iter().any(|index| !index.lookups.is_empty() || index.loops.iter().any(|(other, _)| other.0 == id))
+    };
+    let pays = map.reduction == Reduction::Sum && extents.iter().product::<usize>() >= FEWEST_POINTS;
+    let id = (0..extents.len()).find(|&id| pays && (2..=MOST_TERMS).contains(&extents[id]) && !in_target(id))?;
+    let term = |position: usize| {
+        let mut value = map.value.clone();
+        At(LoopId(id), position as i64).expression(&mut value);
+        value
+    };
+    Some(Expression::Sum((0..std::mem::replace(&mut extents[id], 1)).map(term).collect()))
 }
 
 /// Makes one loop of two wherever every offset continues from the inner into the outer. The outer keeps one point.

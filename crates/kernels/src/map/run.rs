@@ -6,7 +6,7 @@ use combdiff_plan::Reduction;
 use num_complex::Complex64;
 
 use super::operation::Source;
-use super::tape::{Action, Instruction, Operand, Piece, Place, Tape};
+use super::tape::{Action, Instruction, Operand, Pieces, Place, Tape};
 use crate::error::Result;
 use crate::layout::{Tensors, dot};
 use crate::memory::Address;
@@ -199,13 +199,27 @@ impl Cursor<'_> {
                     }
                     return Ok(to);
                 }
-                for (number, piece) in pattern.pieces[..whole].iter().enumerate() {
-                    let vector = match piece {
-                        Piece::Window(start, window) => V::load_window(from.offset(*start), window),
-                        Piece::Repeat(earlier) => V::load(to.add(earlier * LANES)),
-                        Piece::Scattered => V::gather(from, &*pattern.offsets.as_ptr().add(number * LANES).cast()),
-                    };
-                    vector.store(to.add(number * LANES));
+                let period = pattern.period.min(whole);
+                match &pattern.pieces {
+                    Pieces::Alike(window, starts) => {
+                        let window = *window;
+                        for (number, &start) in starts[..period].iter().enumerate() {
+                            V::load_window(from.offset(start), &window).store(to.add(number * LANES));
+                        }
+                    }
+                    Pieces::Windows(windows) => {
+                        for (number, (window, start)) in windows[..period].iter().enumerate() {
+                            V::load_window(from.offset(*start), window).store(to.add(number * LANES));
+                        }
+                    }
+                    Pieces::Scattered => {
+                        for (number, offsets) in pattern.offsets.as_chunks().0[..period].iter().enumerate() {
+                            V::gather(from, offsets).store(to.add(number * LANES));
+                        }
+                    }
+                }
+                for number in period..whole {
+                    V::load(to.add((number - period) * LANES)).store(to.add(number * LANES));
                 }
                 done = whole * LANES;
             }
@@ -242,11 +256,18 @@ impl Cursor<'_> {
                     for number in 0..len.div_ceil(LANES) {
                         let (to, words) = (to.add(number * LANES * width), (len - number * LANES) * width);
                         if width == 1 {
-                            put(re.vector::<V>(number), to, words, tape.assigns);
+                            re.vector::<V>(number).put(to, words, tape.assigns);
                         } else {
                             let [low, high] = re.vector::<V>(number).interleave(im.vector(number));
-                            put(low, to, words, tape.assigns);
-                            put(high, to.wrapping_add(LANES), words.saturating_sub(LANES), tape.assigns);
+                            low.put(to, words, tape.assigns);
+                            high.put(to.wrapping_add(LANES), words.saturating_sub(LANES), tape.assigns);
+                        }
+                    }
+                }
+                (Some(to), _) if !tape.assigns => {
+                    for (part, values) in [re, im].into_iter().enumerate().take(width) {
+                        for (lane, &offset) in place.pattern.offsets[..len].iter().enumerate() {
+                            *to.offset(offset as isize).add(part) += values.lane(lane);
                         }
                     }
                 }
@@ -264,20 +285,6 @@ impl Cursor<'_> {
             }
         }
         Ok(())
-    }
-}
-
-/// Stores or adds as much of the vector as there are words left.
-#[inline(always)]
-unsafe fn put<V: Vector>(vector: V, to: *mut f64, words: usize, assign: bool) {
-    unsafe {
-        match (words, assign) {
-            (0, _) => {}
-            (LANES.., true) => vector.store(to),
-            (LANES.., false) => (vector + V::load(to)).store(to),
-            (_, true) => vector.store_first(to, words),
-            (_, false) => (vector + V::load_first(to, words)).store_first(to, words),
-        }
     }
 }
 

@@ -13,7 +13,7 @@ use super::operation::Operation;
 use super::tiling::Tiling;
 use crate::layout::{Layout, offsets};
 use crate::packed::Packing;
-use crate::simd::{LANES, Window};
+use crate::simd::{LANES, WINDOW, Window};
 
 /// A node's value: where it is stands at this place in a table, since a load may point into its tensor.
 #[derive(Clone, Copy, Default)]
@@ -54,14 +54,15 @@ pub(super) struct Pattern {
     pub offsets: Vec<i64>,
     /// The distance from each point to the next, if that is always the same.
     pub stride: Option<i64>,
-    /// How to load each whole vector.
-    pub pieces: Vec<Piece>,
+    /// After how many vectors the offsets repeat.
+    pub period: usize,
+    pub pieces: Pieces,
 }
 
-pub(super) enum Piece {
-    Window(isize, Window),
-    /// The same as an earlier vector.
-    Repeat(usize),
+/// How to load the whole vectors of one period. A window comes with the offset of its start.
+pub(super) enum Pieces {
+    Alike(Window, Vec<isize>),
+    Windows(Vec<(Window, isize)>),
     Scattered,
 }
 
@@ -69,18 +70,21 @@ impl Pattern {
     fn new(offsets: Vec<i64>) -> Pattern {
         let step = offsets.get(1).copied().unwrap_or(0);
         let stride = (0..).zip(&offsets).all(|(place, &offset)| offset == place * step).then_some(step);
-        let mut seen = HashMap::new();
-        let pieces = offsets.as_chunks::<LANES>().0.iter().enumerate().map(|(number, lanes)| {
-            let lowest = lanes.iter().copied().min().unwrap_or(0);
+        let vectors = offsets.as_chunks::<LANES>().0;
+        let period = (1..vectors.len()).find(|&shift| vectors.starts_with(&vectors[shift..])).unwrap_or(vectors.len());
+        let window = |lanes: &[i64; LANES]| {
+            let lowest = *lanes.iter().min()?;
             let lanes = lanes.map(|offset| offset - lowest);
-            if lanes.iter().all(|&lane| lane < 2 * LANES as i64) {
-                let used = lanes.iter().fold(0, |used, lane| used | 1 << lane);
-                return Piece::Window(lowest as isize, Window { lanes, used });
+            let used = lanes.iter().try_fold(0, |used, &lane| (lane < WINDOW as i64).then(|| used | 1 << lane))?;
+            Some((Window { lanes, used }, lowest as isize))
+        };
+        let pieces = match vectors[..period].iter().map(window).collect::<Option<Vec<_>>>() {
+            Some(windows) if period > 0 && windows.iter().all(|(window, _)| *window == windows[0].0) => {
+                Pieces::Alike(windows[0].0, windows.iter().map(|&(_, start)| start).collect())
             }
-            let earliest = *seen.entry((lowest, lanes)).or_insert(number);
-            if earliest < number { Piece::Repeat(earliest) } else { Piece::Scattered }
-        });
-        Pattern { stride, pieces: pieces.collect(), offsets }
+            windows => windows.map_or(Pieces::Scattered, Pieces::Windows),
+        };
+        Pattern { stride, period, pieces, offsets }
     }
 }
 

@@ -5,7 +5,7 @@ use std::cmp::Reverse;
 use super::graph::{Access, Node};
 use super::nest::{Loops, Nest, has};
 use crate::layout::Layout;
-use crate::simd::LANES;
+use crate::simd::{LANES, WINDOW};
 
 /// The most points in a tile: enough to hide the cost of interpreting, while the registers stay in the nearest cache.
 const CAPACITY: usize = 512;
@@ -55,9 +55,14 @@ impl Tiling {
         for order in &orders {
             let mut whole = 1;
             for depth in 1..=order.len() {
-                let candidate = Tiling::new(nest, layouts, &order[..depth], &natural);
-                if candidate.cycles < best.cycles {
-                    best = candidate;
+                // With the tile's own loop outermost, what depends on it alone is computed once.
+                let mut stretches_outside = natural.clone();
+                stretches_outside.sort_by_key(|&id| id == order[depth - 1]);
+                for outer in [&natural, &stretches_outside] {
+                    let candidate = Tiling::new(nest, layouts, &order[..depth], outer);
+                    if candidate.cycles < best.cycles {
+                        best = candidate;
+                    }
                 }
                 whole *= nest.extents[order[depth - 1]];
                 if whole > CAPACITY / 2 {
@@ -145,9 +150,11 @@ impl Tiling {
         let repeated = 1.0 - period as f64 / self.len() as f64;
         let shuffling = match reach {
             _ if row == self.len() && reach < LANES => 0.3,
-            0..16 => 1.5,
-            _ => 8.0 - 6.0 * repeated,
+            0..16 => 2.0,
+            16..WINDOW => 4.0,
+            _ => 10.0,
         };
+        let shuffling = shuffling * (1.0 - repeated) + repeated;
         let misses =
             if layout.words() > CACHED_WORDS { (1.0 - repeated) * LANES as f64 * 6.0 / row as f64 } else { 0.0 };
         shuffling + misses

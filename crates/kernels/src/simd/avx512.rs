@@ -48,6 +48,14 @@ impl Avx512 {
     fn pick(self, other: Self, lanes: [i64; LANES]) -> Self {
         unsafe { Avx512(_mm512_permutex2var_pd(self.0, transmute::<[i64; LANES], __m512i>(lanes), other.0)) }
     }
+
+    /// The window's lanes, modulo 16, from those of 16 words that are `used`.
+    #[inline(always)]
+    unsafe fn pick_from(from: *const f64, used: u32, window: &Window) -> Self {
+        let low = unsafe { _mm512_maskz_loadu_pd(used as __mmask8, from) };
+        let high = unsafe { _mm512_maskz_loadu_pd((used >> LANES) as __mmask8, from.wrapping_add(LANES)) };
+        Avx512(low).pick(Avx512(high), window.lanes)
+    }
 }
 
 #[inline(always)]
@@ -124,6 +132,11 @@ impl Vector for Avx512 {
     }
 
     #[inline(always)]
+    fn spread_pairs(self) -> [Self; 2] {
+        unsafe { [Avx512(_mm512_movedup_pd(self.0)), Avx512(_mm512_permute_pd::<0xff>(self.0))] }
+    }
+
+    #[inline(always)]
     fn sum_pairs(self) -> [f64; 2] {
         unsafe {
             let half = _mm256_add_pd(_mm512_castpd512_pd256(self.0), _mm512_extractf64x4_pd::<1>(self.0));
@@ -148,8 +161,15 @@ impl Vector for Avx512 {
 
     #[inline(always)]
     unsafe fn load_window(from: *const f64, window: &Window) -> Self {
-        let low = unsafe { _mm512_maskz_loadu_pd(window.used as __mmask8, from) };
-        let high = unsafe { _mm512_maskz_loadu_pd((window.used >> LANES) as __mmask8, from.wrapping_add(LANES)) };
-        Avx512(low).pick(Avx512(high), window.lanes)
+        let (low, high) = (unsafe { Self::pick_from(from, window.used, window) }, window.used >> (2 * LANES));
+        if high == 0 {
+            return low;
+        }
+        let high = unsafe { Self::pick_from(from.wrapping_add(2 * LANES), high, window) };
+        unsafe {
+            let is_high =
+                _mm512_test_epi64_mask(transmute::<[i64; LANES], __m512i>(window.lanes), _mm512_set1_epi64(16));
+            Avx512(_mm512_mask_blend_pd(is_high, low.0, high.0))
+        }
     }
 }

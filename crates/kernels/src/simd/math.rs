@@ -30,18 +30,27 @@ const fn inverse_factorials<const N: usize>(first: usize, step: usize) -> [f64; 
     terms
 }
 
+/// The even and the odd terms are summed apart, which halves the chain of operations that wait for each other.
 #[inline(always)]
 fn polynomial<V: Vector, const N: usize>(x: V, coefficients: [f64; N]) -> V {
-    let mut sum = V::splat(coefficients[N - 1]);
-    for k in 2..=N {
-        sum = sum.mul_add(x, V::splat(coefficients[N - k]));
+    const { assert!(N.is_multiple_of(2)) };
+    let (square, mut even, mut odd) = (x * x, V::splat(coefficients[N - 2]), V::splat(coefficients[N - 1]));
+    for pair in (0..N / 2 - 1).rev() {
+        even = even.mul_add(square, V::splat(coefficients[2 * pair]));
+        odd = odd.mul_add(square, V::splat(coefficients[2 * pair + 1]));
     }
-    sum
+    odd.mul_add(x, even)
 }
 
 #[inline(always)]
 fn nearest_integer<V: Vector>(x: V) -> V {
     (x + V::splat(ROUNDER)) - V::splat(ROUNDER)
+}
+
+/// NaN stays.
+#[inline(always)]
+fn at_most<V: Vector>(x: V, limit: f64) -> V {
+    V::splat(limit).less(x).select(V::splat(limit), x)
 }
 
 #[inline(always)]
@@ -59,7 +68,7 @@ fn exp_parts<V: Vector>(x: V) -> (V, V) {
 
 #[inline(always)]
 pub(crate) fn exp<V: Vector>(x: V) -> V {
-    let (k, p) = exp_parts(x.max(V::splat(-750.0)).min(V::splat(750.0)));
+    let (k, p) = exp_parts(at_most(x.abs(), 750.0) | (x & V::splat(-0.0)));
     // Two factors reach overflow and the subnormal numbers without leaving the exponent's range.
     let half = nearest_integer(k * V::splat(0.5));
     (p + V::splat(1.0)) * two_to_the(half) * two_to_the(k - half)
@@ -67,7 +76,7 @@ pub(crate) fn exp<V: Vector>(x: V) -> V {
 
 #[inline(always)]
 pub(crate) fn tanh<V: Vector>(x: V) -> V {
-    let size = x.abs().min(V::splat(20.0));
+    let size = at_most(x.abs(), 20.0);
     let (k, p) = exp_parts(size + size);
     let scale = two_to_the(k);
     let exp_minus_one = scale.mul_add(p, scale - V::splat(1.0));

@@ -13,6 +13,7 @@ mod portable;
 use std::ops::{Add, BitAnd, BitOr, BitXor, Div, Mul, Sub};
 
 pub(crate) const LANES: usize = 8;
+pub(crate) const WINDOW: usize = 4 * LANES;
 
 /// An instruction set that this processor has.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -74,13 +75,13 @@ pub(crate) trait Kernel {
     unsafe fn run<V: Vector>(arguments: &mut Self::Arguments);
 }
 
-/// Eight words within sixteen neighbouring ones.
-#[derive(Clone, Copy, Debug)]
+/// Eight words within [`WINDOW`] neighbouring ones.
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Window {
     /// Each lane's distance from the window's start.
     pub lanes: [i64; LANES],
     /// A bit for each word that some lane reads. The others may lie outside the array.
-    pub used: u16,
+    pub used: u32,
 }
 
 /// A comparison gives a mask: a vector whose lanes have all bits set, or none.
@@ -165,6 +166,13 @@ pub(crate) trait Vector:
         [(x[0] + x[4]) + (x[2] + x[6]), (x[1] + x[5]) + (x[3] + x[7])]
     }
 
+    /// The real parts of four complex numbers, each twice, and their imaginary parts likewise.
+    #[inline(always)]
+    fn spread_pairs(self) -> [Self; 2] {
+        let even = Self::alternate(f64::from_bits(u64::MAX), 0.0);
+        [even.select(self, self.swap_pairs()), even.select(self.swap_pairs(), self)]
+    }
+
     /// Lanes of `self` and `other` in turn.
     #[inline(always)]
     fn interleave(self, other: Self) -> [Self; 2] {
@@ -216,6 +224,20 @@ pub(crate) trait Vector:
             return unsafe { self.store(to) };
         }
         unsafe { to.copy_from_nonoverlapping(self.to_array().as_ptr(), count) }
+    }
+
+    /// Stores, or else adds, as many lanes as there are words left.
+    #[inline(always)]
+    unsafe fn put(self, to: *mut f64, words: usize, assign: bool) {
+        unsafe {
+            match (words, assign) {
+                (0, _) => {}
+                (LANES.., true) => self.store(to),
+                (LANES.., false) => (self + Self::load(to)).store(to),
+                (_, true) => self.store_first(to, words),
+                (_, false) => (self + Self::load_first(to, words)).store_first(to, words),
+            }
+        }
     }
 
     #[inline(always)]

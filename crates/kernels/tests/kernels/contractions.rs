@@ -61,3 +61,16 @@ fn products_larger_than_a_block_agree_too() {
         check(extents, &[ROW, DEPTH, COLUMN], &mut random);
     }
 }
+
+#[test]
+fn thin_products_agree_too() {
+    let cases: [(&[usize], &[[bool; 3]]); 4] = [
+        (&[45, 3, 16], &[DEPTH, ROW, BATCH]),
+        (&[5, 300, 5], &[BATCH, DEPTH, BATCH]),
+        (&[70, 3, 37], &[ROW, DEPTH, DEPTH]),
+        (&[290, 21], &[DEPTH, DEPTH]),
+    ];
+    for (mut random, (extents, roles)) in seeds(120).zip(cases.iter().cycle()) {
+        check(extents, roles, &mut random);
+    }
+}

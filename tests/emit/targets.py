@@ -29,7 +29,7 @@ class Failure(Exception):
 def load(source):
     """The Python function."""
     module = {}
-    exec(source, module)  # noqa: S102
+    exec(source, module)
     return module[NAME]
 
 

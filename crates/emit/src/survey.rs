@@ -27,8 +27,11 @@ pub fn is_called(plan: &Plan, wanted: usize) -> bool {
     all_steps(plan).into_iter().any(|step| matches!(step, Step::Call { function, .. } if *function == wanted))
 }
 
-/// Whether some value may be computed and then discarded by a condition, so that warnings about it would mislead.
+/// Whether some value may be discarded, by a condition or a line search, so that warnings about it would mislead.
 pub fn discards_values(plan: &Plan) -> bool {
     let discards = |map: &Map| parts(&map.value).iter().any(|part| matches!(part, Expression::Where { .. }));
-    all_steps(plan).into_iter().any(|step| matches!(step, Step::Map(map) if discards(map)))
+    all_steps(plan).into_iter().any(|step| match step {
+Step::Map(map) => discards(map),
+_ => matches!(step, Step::Newton(_)),
+})
 }

@@ -11,7 +11,7 @@ use crate::arithmetic::real_number;
 use crate::code::{Code, linear, product};
 
 /// What `newton_advance` remembers between its calls. It sets the first entry when it is done.
-const NEWTON_STATE: i64 = 6;
+const NEWTON_STATE: i64 = 9;
 
 impl Writer<'_> {
     pub(super) fn step(&mut self, step: &Step) {

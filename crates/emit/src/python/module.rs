@@ -75,7 +75,7 @@ impl Writer<'_> {
             lines.push(format!("@{RENAMING}({{{renamed}}})"));
         }
         if self.quiet && self.library == Library::Numpy {
-            lines.push("@np.errstate(all=\"ignore\")  # a branch that is not taken may be infinite".into());
+            lines.push("@np.errstate(all=\"ignore\")  # values that are discarded may be infinite".into());
         }
         let parameters = parameters.iter().map(|p| format!("{}{}", p.name, if p.optional { "=None" } else { "" }));
         lines.push(format!("def {name}({}):", list(parameters)));

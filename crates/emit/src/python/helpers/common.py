@@ -165,22 +165,25 @@ def _indices(position, _like):
 
 def _newton(system, x, *position):
     """Newton's method with a line search. `system` gives the residual, its Jacobian, and the objective or None."""
-    state = system(x, *position)
+    state, size, slow = system(x, *position), math.inf, 0
     for _ in range(200):
+        _require(xp.isfinite(state[0].sum() + state[1].sum()), "Newton's method met a value that is not finite")
         step, slope, regular = _newton_step(*state)
         step = step.reshape(x.shape)
-        if _has_converged(x, step):
-            _require(regular, "Newton's method stopped where the Jacobian is singular, or at no minimum")
-            return x + step
+        size, slow = _pace(step, size, slow)
+        if _has_converged(x, size, False):
+            break
         for halvings in range(60):
             length = 0.5**halvings
             trial = system(x + length * step, *position)
             if _has_improved(state, trial, length * slope):
+                x, state = x + length * step, trial
                 break
         else:
             break
-        x, state = x + length * step, trial
-    raise ValueError("Newton's method did not converge: try another starting point")
+    _require(_has_converged(x, size, True), "Newton's method did not converge: try another starting point")
+    _require(regular and slow < 12, "Newton's method stopped where the Jacobian is singular, or at no minimum")
+    return x + step
 
 
 def _newton_step(residual, jacobian, objective):
@@ -204,16 +207,22 @@ def _newton_step(residual, jacobian, objective):
     return step, -2 * residual @ residual if objective is None else residual @ step, regular
 
 
-def _has_converged(x, step):
-    """One more step then squares the error."""
-    precision = xp.finfo(x.dtype).eps
-    return abs(step).sum() <= precision**0.7 * abs(x).sum() + precision**2
+def _pace(step, last_size, slow):
+    """The step's size, and a count of the steps that hardly shrank, which betray a multiple root."""
+    size = abs(step).sum()
+    return size, xp.where(size > 0.3 * last_size, slow + 1, slow // 4)
+
+
+def _has_converged(x, size, stalled):
+    """Whether the next step is below rounding or, once no step helps any more, whether that is due to rounding."""
+    precision, scale = xp.finfo(x.dtype).eps, abs(x).sum()
+    return size <= (precision**0.45 * (scale + 1e-4) if stalled else precision**0.65 * scale)
 
 
 def _has_improved(state, trial, gain):
     before, after = ((r * r).sum() for r in (state[0], trial[0]))
     if state[2] is None:
-        return after <= before + 1e-4 * gain
+        return after < before + 1e-4 * gain
     # Close to the minimum, rounding hides what the objective gains, but the gradient still shrinks.
-    level = trial[2] <= state[2] + 64 * xp.finfo(before.dtype).eps * abs(state[2])
-    return (trial[2] <= state[2] + 1e-4 * gain) | (level & (after < before))
+    level = trial[2] <= state[2] + 450 * xp.finfo(before.dtype).eps * abs(state[2])
+    return (trial[2] < state[2] + 1e-4 * gain) & xp.isfinite(after) | level & (after < before)

@@ -5,7 +5,7 @@ import math
 import jax
 import jax.numpy as jnp
 
-from .common import _has_converged, _has_improved, _newton_step
+from .common import _has_converged, _has_improved, _newton_step, _pace
 
 
 def _require(condition, message):
@@ -39,24 +39,31 @@ def _newton_each(system, starts, rank):
 def _newton(system, x, *position):
     """Newton's method with a line search. Under jit, where it cannot raise an error, a failure gives NaN."""
 
-    def advance(iterate):
-        count, x, state, (step, slope, _) = iterate
+    def iterate(count, x, state, last_size, slow):
+        step, slope, regular = _newton_step(*state)
+        return count, x, state, step.reshape(x.shape), slope, regular, *_pace(step, last_size, slow)
+
+    def advance(current):
+        count, x, state, step, slope, _, size, slow = current
 
         def attempt(length):
-            return length, system(x + length * step.reshape(x.shape), *position)
+            trial = system(x + length * step, *position)
+            return length, trial, _has_improved(state, trial, length * slope)
 
-        def fails(search):
-            return ~_has_improved(state, search[1], search[0] * slope) & (search[0] > 0.5**60)
+        length, trial, improved = jax.lax.while_loop(
+            lambda search: ~search[2] & (search[0] > 0.5**60),
+            lambda search: attempt(search[0] / 2),
+            attempt(jnp.ones((), x.dtype)),
+        )
+        moved, stalled = iterate(count + 1, x + length * step, trial, size, slow), (200, *current[1:])
+        return jax.tree.map(lambda a, b: jnp.where(improved, a, b), moved, stalled)
 
-        length, trial = jax.lax.while_loop(fails, lambda search: attempt(search[0] / 2), attempt(jnp.ones((), x.dtype)))
-        return count + 1, x + length * step.reshape(x.shape), trial, _newton_step(*trial)
+    def goes_on(current):
+        count, x, *_, size, _ = current
+        return (count < 200) & ~_has_converged(x, size, False)
 
-    def goes_on(iterate):
-        count, x, _, (step, _, _) = iterate
-        return (count < 200) & ~_has_converged(x, step)
-
-    state = system(x, *position)
-    _, x, _, (step, _, regular) = jax.lax.while_loop(goes_on, advance, (0, x, state, _newton_step(*state)))
-    found = _has_converged(x, step) & regular
+    first = iterate(0, x, system(x, *position), math.inf, 0)
+    _, x, _, step, _, regular, size, slow = jax.lax.while_loop(goes_on, advance, first)
+    found = _has_converged(x, size, True) & regular & (slow < 12)
     _require(found, "Newton's method found no regular solution: try another starting point")
-    return jnp.where(found, x + step.reshape(x.shape), jnp.nan)
+    return jnp.where(found, x + step, jnp.nan)

@@ -4,6 +4,7 @@ use combdiff_plan::{Step, Sweep, TensorId};
 
 use crate::error::{Error, Result};
 use crate::layout::{Layout, Tensors};
+use crate::map::overwritable_operands;
 use crate::memory::{Address, Buffer, affordable};
 use crate::resolve::Mentions;
 use crate::simd::LANES;
@@ -31,15 +32,16 @@ impl Machine {
         supplied: &[TensorId],
         context: &Context,
     ) -> Result<Machine> {
-        let (mut stages, mut mentions, mut next) = (Vec::new(), Vec::new(), 0);
+        let (mut stages, mut mentions, mut overwritable, mut next) = (Vec::new(), Vec::new(), Vec::new(), 0);
         while let Some(step) = steps.get(next) {
             let sweep = sweeps.iter().find(|sweep| sweep.steps.start == next);
             let sweep = sweep.and_then(|sweep| Some((Sweepable::new(sweep, steps, &layouts)?, sweep.steps.end)));
             mentions.push(sweep.as_ref().map_or_else(|| Mentions::of(step), |(sweep, _)| sweep.mentions.clone()));
+            overwritable.push(if sweep.is_none() { overwritable_operands(step, &layouts) } else { Vec::new() });
             next = sweep.as_ref().map_or(next + 1, |&(_, end)| end);
             stages.push((step, sweep));
         }
-        let (offsets, words) = arrange(&mentions, &layouts, supplied)?;
+        let (offsets, words) = arrange(&mentions, &overwritable, &layouts, supplied)?;
         let outputs = mentions.iter().flat_map(|step| &step.writes).filter(|tensor| offsets[tensor.0].is_none());
         affordable(8 * outputs.fold(words as u128, |words, tensor| words + layouts[tensor.0].words() as u128))?;
         let arena = Buffer::new(words)?;
@@ -74,8 +76,14 @@ impl Machine {
     }
 }
 
-/// Gives each intermediate the first gap that fits among those still in use, and returns the arena's size too.
-fn arrange(steps: &[Mentions], layouts: &[Layout], supplied: &[TensorId]) -> Result<(Vec<Option<usize>>, usize)> {
+/// Gives each intermediate the place of an operand that it may overwrite and that is not needed again, or else the
+/// first gap that fits. Returns the arena's size too.
+fn arrange(
+    steps: &[Mentions],
+    overwritable: &[Vec<TensorId>],
+    layouts: &[Layout],
+    supplied: &[TensorId],
+) -> Result<(Vec<Option<usize>>, usize)> {
     let mut last_use = vec![0; layouts.len()];
     for (number, step) in steps.iter().enumerate() {
         step.reads.iter().chain(&step.writes).for_each(|tensor| last_use[tensor.0] = number);
@@ -90,6 +98,12 @@ fn arrange(steps: &[Mentions], layouts: &[Layout], supplied: &[TensorId]) -> Res
             return Err(Error::Internal(format!("`{}` is read before it is written", layouts[unknown.0].name)));
         }
         for tensor in step.writes.iter().filter(|tensor| !is_supplied[tensor.0]) {
+            let spent =
+                |operand: usize| last_use[operand] == number && overwritable[number].contains(&TensorId(operand));
+            if let Some((start, _, holder)) = live.iter_mut().find(|(_, _, holder)| spent(*holder)) {
+                (offsets[tensor.0], *holder) = (Some(*start), tensor.0);
+                continue;
+            }
             let words = (affordable(8 * layouts[tensor.0].words() as u128)? / 8).next_multiple_of(LANES);
             let end_before = |place: usize| place.checked_sub(1).map_or(0, |previous| live[previous].1);
             let place = (0..live.len()).find(|&place| live[place].0 - end_before(place) >= words).unwrap_or(live.len());

@@ -13,7 +13,7 @@ use super::roles::Roles;
 use crate::error::Result;
 use crate::layout::{Layout, Tensors};
 use crate::memory::{Address, Buffer};
-use crate::simd::{Kernel, LANES, Vector, prefetch};
+use crate::simd::{Kernel, LANES, Vector, prefetch_far};
 use crate::steps::Operation;
 use crate::team::{Team, part};
 use crate::{Options, Vectors};
@@ -23,7 +23,7 @@ const STRETCH_WORDS: usize = 1 << 12;
 const MOST_ROWS: usize = 1 << 22;
 /// Vectors in flight.
 const CHAINS: usize = 4;
-const PREFETCH_WORDS: usize = 512;
+const PREFETCH_WORDS: usize = 4096;
 
 pub(super) struct Entrywise {
     /// The two operands, the larger first, and the output; likewise in the arrays below.
@@ -175,7 +175,7 @@ unsafe fn add_product<V: Vector, const WIDTH: usize>(
     b: *const f64,
     lanes: usize,
 ) {
-    prefetch(a.wrapping_add(PREFETCH_WORDS));
+    prefetch_far(a.wrapping_add(PREFETCH_WORDS));
     let (a, b) = unsafe {
         if lanes == LANES { (V::load(a), V::load(b)) } else { (V::load_first(a, lanes), V::load_first(b, lanes)) }
     };

@@ -9,7 +9,9 @@ pub(super) const MOST_ROWS: usize = 8;
 pub(super) const MOST_VECTORS: usize = 4;
 
 pub(super) struct Patch {
-    pub a_rows: [*const f64; MOST_ROWS],
+    pub a: *const f64,
+    /// Each row's offset from the first.
+    pub a_rows: [isize; MOST_ROWS],
     pub a_step: isize,
     /// What to fetch meanwhile, with a step for each of the depth.
     pub ahead: *const f64,
@@ -19,8 +21,9 @@ pub(super) struct Patch {
     pub depth: usize,
     /// How many lanes of the last vector of columns are in use.
     pub last_lanes: usize,
+    pub c: *mut f64,
     /// One for each row of `A`, or for each pair.
-    pub c_rows: [*mut f64; MOST_ROWS],
+    pub c_rows: [isize; MOST_ROWS],
     pub accumulate: bool,
     pub paired: bool,
     /// What multiplies the even and the odd lanes of a real row, or of a pair's first.
@@ -74,7 +77,7 @@ unsafe fn multiply<V: Vector, const ROWS: usize, const VECTORS: usize>(
     last_lanes: usize,
     sums: &mut [[V; VECTORS]; ROWS],
 ) {
-    let (mut a_offset, mut b, mut ahead) = (0, patch.b, patch.ahead);
+    let (mut a, mut b, mut ahead) = (patch.a, patch.b, patch.ahead);
     for _ in 0..patch.depth {
         let mut columns = [V::splat(0.0); VECTORS];
         for (number, column) in columns.iter_mut().enumerate() {
@@ -83,14 +86,14 @@ unsafe fn multiply<V: Vector, const ROWS: usize, const VECTORS: usize>(
             *column = unsafe { if whole { V::load(from) } else { V::load_first(from, last_lanes) } };
         }
         for (row, sums) in sums.iter_mut().enumerate() {
-            let factor = V::splat(unsafe { *patch.a_rows[row].offset(a_offset) });
+            let factor = V::splat(unsafe { *a.offset(patch.a_rows[row]) });
             for (sum, column) in sums.iter_mut().zip(&columns) {
                 *sum = factor.mul_add(*column, *sum);
             }
         }
         prefetch(ahead);
         ahead = ahead.wrapping_add(patch.ahead_step);
-        (a_offset, b) = (a_offset + patch.a_step, b.wrapping_offset(patch.b_step));
+        (a, b) = (a.wrapping_offset(patch.a_step), b.wrapping_offset(patch.b_step));
     }
 }
 
@@ -98,7 +101,7 @@ unsafe fn multiply<V: Vector, const ROWS: usize, const VECTORS: usize>(
 unsafe fn store<V: Vector, const VECTORS: usize>(patch: &Patch, row: usize, values: [V; VECTORS]) {
     for (number, value) in values.into_iter().enumerate() {
         let words = if number + 1 < VECTORS { LANES } else { patch.last_lanes };
-        unsafe { value.put(patch.c_rows[row].add(number * LANES), words, !patch.accumulate) };
+        unsafe { value.put(patch.c.offset(patch.c_rows[row]).add(number * LANES), words, !patch.accumulate) };
     }
 }
 

@@ -26,6 +26,7 @@ use crate::steps::Operation;
 use crate::team::{Poll, Team, part};
 
 const MOST_DEPTH: usize = 256;
+const STREAMED_DEPTH: usize = 8;
 /// Half of a second-level cache.
 const BLOCK_WORDS: usize = 1 << 16;
 const CYCLES_BETWEEN_POLLS: usize = 1 << 22;
@@ -80,7 +81,10 @@ struct Split {
 impl Split {
     fn new(roles: &Roles, product: &Product, output_words: usize, options: &Options) -> Split {
         let (depth, cycles) = (roles.count(&roles.depth), roles.cycles());
-        let depth_block = depth.div_ceil(depth.div_ceil(MOST_DEPTH));
+        // A wide `B` that is read in place streams best a few rows at a time.
+        let streams_b =
+            !product.copies_b && product.rows <= product.micros.rows && product.columns > 4 * product.panel();
+        let depth_block = depth.div_ceil(depth.div_ceil(if streams_b { STREAMED_DEPTH } else { MOST_DEPTH }));
         let terms = roles.count(&roles.summed_batch) * depth.div_ceil(depth_block);
         let affordable = (terms * depth_block / 1024).min(4 * BLOCK_WORDS / output_words).min(terms);
         let sum_parts = 1 << options.tasks(cycles, affordable.min(32)).ilog2();

@@ -45,7 +45,18 @@ impl Node {
         }
     }
 
+    pub fn load(&self) -> Option<&Access> {
+        if let Node::Load(access) = self { Some(access) } else { None }
+    }
+
     pub fn affine(&self) -> Option<&Affine> {
+        match self {
+            Node::Position(at) | Node::Load(Access { at, .. }) => Some(at),
+            _ => None,
+        }
+    }
+
+    pub fn affine_mut(&mut self) -> Option<&mut Affine> {
         match self {
             Node::Position(at) | Node::Load(Access { at, .. }) => Some(at),
             _ => None,

@@ -11,7 +11,9 @@ mod run;
 mod tape;
 mod tiling;
 
-use combdiff_plan::{Element, Map, Reduction, TensorId};
+use std::collections::HashSet;
+
+use combdiff_plan::{Element, Index, Map, Read, Reduction, Step, TensorId};
 use num_complex::Complex64;
 
 use self::nest::{Nest, has};
@@ -21,7 +23,7 @@ use self::tiling::Tiling;
 use crate::error::{Error, Result};
 use crate::layout::{Layout, Tensors};
 use crate::memory::{Address, Buffer, with_scratch};
-use crate::resolve::extents;
+use crate::resolve::{Visitor, extents};
 use crate::steps::Operation;
 use crate::team::{Poll, Team, part};
 use crate::{Options, Vectors};
@@ -131,6 +133,39 @@ impl Operation for MapKernel {
     fn cycles(&self) -> f64 {
         self.work.as_ref().map_or(0.0, |work| work.cycles)
     }
+}
+
+/// The row-major operands whose memory the step's output may share, since each point reads only the entry that it
+/// then writes.
+pub(crate) fn overwritable_operands(step: &Step, layouts: &[Layout]) -> Vec<TensorId> {
+    struct Reads(Vec<Read>);
+    impl Visitor for Reads {
+        fn read(&mut self, read: &mut Read) {
+            self.0.push(read.clone());
+        }
+    }
+
+    let Step::Map(map) = step else { return Vec::new() };
+    let (output, mut reads) = (&layouts[map.output.0], Reads(Vec::new()));
+    if map.loops.len() != map.target.len() || !gives_each_axis_a_loop(map, output) || output.element == Element::Integer
+    {
+        return Vec::new();
+    }
+    reads.expression(&mut map.value.clone());
+    let elsewhere: HashSet<TensorId> =
+        reads.0.iter().filter(|read| read.indices != map.target).map(|read| read.tensor).collect();
+    let alike =
+        |tensor: &TensorId| (layouts[tensor.0].element, &layouts[tensor.0].shape) == (output.element, &output.shape);
+    reads.0.iter().map(|read| read.tensor).filter(|tensor| alike(tensor) && !elsewhere.contains(tensor)).collect()
+}
+
+/// Whether each axis of the output is written by a loop of its own, which spans it.
+pub(crate) fn gives_each_axis_a_loop(map: &Map, output: &Layout) -> bool {
+    let extents = extents(&map.loops);
+    let own = |(axis, index): (usize, &Index)| {
+        index.lone_loop().is_some_and(|id| extents[id.0] == output.shape[axis]) && !map.target[..axis].contains(index)
+    };
+    map.target.len() == output.shape.len() && map.target.iter().enumerate().all(own)
 }
 
 /// Reduces a partial result into another.

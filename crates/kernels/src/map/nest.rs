@@ -8,6 +8,9 @@ use crate::error::{Error, Result};
 use crate::layout::Layout;
 use crate::resolve::Visitor;
 
+/// A tensor with more words than this is not expected to be in cache.
+pub(super) const CACHED_WORDS: usize = 1 << 16;
+
 /// A set of loops, a bit for each.
 pub(super) type Loops = u128;
 
@@ -33,8 +36,8 @@ pub(super) struct Nest {
 
 impl Nest {
     pub fn new(map: &Map, mut extents: Vec<usize>, layouts: &[Layout]) -> Result<Nest> {
-        if extents.len() > Loops::BITS as usize {
-            return Err(Error::Unsupported(format!("a step has more than {} indices", Loops::BITS)));
+        if extents.len() >= Loops::BITS as usize {
+            return Err(Error::Unsupported(format!("a step has {} indices or more", Loops::BITS)));
         }
         let unrolled = unroll(map, &mut extents);
         let mut lowering = Lowering { graph: Graph::default(), layouts, extents: &extents };
@@ -50,7 +53,7 @@ impl Nest {
             }
             _ => {}
         }
-        let nodes = lowering.graph.finish(&mut roots.iter_mut().chain(&mut target.computed).collect::<Vec<_>>());
+        let mut nodes = lowering.graph.finish(&mut roots.iter_mut().chain(&mut target.computed).collect::<Vec<_>>());
         let alone = |id: usize| {
             map.target.iter().any(|index| {
                 matches!(index.loops[..], [(only, step)] if only.0 == id && step != 0) && index.bounds != Bounds::Wraps
@@ -59,6 +62,7 @@ impl Nest {
         let injective =
             target.computed.is_none() && map.target.iter().flat_map(|index| &index.loops).all(|(id, _)| alone(id.0));
         merge_loops(&mut extents, &nodes, &target);
+        split_for_transposes(&mut extents, &mut nodes, &mut target, layouts);
 
         let moving = |strides: &[isize]| -> Loops {
             (0..extents.len()).filter(|&id| strides[id] != 0 && extents[id] > 1).map(|id| 1 << id).sum()
@@ -74,9 +78,7 @@ impl Nest {
 
     /// The target first.
     pub fn accesses(&self) -> impl Iterator<Item = &Access> {
-        let loads =
-            self.nodes.iter().filter_map(|node| if let Node::Load(access) = node { Some(access) } else { None });
-        std::iter::once(&self.target).chain(loads)
+        std::iter::once(&self.target).chain(self.nodes.iter().filter_map(Node::load))
     }
 }
 
@@ -120,5 +122,29 @@ fn merge_loops(extents: &mut [usize], nodes: &[Node], target: &Access) {
             return;
         };
         extents[inner] *= std::mem::replace(&mut extents[outer], 1);
+    }
+}
+
+/// Where two large tensors run along different loops, cuts the first one's loop in two, so that a tile can be a
+/// square that uses whole cache lines of both.
+fn split_for_transposes(extents: &mut Vec<usize>, nodes: &mut [Node], target: &mut Access, layouts: &[Layout]) {
+    let large = nodes
+        .iter()
+        .filter_map(Node::load)
+        .chain([&*target])
+        .filter(|access| layouts[access.tensor.0].words() > CACHED_WORDS);
+    let innermost = |access: &Access| {
+        let moving = (0..extents.len()).filter(|&id| extents[id] > 1 && access.at.strides[id] != 0);
+        moving.min_by_key(|&id| access.at.strides[id].abs())
+    };
+    let innermost: Vec<usize> = large.filter_map(innermost).collect();
+    let Some(&id) = innermost.first().filter(|&first| innermost.iter().any(|other| other != first)) else { return };
+    let Some(edge) = (8..=32).rev().find(|&edge| extents[id] > 2 * edge && extents[id].is_multiple_of(edge)) else {
+        return;
+    };
+    let stretches = std::mem::replace(&mut extents[id], edge) / edge;
+    extents.push(stretches);
+    for at in nodes.iter_mut().filter_map(Node::affine_mut).chain([&mut target.at]) {
+        at.strides.push(at.strides[id] * edge as isize);
     }
 }

@@ -223,16 +223,28 @@ impl Cursor<'_> {
                 }
                 done = whole * LANES;
             }
-            for lane in done..len {
-                *to.add(lane) = match (self.offset(place, first, lane)?, &place.packing) {
-                    (None, _) => 0.0,
-                    (Some(offset), None) => *tensor.at(offset),
-                    (Some(code), Some(packing)) => packing.word(tensor, code as usize),
+            while done < len {
+                let (count, mut offsets, mut inside) = (LANES.min(len - done), [0; LANES], 0u8);
+                for (lane, offset) in offsets.iter_mut().enumerate() {
+                    // Spare lanes repeat the last, so that they send no function down its slow path.
+                    if let Some(found) = self.offset(place, first, done + lane.min(count - 1))? {
+                        (*offset, inside) = (found as i64, inside | 1 << lane);
+                    }
+                }
+                let codes = offsets.map(|offset| offset as usize);
+                let vector = match &place.packing {
+                    None if inside == u8::MAX => V::gather(tensor.0, &offsets),
+                    Some(packing) if inside == u8::MAX && packing.are_neighbours(codes) => {
+                        V::from_array(packing.words_of_block(tensor, codes))
+                    }
+                    packing => V::from_array(std::array::from_fn(|lane| match packing {
+                        _ if inside >> lane & 1 == 0 => 0.0,
+                        None => *tensor.at(offsets[lane] as isize),
+                        Some(packing) => packing.word(tensor, codes[lane]),
+                    })),
                 };
-            }
-            // Spare lanes repeat the last, so that they send no function down its slow path.
-            for lane in len..len.next_multiple_of(LANES) {
-                *to.add(lane) = *to.add(len - 1);
+                vector.store(to.add(done));
+                done += LANES;
             }
         }
         Ok(to)

@@ -3,15 +3,13 @@
 use std::cmp::Reverse;
 
 use super::graph::{Access, Node};
-use super::nest::{Loops, Nest, has};
+use super::nest::{CACHED_WORDS, Loops, Nest, has};
 use crate::layout::Layout;
 use crate::simd::{LANES, WINDOW};
 
 /// The most points in a tile: enough to hide the cost of interpreting, while the registers stay in the nearest cache.
 const CAPACITY: usize = 512;
 const INSTRUCTION_CYCLES: f64 = 25.0;
-/// A tensor with more words than this is not expected to be in cache.
-const CACHED_WORDS: usize = 1 << 16;
 
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Run {
@@ -47,9 +45,14 @@ impl Tiling {
             order.sort_by_key(|&id| key(id));
             orders.push(order);
         };
-        accesses.iter().for_each(|access| reorder(&|id| closeness(access, id)));
+        for access in &accesses {
+            reorder(&|id| closeness(access, id));
+            reorder(&|id| if id == natural[0] { 0 } else { closeness(access, id).saturating_add(1) });
+        }
         natural.iter().for_each(|&first| reorder(&|id| usize::from(id != first)));
         reorder(&|id| usize::from(!has(nest.kept, id)));
+        orders.sort();
+        orders.dedup();
 
         let mut best = Tiling::new(nest, layouts, &[], &natural);
         for order in &orders {
@@ -111,7 +114,7 @@ impl Tiling {
         let vectors = self.len().div_ceil(LANES) as f64;
         let turns = |level: usize| self.outer[..level].iter().map(|run| run.count as f64).product::<f64>();
         let access_cycles = |access: &Access| match access.computed {
-            Some(id) if self.varies(nest.depends[id]) => 20.0,
+            Some(id) if self.varies(nest.depends[id]) => 60.0,
             _ => self.access_cycles(access, &layouts[access.tensor.0]),
         };
         let nodes = nest.nodes.iter().zip(&nest.depends).map(|(node, &loops)| {
@@ -135,7 +138,7 @@ impl Tiling {
         if runs().all(|(_, stride)| stride == 0) {
             return 0.0;
         } else if layout.packing.is_some() {
-            return 100.0;
+            return 40.0;
         }
         // How many neighbouring entries a tile reads in a row, and how far apart the lanes of a vector lie.
         let (mut row, mut reach, mut lanes) = (1, 0, LANES);
@@ -155,8 +158,19 @@ impl Tiling {
             _ => 10.0,
         };
         let shuffling = shuffling * (1.0 - repeated) + repeated;
-        let misses =
-            if layout.words() > CACHED_WORDS { (1.0 - repeated) * LANES as f64 * 6.0 / row as f64 } else { 0.0 };
+        // The next tile finds the rest of these cache lines, unless they have evicted each other.
+        let continued = self.outer.last().is_some_and(|run| {
+            (run.step * access.at.strides[run.id].unsigned_abs() == row * layout.width())
+                && runs().all(|(_, stride)| stride % 128 != 0 || stride == 0)
+        });
+        let miss = if layout.words() <= CACHED_WORDS {
+            0.0
+        } else if continued {
+            2.0
+        } else {
+            6.0
+        };
+        let misses = (1.0 - repeated) * LANES as f64 * miss / row as f64;
         shuffling + misses
     }
 }

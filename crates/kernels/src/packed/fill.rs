@@ -5,9 +5,9 @@ use combdiff_plan::{Bounds, Comparison, Element, Expression, Index, LoopId, Map,
 use crate::Options;
 use crate::error::{Error, Result};
 use crate::layout::{Layout, Tensors};
-use crate::map::MapKernel;
+use crate::map::{MapKernel, gives_each_axis_a_loop};
 use crate::memory::Address;
-use crate::resolve::{Visitor, constant, extents, loop_of};
+use crate::resolve::{Visitor, constant, loop_of};
 use crate::steps::Operation;
 use crate::team::Team;
 
@@ -22,14 +22,7 @@ pub(crate) struct PackedMap {
 impl PackedMap {
     /// Whether each axis of the output has a loop of its own, and the padding would come out as zero.
     pub fn accepts(map: &Map, output: &Layout) -> bool {
-        let extents = extents(&map.loops);
-        let own = |(axis, index): (usize, &Index)| {
-            index.lone_loop().is_some_and(|id| extents[id.0] == output.shape[axis])
-                && !map.target[..axis].contains(index)
-        };
-        map.reduction == Reduction::Sum
-            && map.target.len() == output.shape.len()
-            && map.target.iter().enumerate().all(own)
+        map.reduction == Reduction::Sum && gives_each_axis_a_loop(map, output)
     }
 
     pub fn new(map: &Map, layouts: &[Layout], options: &Options) -> Result<PackedMap> {

@@ -32,9 +32,11 @@ pub(crate) struct Packing {
     pub(super) weights: Vec<f64>,
     /// For each place in the grid, a kept block and the group element that takes it there.
     sources: Vec<(u32, u32)>,
-    /// For each group element and each axis, the stride within the kept block.
-    permuted_strides: Vec<usize>,
+    /// For each group element and each axis, the logarithm of the stride within the kept block.
+    permuted_shifts: Vec<u32>,
     fields: Vec<Field>,
+    /// The bits of a code that say where in its block an entry is.
+    within_mask: usize,
     block_words: usize,
 }
 
@@ -118,7 +120,7 @@ impl Packing {
             weights.push(1.0 / f64::from(stabiliser));
         }
         let axes = blocking.group.iter().flat_map(|symmetry| &symmetry.permutation);
-        let permuted_strides = axes.map(|&axis| block_strides[axis] as usize).collect();
+        let permuted_shifts = axes.map(|&axis| block_strides[axis].ilog2()).collect();
         let spans: Vec<usize> = blocking.shape.iter().map(|length| length.next_power_of_two()).collect();
         let field = |(axis, stride): (usize, isize)| Field {
             shift: stride.ilog2(),
@@ -126,9 +128,10 @@ impl Packing {
             edge_bits: blocking.edges[axis].ilog2(),
             grid_stride: grid_strides[axis] as usize,
         };
-        let fields = row_major(&spans, blocking.width).into_iter().enumerate().map(field).collect();
+        let fields: Vec<Field> = row_major(&spans, blocking.width).into_iter().enumerate().map(field).collect();
+        let within_mask = fields.iter().map(|field| (field.mask & ((1 << field.edge_bits) - 1)) << field.shift).sum();
         let block_words = blocking.block_words();
-        Ok(Some(Packing { blocking, places, weights, sources, permuted_strides, fields, block_words }))
+        Ok(Some(Packing { blocking, places, weights, sources, permuted_shifts, fields, within_mask, block_words }))
     }
 
     pub fn words(&self) -> usize {
@@ -142,15 +145,37 @@ impl Packing {
 
     /// # Safety
     /// `start` holds this packing, and `code` is a word's offset by [`Self::code_strides`].
-    #[inline]
     pub unsafe fn word(&self, start: Address, code: usize) -> f64 {
-        let index = |field: &Field| code >> field.shift & field.mask;
-        let place: usize = self.fields.iter().map(|field| (index(field) >> field.edge_bits) * field.grid_stride).sum();
-        let (block, element) = (self.sources[place].0 as usize, self.sources[place].1 as usize);
-        let strides = self.fields.iter().zip(&self.permuted_strides[element * self.fields.len()..]);
-        let within: usize = strides.map(|(field, stride)| (index(field) & ((1 << field.edge_bits) - 1)) * stride).sum();
-        let (part, symmetry) = (code & (self.blocking.width - 1), &self.blocking.group[element]);
-        let word = unsafe { *start.0.add(block * self.block_words + within + part) };
-        if symmetry.negate != (symmetry.conjugate && part == 1) { -word } else { word }
+        unsafe { self.words_of_block(start, [code])[0] }
+    }
+
+    /// Whether the words are the same part of entries of one block.
+    #[inline(always)]
+    pub fn are_neighbours(&self, codes: [usize; LANES]) -> bool {
+        codes.iter().fold(0, |different, code| different | (code ^ codes[0])) & !self.within_mask == 0
+    }
+
+    /// # Safety
+    /// As for [`Self::word`], and the words are neighbours.
+    #[inline(always)]
+    pub unsafe fn words_of_block<const N: usize>(&self, start: Address, codes: [usize; N]) -> [f64; N] {
+        let place = self
+            .fields
+            .iter()
+            .map(|field| ((codes[0] >> field.shift & field.mask) >> field.edge_bits) * field.grid_stride);
+        let (block, element) = self.sources[place.sum::<usize>()];
+        let part = codes[0] & (self.blocking.width - 1);
+        let mut offsets = [block as usize * self.block_words + part; N];
+        for (field, shift) in self.fields.iter().zip(&self.permuted_shifts[element as usize * self.fields.len()..]) {
+            for (offset, code) in offsets.iter_mut().zip(codes) {
+                *offset += ((code & self.within_mask) >> field.shift & field.mask) << shift;
+            }
+        }
+        let symmetry = &self.blocking.group[element as usize];
+        let mut words = [if symmetry.negate != (symmetry.conjugate && part == 1) { -1.0 } else { 1.0 }; N];
+        for (word, offset) in words.iter_mut().zip(offsets) {
+            *word *= unsafe { *start.0.add(offset) };
+        }
+        words
     }
 }

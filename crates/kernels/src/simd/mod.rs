@@ -265,6 +265,16 @@ pub(crate) fn prefetch(_address: *const f64) {
     }
 }
 
+/// Likewise, for data that is needed too late to stay in the nearest cache.
+#[inline(always)]
+pub(crate) fn prefetch_far(_address: *const f64) {
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: as above.
+    unsafe {
+        std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T1 }>(_address.cast());
+    }
+}
+
 /// Implements the arithmetic and bitwise operators through the type's own `binary!` macro.
 macro_rules! operators {
     ($vector:ty: $($operator:ident $method:ident $operation:expr,)*) => {$(

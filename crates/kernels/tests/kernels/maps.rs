@@ -155,3 +155,31 @@ fn a_pair_sum_brings_no_nan_from_its_diagonal() {
     plan.steps.push(map(&[n, n], value, output, &[0]));
     hold_to_naive(&plan, &[random.dense(Element::Real, &[n])], &mut random);
 }
+
+#[test]
+fn an_intermediate_is_overwritten_only_where_that_is_safe() {
+    for (mut random, n) in seeds(8).zip([1, 8, 37, 70].into_iter().cycle()) {
+        let (mut plan, element) = (Plan::default(), random.element());
+        let mut chain = vec![plan.input(element, &[n, n], false)];
+        // In place; transposed, so not in place; in place, but needed again; and the sum of two.
+        for (ids, back) in [([0, 1], 1), ([0, 1], 1), ([1, 0], 1), ([0, 1], 1), ([0, 1], 2), ([0, 1], 1)] {
+            let terms = vec![entry(chain[chain.len() - back], &ids), power(entry(chain[chain.len() - 1], &[0, 1]), 2)];
+            let value = Expression::Product(vec![number(0.4), Expression::Sum(terms)]);
+            chain.push(if chain.len() == 6 { plan.output(element, &[n, n]) } else { plan.tensor(element, &[n, n]) });
+            plan.steps.push(map(&[n, n], value, chain[chain.len() - 1], &[0, 1]));
+        }
+        hold_to_naive(&plan, &[random.dense(element, &[n, n])], &mut random);
+    }
+}
+
+#[test]
+fn large_transposes_are_tiled_in_squares() {
+    for (mut random, [m, n]) in seeds(2).zip([[288, 240], [263, 250]]) {
+        let (mut plan, element) = (Plan::default(), random.element());
+        let (a, b) = (plan.input(element, &[m, n], false), plan.input(element, &[n, m], false));
+        let output = plan.output(element, &[m, n]);
+        let terms = vec![entry(a, &[0, 1]), entry(b, &[1, 0]), Expression::Index(Index::of(LoopId(1)))];
+        plan.steps.push(map(&[m, n], Expression::Sum(terms), output, &[0, 1]));
+        hold_to_naive(&plan, &[random.dense(element, &[m, n]), random.dense(element, &[n, m])], &mut random);
+    }
+}

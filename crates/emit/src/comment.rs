@@ -4,6 +4,7 @@ use combdiff_plan::{Check, DomainKind, Element, Plan, Step, TensorId};
 
 use crate::code::list;
 use crate::names::{Names, is_invisible};
+use crate::survey::all_steps;
 
 /// Leaves room for the comment's mark within Fortran's 132 columns.
 const WIDTH: usize = 116;
@@ -51,10 +52,16 @@ fn inputs(plan: &Plan, names: &Names) -> Vec<String> {
 
 fn array(plan: &Plan, names: &Names, id: TensorId) -> String {
     let tensor = &plan.tensors[id.0];
+    let range = |step: &Step| match step {
+        Step::Check(Check::Range { tensor, first, last }) if *tensor == id => {
+            Some(format!(", in {}..{}", names.size(first), names.size(last)))
+        }
+        _ => None,
+    };
     let element = match tensor.element {
-        Element::Integer => "integer, counted from 1",
-        Element::Real => "real",
-        Element::Complex => "complex",
+        Element::Integer => format!("integer{}", all_steps(plan).into_iter().find_map(range).unwrap_or_default()),
+        Element::Real => "real".to_owned(),
+        Element::Complex => "complex".to_owned(),
     };
     let shape = list(tensor.shape.iter().map(|size| names.size(size)));
     format!("{}{}: {element}", names.tensor(id), if shape.is_empty() { shape } else { format!("({shape})") })
@@ -65,7 +72,7 @@ fn assumptions(plan: &Plan) -> Vec<String> {
         Step::Check(Check::Symmetry { description, .. }) => Some(description.clone()),
         _ => None,
     };
-    plan.setup.iter().chain(&plan.steps).filter_map(description).collect()
+    all_steps(plan).into_iter().filter_map(description).collect()
 }
 
 /// Text that cannot end a comment, open one, or join the next line to it, in any of the languages.

@@ -31,7 +31,7 @@ pub fn source(plan: &Plan, syntax: &dyn Syntax, name: &str, formula: &str) -> St
     let comment = comment::header(&writer.plan, &writer.names, formula, &writer.notes());
     writer.add_domain_arguments();
     let checks = writer.inner(Writer::check_arguments);
-    steps_to_run(plan).iter().for_each(|step| writer.step(step));
+    steps_to_run(plan).into_iter().for_each(|step| writer.step(step));
     for (source, output) in copies {
         writer.gap();
         writer.copy(source, output);

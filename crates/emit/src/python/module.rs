@@ -31,7 +31,7 @@ pub fn module(plan: &Plan, library: Library, name: &str, formula: &str) -> Resul
     };
     writer.receive_arguments();
     writer.gap();
-    steps_to_run(plan).iter().try_for_each(|step| writer.step(step))?;
+    steps_to_run(plan).into_iter().try_for_each(|step| writer.step(step))?;
     writer.return_outputs();
 
     let mut lines = writer.heading(&name);

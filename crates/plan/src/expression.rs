@@ -2,6 +2,7 @@
 
 use num_complex::Complex64;
 
+use crate::size::collected;
 use crate::{Size, TensorId};
 
 /// A position in the step's list of loops.
@@ -45,6 +46,37 @@ impl Index {
     pub fn lone_loop(&self) -> Option<LoopId> {
         let [(id, 1)] = self.loops[..] else { return None };
         (*self == Index::of(id)).then_some(id)
+    }
+
+    /// It may leave its axis if either part may.
+    pub fn plus(&self, other: &Index) -> Index {
+        Index {
+            offset: self.offset.plus(&other.offset),
+            loops: collected(self.loops.iter().chain(&other.loops).copied()),
+            lookups: [&self.lookups[..], &other.lookups].concat(),
+            bounds: if other.bounds == Bounds::MayLeave { other.bounds } else { self.bounds },
+        }
+    }
+
+    pub fn times(&self, factor: i64) -> Index {
+        Index {
+            offset: self.offset.times(factor),
+            loops: self.loops.iter().map(|&(id, coefficient)| (id, coefficient * factor)).collect(),
+            lookups: self.lookups.iter().map(|(read, coefficient)| (read.clone(), coefficient * factor)).collect(),
+            bounds: self.bounds,
+        }
+    }
+
+    /// `(a, b)` with `self = a - b` and no negative number in either.
+    pub fn sides(&self) -> (Index, Index) {
+        let positive = |mut index: Index| {
+            index.offset.constant = index.offset.constant.max(0);
+            index.offset.terms.retain(|term| term.1 > 0);
+            index.loops.retain(|term| term.1 > 0);
+            index.lookups.retain(|term| term.1 > 0);
+            index
+        };
+        (positive(self.clone()), positive(self.times(-1)))
     }
 }
 

@@ -3,12 +3,21 @@
 //! The planner writes a [`Plan`]; the kernels and every code generator read it. A plan is chosen for some sizes and
 //! is right for all. It knows positions, counted from 0, and nothing of derivatives.
 
+mod cost;
 mod expression;
+mod fit;
+mod flow;
+mod memory;
+mod report;
 mod size;
 mod step;
 mod tensor;
+mod text;
 
 pub use expression::{Binary, Bounds, Comparison, Expression, Index, Loop, LoopId, Read, Unary};
+pub use fit::Fit;
+pub use memory::Memory;
+pub use report::{Report, scaled};
 pub use size::{Size, SizeId, SizeSource, SizeSymbol};
 pub use step::{
     Check, Contraction, LatticeTerm, Map, MatrixFunction, Newton, Reduction, Step, Sweep, Table, TableTarget,

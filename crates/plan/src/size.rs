@@ -1,5 +1,7 @@
 //! Symbolic sizes.
 
+use std::collections::BTreeMap;
+
 use crate::TensorId;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -12,7 +14,32 @@ pub struct Size {
     pub terms: Vec<(SizeId, i64)>,
 }
 
+impl From<i64> for Size {
+    fn from(constant: i64) -> Size {
+        Size { constant, terms: Vec::new() }
+    }
+}
+
+/// Sorted, with like terms merged and none that is 0.
+pub(crate) fn collected<P: Ord>(terms: impl IntoIterator<Item = (P, i64)>) -> Vec<(P, i64)> {
+    let mut totals = BTreeMap::new();
+    terms.into_iter().for_each(|(part, coefficient)| *totals.entry(part).or_insert(0) += coefficient);
+    totals.into_iter().filter(|term| term.1 != 0).collect()
+}
+
 impl Size {
+    pub fn new(constant: i64, terms: impl IntoIterator<Item = (SizeId, i64)>) -> Size {
+        Size { constant, terms: collected(terms) }
+    }
+
+    pub fn plus(&self, other: &Size) -> Size {
+        Size::new(self.constant + other.constant, self.terms.iter().chain(&other.terms).copied())
+    }
+
+    pub fn times(&self, factor: i64) -> Size {
+        Size::new(self.constant * factor, self.terms.iter().map(|&(id, coefficient)| (id, coefficient * factor)))
+    }
+
     pub fn value(&self, sizes: &[usize]) -> i64 {
         self.constant + self.terms.iter().map(|&(id, coefficient)| coefficient * sizes[id.0] as i64).sum::<i64>()
     }

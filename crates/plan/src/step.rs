@@ -84,7 +84,7 @@ pub struct Contraction {
 pub struct Sweep {
     /// Positions in `Plan::steps`.
     pub steps: Range<usize>,
-    /// One for each step, all of one extent. It stands alone wherever a contraction has it.
+    /// One for each step, all of one extent.
     pub loops: Vec<LoopId>,
     /// The kept outputs that nothing reads after the sweep: only a block of each has to exist.
     pub transient: Vec<TensorId>,
@@ -120,7 +120,7 @@ pub struct LatticeTerm {
     pub coefficient: i64,
 }
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum TableTarget {
     /// Its position in the domain. On a lattice it wraps; among offsets it is -1 if it is missing.
     Position(DomainId),

@@ -56,7 +56,7 @@ impl Store {
     }
 
     /// A factor that equals the value with no coefficient, conjugate or exponent.
-    pub(crate) fn exactly(&mut self, value: &Polynomial) -> Factor {
+    pub fn exactly(&mut self, value: &Polynomial) -> Factor {
         let value = self.collect(value);
         match value.as_factor() {
             Some((scale, factor)) if scale.is_one() && !factor.conjugate && factor.exponent.is_one() => factor.clone(),

@@ -41,7 +41,7 @@ impl Store {
     }
 
     /// A real value as an index on a continuous axis.
-    pub(crate) fn lookup(&mut self, value: &Polynomial) -> Index {
+    pub fn lookup(&mut self, value: &Polynomial) -> Index {
         let factor = self.exactly(value);
         Index::of(Part::Lookup(factor.node, factor.indices))
     }

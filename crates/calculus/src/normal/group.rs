@@ -31,7 +31,7 @@ pub struct Group {
 type Exchange = (usize, usize, bool);
 
 impl Group {
-    pub(super) fn generated_by(symmetries: &[Symmetry], order: usize, real: bool) -> Group {
+    pub fn generated_by(symmetries: &[Symmetry], order: usize, real: bool) -> Group {
         let mut group = Group::trivial(order);
         for symmetry in symmetries {
             let symmetry = Symmetry { conjugate: symmetry.conjugate && !real, ..symmetry.clone() };

@@ -35,7 +35,7 @@ impl Orientation {
 
 impl Store {
     /// The operation on collected operands, as a multiple of one factor. `own` are the result's further indices.
-    pub(super) fn lift(&mut self, operation: Operation, operands: Vec<Operand>, own: &[Variable]) -> Polynomial {
+    pub fn lift(&mut self, operation: Operation, operands: Vec<Operand>, own: &[Variable]) -> Polynomial {
         let (scale, factor) = self.lift_as(operation, operands, own, |_, _, _| true);
         Polynomial::from(factor).scaled(&scale)
     }

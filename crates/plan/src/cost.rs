@@ -1,0 +1,120 @@
+//! What a plan costs at given sizes, in operations.
+
+use std::collections::BTreeMap;
+
+use crate::{Binary, Unary};
+use crate::{Contraction, Element, Expression, Loop, LoopId, MatrixFunction, Plan, Size, SizeId, Step, TensorId};
+
+/// What an elementary function counts as.
+const FUNCTION_FLOPS: f64 = 10.0;
+
+/// A product of powers of sizes.
+pub(crate) type Order = BTreeMap<SizeId, usize>;
+
+impl Contraction {
+    /// The loops by their roles: `[batch, rows, summed, columns]`.
+    pub fn roles(&self) -> [Vec<LoopId>; 4] {
+        let mut roles: [Vec<LoopId>; 4] = Default::default();
+        for id in (0..self.loops.len()).map(LoopId) {
+            let role = match (self.left.mentions(id), self.right.mentions(id), self.target.contains(&id)) {
+                (_, _, false) => 2,
+                (true, true, _) => 0,
+                (true, false, _) => 1,
+                (false, ..) => 3,
+            };
+            roles[role].push(id);
+        }
+        roles
+    }
+}
+
+pub(crate) fn volume<'a>(extents: impl IntoIterator<Item = &'a Size>, sizes: &[usize]) -> f64 {
+    extents.into_iter().map(|extent| extent.extent(sizes) as f64).product()
+}
+
+impl Plan {
+    /// Real operations at each call. Symmetry is not counted as saving any, and Newton's method takes one step.
+    pub fn flops(&self, sizes: &[usize]) -> f64 {
+        self.steps.iter().map(|step| self.step_flops(step, sizes)).fold(0.0, |sum, flops| sum + flops)
+    }
+
+    pub fn step_flops(&self, step: &Step, sizes: &[usize]) -> f64 {
+        let width = |tensor: TensorId| if self.tensors[tensor.0].element == Element::Complex { 2.0 } else { 1.0 };
+        let points = volume(self.extents(step), sizes);
+        match step {
+            Step::Map(map) => {
+                let adds = if map.loops.len() > map.target.len() { width(map.output) } else { 0.0 };
+                points * (self.operations(&map.value, &mut Vec::new()) + adds)
+            }
+            Step::Contract(product) => points * 2.0 * width(product.left.tensor) * width(product.right.tensor),
+            Step::Matrix { function, matrix, .. } => {
+                let per_point = match function {
+                    MatrixFunction::Determinant | MatrixFunction::LogDeterminant => 2.0 / 3.0,
+                    MatrixFunction::Inverse | MatrixFunction::Adjugate => 2.0,
+                    MatrixFunction::ProductOfOthers => 3.0,
+                };
+                points * per_point * width(*matrix).powi(2)
+            }
+            Step::Solve { matrix, right, .. } => {
+                let rows = volume(self.tensors[matrix.0].shape.last(), sizes);
+                (points * 2.0 / 3.0 + 2.0 * rows * volume(&self.tensors[right.0].shape, sizes)) * width(*matrix).powi(2)
+            }
+            Step::Derivative { operand, axis, .. } => {
+                points * 10.0 * volume([&self.tensors[operand.0].shape[*axis]], sizes).max(1.0).log2()
+            }
+            Step::Newton(newton) => {
+                let batch = volume(&self.tensors[newton.output.0].shape[..newton.batch.len()], sizes);
+                points * 2.0 / 3.0 + batch * newton.body.iter().map(|step| self.step_flops(step, sizes)).sum::<f64>()
+            }
+            Step::Check(_) | Step::Table(_) | Step::Call { .. } => points,
+        }
+    }
+
+    /// The extents whose product the step's time grows as.
+    fn extents<'a>(&'a self, step: &'a Step) -> Vec<&'a Size> {
+        let shape = |tensor: TensorId| self.tensors[tensor.0].shape.iter();
+        let of_loops = |loops: &'a [Loop]| loops.iter().map(|each| &each.extent).collect();
+        match step {
+            Step::Map(map) => of_loops(&map.loops),
+            Step::Contract(contraction) => of_loops(&contraction.loops),
+            Step::Matrix { function: MatrixFunction::ProductOfOthers, matrix, .. } => shape(*matrix).collect(),
+            Step::Matrix { matrix, .. } | Step::Solve { matrix, .. } => {
+                shape(*matrix).chain(shape(*matrix).last()).collect()
+            }
+            Step::Newton(newton) => shape(newton.output).chain(shape(newton.jacobian)).collect(),
+            _ => step.output().or(step.reads().first().copied()).into_iter().flat_map(shape).collect(),
+        }
+    }
+
+    /// An extent such as `n - 1` or `n + m` counts as its largest size.
+    pub(crate) fn order(&self, step: &Step, sizes: &[usize]) -> Order {
+        let mut order = Order::new();
+        for extent in self.extents(step) {
+            let growing = extent.terms.iter().filter(|term| term.1 > 0);
+            if let Some((size, _)) = growing.max_by_key(|(size, _)| sizes[size.0]) {
+                *order.entry(*size).or_default() += 1;
+            }
+        }
+        order
+    }
+
+    /// Equal subtrees count once.
+    fn operations<'a>(&self, expression: &'a Expression, seen: &mut Vec<&'a Expression>) -> f64 {
+        let operands = expression.operands();
+        if operands.is_empty() || seen.contains(&expression) {
+            return 0.0;
+        }
+        seen.push(expression);
+        let (add, multiply) = if expression.is_complex(&self.tensors) { (2.0, 6.0) } else { (1.0, 1.0) };
+        let own = match expression {
+            Expression::Sum(terms) => add * terms.len().saturating_sub(1) as f64,
+            Expression::Product(factors) => multiply * factors.len().saturating_sub(1) as f64,
+            Expression::Power(_, numerator, 1) => multiply * f64::from(numerator.unsigned_abs().max(2).ilog2()),
+            Expression::Unary(Unary::Conj | Unary::Real | Unary::Imag, _) => 0.0,
+            Expression::Unary(Unary::Relu | Unary::Step, _) | Expression::Where { .. } => 1.0,
+            Expression::Binary(Binary::Max | Binary::Min, ..) => 1.0,
+            _ => add * FUNCTION_FLOPS,
+        };
+        own + operands.into_iter().map(|operand| self.operations(operand, seen)).sum::<f64>()
+    }
+}

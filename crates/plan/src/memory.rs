@@ -1,0 +1,85 @@
+//! The memory that a plan takes at given sizes.
+
+use crate::cost::volume;
+use crate::{Element, Plan, Step, TensorId};
+
+/// A sweep's sums are added up in up to so many parts.
+const SWEEP_PARTS: usize = 8;
+
+/// The bytes that a plan takes beyond its inputs.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Memory {
+    /// What the setup leaves for the calls. A symmetric tensor may take less.
+    pub kept: f64,
+    /// The most at any time, with what is kept and with the outputs.
+    pub peak: f64,
+}
+
+impl Plan {
+    pub fn bytes(&self, tensor: TensorId, sizes: &[usize]) -> f64 {
+        let tensor = &self.tensors[tensor.0];
+        volume(&tensor.shape, sizes) * if tensor.element == Element::Complex { 16.0 } else { 8.0 }
+    }
+
+    /// With so many threads, each of which holds a block of a sweep.
+    pub fn memory(&self, sizes: &[usize], threads: usize) -> Memory {
+        let steps: Vec<&Step> = self.setup.iter().chain(&self.steps).collect();
+        let mut bytes: Vec<f64> = (0..self.tensors.len()).map(|id| self.bytes(TensorId(id), sizes)).collect();
+        // The steps of a sweep count as one moment.
+        let mut moments: Vec<usize> = (0..steps.len()).collect();
+        let mut passing = vec![0.0; steps.len()];
+        for sweep in &self.sweeps {
+            let first = self.setup.len() + sweep.steps.start;
+            moments[first..first + sweep.steps.len()].fill(first);
+            for (step, id) in self.steps[sweep.steps.clone()].iter().zip(&sweep.loops) {
+                let (Some(output), Some(loops)) = (step.output(), step.loops()) else { continue };
+                if sweep.transient.contains(&output) {
+                    bytes[output.0] *=
+                        ((threads * sweep.block) as f64 / volume([&loops[id.0].extent], sizes).max(1.0)).min(1.0);
+                } else if step.kept_axis(*id).is_none() {
+                    passing[first] += bytes[output.0] * SWEEP_PARTS.max(threads) as f64;
+                }
+            }
+        }
+        let mut last_read = vec![0; self.tensors.len()];
+        for (step, &moment) in steps.iter().zip(&moments) {
+            step.reads().into_iter().chain(step.output()).for_each(|tensor| last_read[tensor.0] = moment);
+            passing[moment] += self.workspace(step, sizes);
+        }
+        let mut kept = 0.0;
+        for output in self.setup.iter().filter_map(Step::output) {
+            if last_read[output.0] >= self.setup.len() {
+                last_read[output.0] = steps.len();
+                kept += bytes[output.0];
+            }
+        }
+        self.outputs.iter().for_each(|output| last_read[output.tensor.0] = steps.len());
+        let mut changes = vec![0.0; steps.len() + 2];
+        for (output, &moment) in steps.iter().zip(&moments).filter_map(|(step, moment)| Some((step.output()?, moment)))
+        {
+            // A call's outputs are there from its start.
+            let is_output = self.outputs.iter().any(|each| each.tensor == output);
+            changes[if is_output { self.setup.len().min(moment) } else { moment }] += bytes[output.0];
+            changes[last_read[output.0] + 1] -= bytes[output.0];
+        }
+        let (mut live, mut peak) = (0.0, 0.0_f64);
+        for (change, passing) in changes.iter().zip(passing) {
+            live += change;
+            peak = peak.max(live + passing);
+        }
+        Memory { kept, peak }
+    }
+
+    /// What a step holds only while it runs.
+    fn workspace(&self, step: &Step, sizes: &[usize]) -> f64 {
+        match step {
+            Step::Matrix { matrix, .. } | Step::Solve { matrix, .. } => self.bytes(*matrix, sizes),
+            Step::Newton(newton) => {
+                let inner =
+                    |step: &Step| self.workspace(step, sizes) + step.output().map_or(0.0, |id| self.bytes(id, sizes));
+                newton.body.iter().map(inner).sum::<f64>() + self.bytes(newton.jacobian, sizes)
+            }
+            _ => 0.0,
+        }
+    }
+}

@@ -1,0 +1,153 @@
+//! Breaks every network into single steps, and computes each intermediate once.
+//!
+//! An intermediate is a node of the store, so it is found again up to symmetry, scale and conjugation. Gradients come
+//! first: the value is then mostly a small product away from something that is there.
+
+mod factor;
+mod product;
+
+use combdiff_calculus::Output;
+use combdiff_calculus::normal::{Factor, Monomial, NodeId, Operand, Operation, Polynomial};
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use crate::graph::Graph;
+use crate::network::Network;
+use crate::order::{EXACT, Subsets};
+use crate::prepare::Prepared;
+
+/// The most terms that share one loop.
+const MOST_FUSED_TERMS: usize = 32;
+
+/// How each node that is needed is computed. The terms of a `Sum` all sum over the same variables; no other node sums.
+pub struct Recipes {
+    pub operands: FxHashMap<NodeId, Vec<Operand>>,
+    /// Each node comes after those that it reads.
+    pub order: Vec<NodeId>,
+}
+
+struct Arranger<'a, 'g> {
+    graph: &'a mut Graph<'g>,
+    prepared: FxHashMap<NodeId, Vec<Operand>>,
+    recipes: Recipes,
+    /// The nodes that will be computed, and their networks' signatures.
+    wanted: FxHashSet<NodeId>,
+    signatures: FxHashSet<u64>,
+    /// For a signature, how many of the networks that are still to come have such a part.
+    demand: FxHashMap<u64, usize>,
+}
+
+pub fn arrange(graph: &mut Graph, prepared: Prepared, outputs: &[Output]) -> Recipes {
+    let mut arranger = Arranger {
+        graph,
+        prepared: prepared.operands,
+        recipes: Recipes { operands: FxHashMap::default(), order: Vec::new() },
+        wanted: FxHashSet::default(),
+        signatures: FxHashSet::default(),
+        demand: FxHashMap::default(),
+    };
+    for id in prepared.order {
+        arranger.want(id);
+        for signature in arranger.parts(id) {
+            *arranger.demand.entry(signature).or_default() += 1;
+        }
+    }
+    let (scalars, tensors): (Vec<&Output>, Vec<&Output>) = outputs.iter().partition(|output| output.axes.is_empty());
+    for output in tensors.into_iter().chain(scalars.into_iter().rev()) {
+        output.value.factors().flat_map(Factor::nodes).for_each(|id| arranger.visit(id));
+    }
+    arranger.recipes
+}
+
+impl Arranger<'_, '_> {
+    fn want(&mut self, id: NodeId) {
+        let node = self.graph.store[id].clone();
+        if self.wanted.insert(id)
+            && let Some([(_, monomial)]) = node.body().map(|body| &body.terms[..])
+        {
+            let network = Network::new(self.graph, monomial);
+            if network.atoms.len() <= EXACT {
+                let subsets = Subsets::new(self.graph, &network);
+                self.signatures.insert(subsets.signature(subsets.all));
+            }
+        }
+    }
+
+    /// The signatures of all that might be an intermediate of a prepared node, once for each of its terms.
+    fn parts(&mut self, id: NodeId) -> Vec<u64> {
+        let mut all = Vec::new();
+        let terms = self.prepared.get(&id).into_iter().flatten().flat_map(|operand| &operand.value.terms);
+        for (_, monomial) in terms.filter(|(_, monomial)| !monomial.summed.is_empty()) {
+            let network = Network::new(self.graph, monomial);
+            if network.atoms.len() <= EXACT {
+                let subsets = Subsets::new(self.graph, &network);
+                let parts = (1..=subsets.all).filter(|&subset| subsets.is_work(subset));
+                all.extend(parts.map(|subset| subsets.signature(subset)).collect::<FxHashSet<u64>>());
+            }
+        }
+        all
+    }
+
+    fn visit(&mut self, id: NodeId) {
+        if self.recipes.operands.contains_key(&id) {
+            return;
+        }
+        self.want(id);
+        for signature in self.parts(id) {
+            self.demand.entry(signature).and_modify(|count| *count -= 1);
+        }
+        let node = self.graph.store[id].clone();
+        let mut operands = self.prepared.remove(&id).unwrap_or_else(|| node.operands.clone());
+        if node.operation == Operation::Sum {
+            operands[0].value = self.sum(&operands[0].value);
+        }
+        let children: Vec<NodeId> = operands.iter().flat_map(|o| o.value.factors()).flat_map(Factor::nodes).collect();
+        children.iter().for_each(|&child| self.want(child));
+        self.recipes.operands.insert(id, operands);
+        children.into_iter().for_each(|child| self.visit(child));
+        self.recipes.order.push(id);
+    }
+
+    fn sum(&mut self, value: &Polynomial) -> Polynomial {
+        let value = if value.terms.len() > 1 { self.factored(value) } else { value.clone() };
+        if let [(coefficient, monomial)] = &value.terms[..] {
+            return self.product(monomial).scaled(coefficient);
+        }
+        // Terms that are plain loops over the same variables share one.
+        let mut groups: Vec<Polynomial> = Vec::new();
+        let mut positions = FxHashMap::default();
+        let mut result = Polynomial::default();
+        for (coefficient, monomial) in value.terms {
+            if monomial.summed.is_empty() {
+                result = result.plus(self.product(&monomial).scaled(&coefficient));
+                continue;
+            }
+            let mut position = groups.len();
+            if self.is_plain_loop(&monomial) {
+                let shared = positions.entry((monomial.summed.clone(), monomial.free_variables())).or_insert(position);
+                if groups.get(*shared).is_some_and(|group| group.terms.len() == MOST_FUSED_TERMS) {
+                    *shared = position;
+                }
+                position = *shared;
+            }
+            groups.resize_with(groups.len().max(position + 1), Polynomial::default);
+            groups[position].terms.push((coefficient, monomial));
+        }
+        if result.is_zero() && groups.len() == 1 {
+            return groups.remove(0);
+        }
+        groups.iter().fold(result, |all, group| all.plus(self.graph.store.grouped(group)))
+    }
+
+    fn is_plain_loop(&mut self, monomial: &Monomial) -> bool {
+        let network = Network::new(self.graph, monomial);
+        let is_there = |arranger: &Self| {
+            let subsets = Subsets::new(arranger.graph, &network);
+            arranger.signatures.contains(&subsets.signature(subsets.all))
+        };
+        network.is_flat()
+            && network.idle().is_empty()
+            && !network.atoms.iter().all(|atom| atom.is_constant)
+            && crate::scatter::scatter(&self.graph.store, &monomial.summed, &monomial.factors).is_none()
+            && (network.atoms.len() > EXACT || !is_there(self))
+    }
+}

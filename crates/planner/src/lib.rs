@@ -1,0 +1,87 @@
+//! Chooses the steps that evaluate a formula.
+//!
+//! A plan is a pure function of the formula and a [`Request`]. Sizes only steer it: it is right for all.
+//!
+//! `stabilise` shifts sums of exponentials; `prepare` decides which definitions to multiply out and merges constants;
+//! `arrange` breaks networks into pairwise products, shared up to symmetry; `lower` fuses pointwise work and writes
+//! the steps; `schedule` moves constant steps to the setup; `sweep` marks chains that can run block by block.
+
+mod arrange;
+mod fusion;
+mod graph;
+mod interface;
+mod lower;
+mod network;
+mod order;
+mod prepare;
+mod scatter;
+mod schedule;
+mod stabilise;
+mod sweep;
+
+use combdiff_calculus::{Formula, Output};
+use combdiff_language::{Diagnostic, Result, limits};
+use combdiff_plan::Plan;
+
+use graph::Graph;
+pub use interface::Interface;
+
+/// What a size that is not known is taken to be.
+const LARGE: usize = 1000;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Purpose {
+    /// Many calls with the same constants: work on those is done once, and costs next to nothing.
+    Repeated,
+    Once,
+    /// Source code, which gets all inputs at every call and keeps the user's definitions.
+    Code,
+}
+
+#[derive(Clone, Debug)]
+pub struct Request {
+    pub purpose: Purpose,
+    /// Leaves out the gradients.
+    pub value_alone: bool,
+    /// For each of the formula's inputs.
+    pub constants: Vec<bool>,
+    /// For each of the interface's sizes.
+    pub sizes: Vec<Option<usize>>,
+    /// For each of the interface's domains: whether its points are known to have one component.
+    pub lines: Vec<bool>,
+}
+
+impl Request {
+    /// The sizes that the plan is chosen for.
+    pub fn assumed_sizes(&self) -> Vec<usize> {
+        self.sizes.iter().map(|size| size.unwrap_or(LARGE)).collect()
+    }
+}
+
+/// `interface` is the formula's.
+pub fn plan(formula: &Formula, interface: &Interface, request: &Request) -> Result<Plan> {
+    // The passes recurse along the formula, which may be as deep as a derivation allows.
+    std::thread::scope(|scope| {
+        let thread = std::thread::Builder::new().stack_size(limits::STACK_BYTES);
+        let planning = thread.spawn_scoped(scope, || run(formula, interface, request));
+        let planning = planning.map_err(|error| Diagnostic::unplaced(format!("cannot start planning: {error}")))?;
+        planning.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+    })
+}
+
+fn run(formula: &Formula, interface: &Interface, request: &Request) -> Result<Plan> {
+    let skips_outputs = request.value_alone && formula.value.is_some();
+    let wanted = formula.value.iter().chain(formula.outputs.iter().filter(|_| !skips_outputs));
+    let mut outputs: Vec<Output> = wanted.cloned().collect();
+    let mut graph = Graph::new(formula, interface, request);
+    stabilise::stabilise(&mut graph, &mut outputs);
+    let prepared = prepare::prepare(&mut graph, &mut outputs);
+    let recipes = arrange::arrange(&mut graph, prepared, &outputs);
+    let fusion = fusion::fuse(&graph, &recipes, &outputs);
+    let mut plan = lower::lower(&mut graph, formula, &recipes, &fusion, &outputs)?;
+    schedule::hoist(&mut plan, request.purpose);
+    if request.purpose != Purpose::Code {
+        sweep::mark(&mut plan, graph.sizes());
+    }
+    Ok(plan)
+}

@@ -1,0 +1,210 @@
+//! A sum of products at one point of a step's loops.
+
+use combdiff_calculus::normal::{Factor, Index, Operation, Part, Polynomial, Substitution};
+use combdiff_language as language;
+use combdiff_language::{Number, Primitive, Result};
+use combdiff_plan::{Binary, Comparison, Expression, Read, Unary};
+use num_complex::Complex64;
+
+use super::{Lowering, Scope, internal};
+use crate::graph::is_linear;
+
+impl Lowering<'_, '_> {
+    /// The sums are the scope's business.
+    pub(super) fn polynomial(&mut self, scope: &Scope, value: &Polynomial) -> Result<Expression> {
+        let terms = value.terms.iter().map(|(coefficient, monomial)| self.term(scope, coefficient, &monomial.factors));
+        Ok(sum(terms.collect::<Result<_>>()?))
+    }
+
+    pub(super) fn term(&mut self, scope: &Scope, coefficient: &Number, factors: &[Factor]) -> Result<Expression> {
+        let (guards, mut rest): (Vec<&Factor>, Vec<&Factor>) = factors.iter().partition(|f| self.graph.is_guard(f));
+        let mut operands = vec![Expression::Number(coefficient.to_complex())];
+        while !rest.is_empty() {
+            let factor = rest.remove(0);
+            let twin = Factor { conjugate: !factor.conjugate, ..factor.clone() };
+            match rest.iter().position(|other| **other == twin && twin.exponent.is_integer()) {
+                Some(position) => {
+                    rest.remove(position);
+                    let z = self.entry(scope, factor)?;
+                    let squares = [Unary::Real, Unary::Imag]
+                        .map(|part| Expression::Power(Box::new(unary(part, z.clone())), 2, 1));
+                    operands.push(power(Expression::Sum(squares.to_vec()), factor));
+                }
+                None => operands.push(self.factor(scope, factor)?),
+            }
+        }
+        guards.into_iter().try_fold(product(operands), |then, guard| self.guarded(scope, guard, then))
+    }
+
+    fn factor(&mut self, scope: &Scope, factor: &Factor) -> Result<Expression> {
+        Ok(match power(self.entry(scope, factor)?, factor) {
+            Expression::Read(read) => Expression::Read(Read { conjugate: read.conjugate != factor.conjugate, ..read }),
+            value if factor.conjugate => unary(Unary::Conj, value),
+            value => value,
+        })
+    }
+
+    fn guarded(&mut self, scope: &Scope, guard: &Factor, then: Expression) -> Result<Expression> {
+        let Operation::Compare { comparison, holds } = self.graph.store[guard.node].operation else {
+            let (comparison, left, right) = self.index_test(scope, guard)?;
+            return Ok(when(comparison, left, right, then));
+        };
+        let [left, right] = <[Expression; 2]>::try_from(self.operands(scope, guard, true)?)
+            .map_err(|_| internal("a comparison has two sides"))?;
+        let comparison = match (comparison, holds) {
+            (language::Comparison::Equal, true) | (language::Comparison::NotEqual, false) => Comparison::Equal,
+            (language::Comparison::Equal, false) | (language::Comparison::NotEqual, true) => Comparison::NotEqual,
+            (language::Comparison::Less, _) => Comparison::Less,
+            (language::Comparison::LessOrEqual, _) => Comparison::LessOrEqual,
+        };
+        if holds || matches!(comparison, Comparison::Equal | Comparison::NotEqual) {
+            return Ok(when(comparison, left, right, then));
+        }
+        // Exchanging the sides would not hold of a NaN.
+        Ok(when(Comparison::Equal, when(comparison, left, right, number(1.0)), number(0.0), then))
+    }
+
+    /// The node at the factor's indices, without its power and conjugate.
+    pub(super) fn entry(&mut self, scope: &Scope, factor: &Factor) -> Result<Expression> {
+        if self.is_stored(factor) {
+            Ok(Expression::Read(self.read(scope, factor)?))
+        } else {
+            self.computed(scope, factor)
+        }
+    }
+
+    pub(super) fn computed(&mut self, scope: &Scope, factor: &Factor) -> Result<Expression> {
+        let node = self.graph.store[factor.node].clone();
+        let value = match &node.operation {
+            _ if node.is_guard() => return self.guarded(scope, factor, number(1.0)),
+            Operation::Constant(constant) => return Ok(number(constant.value())),
+            Operation::Coordinate => return self.coordinate(scope, &factor.indices[0], &node.axes[0].domain),
+            Operation::Zero => {
+                let (comparison, left, right) = self.index_test(scope, factor)?;
+                return Ok(when(comparison, left, right, self.spacing(&node.axes[0].domain, -1)?));
+            }
+            Operation::Input(_) if self.table_domain(factor).is_some() => {
+                return self.real(scope, &Index::of(Part::Lookup(factor.node, factor.indices.clone())));
+            }
+            Operation::Sum => sum(self.operands(scope, factor, false)?),
+            Operation::Scalar(primitive) => {
+                let is_real_only = primitive.entry().typing == language::Typing::RealOnly;
+                apply(*primitive, self.operands(scope, factor, is_real_only)?)?
+            }
+            _ => return self.call_at(scope, factor),
+        };
+        Ok(if node.is_real() { self.real_part(value) } else { value })
+    }
+
+    fn operands(&mut self, scope: &Scope, factor: &Factor, are_real: bool) -> Result<Vec<Expression>> {
+        let mut operands = Vec::new();
+        for value in self.operands_at(factor) {
+            if value.terms.iter().any(|(_, monomial)| !monomial.summed.is_empty()) {
+                return Err(internal("a sum is read on an axis without samples"));
+            }
+            let operand = self.polynomial(scope, &value)?;
+            operands.push(if are_real { self.real_part(operand) } else { operand });
+        }
+        Ok(operands)
+    }
+
+    /// The node's operands at the factor's indices.
+    pub(super) fn operands_at(&self, factor: &Factor) -> Vec<Polynomial> {
+        let node = &self.graph.store[factor.node];
+        let values = Substitution::new(&node.axes, &factor.indices);
+        let operands = self.recipes.operands.get(&factor.node).unwrap_or(&node.operands);
+        operands.iter().map(|operand| operand.value.substitute(&values)).collect()
+    }
+
+    fn real_part(&self, value: Expression) -> Expression {
+        if value.is_complex(&self.plan.tensors) { unary(Unary::Real, value) } else { value }
+    }
+
+    /// Without the factor's conjugate.
+    pub(super) fn read(&mut self, scope: &Scope, factor: &Factor) -> Result<Read> {
+        let stored = self.stored(factor.node, super::layout::wish(scope, factor))?;
+        let node = self.graph.store[factor.node].clone();
+        let indices =
+            stored.order.iter().map(|&axis| self.position(scope, &factor.indices[axis], &node.axes[axis].domain));
+        Ok(Read { tensor: stored.tensor, indices: indices.collect::<Result<_>>()?, conjugate: false })
+    }
+}
+
+fn apply(primitive: Primitive, mut arguments: Vec<Expression>) -> Result<Expression> {
+    let last = arguments.pop().ok_or_else(|| internal("a function has no argument"))?;
+    let function = match (primitive, arguments.pop()) {
+        (Primitive::Max, Some(first)) => return Ok(Expression::Binary(Binary::Max, first.into(), last.into())),
+        (Primitive::Min, Some(first)) => return Ok(Expression::Binary(Binary::Min, first.into(), last.into())),
+        (Primitive::Pow, Some(first)) => return Ok(Expression::Binary(Binary::Power, first.into(), last.into())),
+        (Primitive::Max | Primitive::Min | Primitive::Pow | Primitive::Abs2, _) => {
+            return Err(internal("a function is not in normal form"));
+        }
+        (Primitive::Conj, _) => Unary::Conj,
+        (Primitive::Real, _) => Unary::Real,
+        (Primitive::Imag, _) => Unary::Imag,
+        (Primitive::Abs, _) => Unary::Abs,
+        (Primitive::Angle, _) => Unary::Angle,
+        (Primitive::Sign, _) => Unary::Sign,
+        (Primitive::Exp, _) => Unary::Exp,
+        (Primitive::Log, _) => Unary::Log,
+        (Primitive::Log1p, _) => Unary::Log1p,
+        (Primitive::Sin, _) => Unary::Sin,
+        (Primitive::Cos, _) => Unary::Cos,
+        (Primitive::Tan, _) => Unary::Tan,
+        (Primitive::Atan, _) => Unary::Atan,
+        (Primitive::Sinh, _) => Unary::Sinh,
+        (Primitive::Cosh, _) => Unary::Cosh,
+        (Primitive::Tanh, _) => Unary::Tanh,
+        (Primitive::Erf, _) => Unary::Erf,
+        (Primitive::Sigmoid, _) => Unary::Sigmoid,
+        (Primitive::Softplus, _) => Unary::Softplus,
+        (Primitive::Relu, _) => Unary::Relu,
+        (Primitive::Step, _) => Unary::Step,
+    };
+    Ok(unary(function, last))
+}
+
+fn power(base: Expression, factor: &Factor) -> Expression {
+    if is_linear(factor) {
+        base
+    } else {
+        Expression::Power(base.into(), *factor.exponent.numer(), *factor.exponent.denom())
+    }
+}
+
+fn unary(function: Unary, operand: Expression) -> Expression {
+    Expression::Unary(function, operand.into())
+}
+
+fn when(comparison: Comparison, left: Expression, right: Expression, then: Expression) -> Expression {
+    Expression::Where { comparison, left: left.into(), right: right.into(), then: then.into() }
+}
+
+pub(super) fn number(value: f64) -> Expression {
+    Expression::Number(value.into())
+}
+
+pub(super) fn sum(mut terms: Vec<Expression>) -> Expression {
+    terms.retain(|term| *term != number(0.0));
+    if terms.len() > 1 { Expression::Sum(terms) } else { terms.pop().unwrap_or(number(0.0)) }
+}
+
+/// With its numbers multiplied together in front.
+pub(super) fn product(operands: Vec<Expression>) -> Expression {
+    let (mut scale, mut factors) = (Complex64::ONE, Vec::new());
+    let flat = operands.into_iter().flat_map(|operand| match operand {
+        Expression::Product(inner) => inner,
+        other => vec![other],
+    });
+    for operand in flat {
+        match operand {
+            Expression::Number(value) if scale == Complex64::ONE => scale = value,
+            Expression::Number(value) => scale *= value,
+            other => factors.push(other),
+        }
+    }
+    if scale != Complex64::ONE || factors.is_empty() {
+        factors.insert(0, Expression::Number(scale));
+    }
+    if factors.len() == 1 { factors.remove(0) } else { Expression::Product(factors) }
+}

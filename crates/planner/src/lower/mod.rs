@@ -1,0 +1,222 @@
+//! Writes the steps. A node is stored when a step first reads it, so each value is computed just before its use.
+
+mod call;
+mod checks;
+mod contraction;
+mod expression;
+mod index;
+mod layout;
+mod map;
+mod matrix;
+mod newton;
+mod table;
+
+use combdiff_calculus::normal::{Factor, NodeId, Operand, Operation, Variable};
+use combdiff_calculus::{Formula, Output};
+use combdiff_language::{Diagnostic, Primitive, Result};
+use combdiff_plan as plan;
+use combdiff_plan::{Element, Loop, LoopId, Plan, Reduction, Size, Step, Tensor, TensorId};
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use crate::arrange::Recipes;
+use crate::fusion::Fusion;
+use crate::graph::Graph;
+use crate::interface::{element, formula_only};
+
+/// A tensor, and for each of its axes the node's axis that it holds.
+#[derive(Clone)]
+struct Stored {
+    tensor: TensorId,
+    order: Vec<usize>,
+}
+
+/// What a tensor was made for, so that it is made once.
+#[derive(Clone, PartialEq, Eq, Hash)]
+enum Key {
+    Node(NodeId),
+    Array(Operand, Element),
+    Derivative(TensorId, usize),
+    Call(Operand),
+    Table(table::Key),
+}
+
+/// The loops of one step.
+struct Scope {
+    variables: Vec<Variable>,
+    loops: Vec<Loop>,
+    /// The order of axes that suits the step's operands best, as far as there is one.
+    layout: Vec<Variable>,
+    /// Whether a guard discards some of its points.
+    is_guarded: bool,
+}
+
+/// A tensor that is about to be written.
+#[derive(Clone, Copy)]
+struct Target<'a> {
+    name: &'a str,
+    element: Element,
+    axes: &'a [Variable],
+}
+
+struct Lowering<'a, 'g> {
+    graph: &'a mut Graph<'g>,
+    recipes: &'a Recipes,
+    fusion: &'a Fusion,
+    plan: Plan,
+    made: FxHashMap<Key, Stored>,
+    /// The nodes that are being stored.
+    open: FxHashSet<NodeId>,
+    /// The inverses that are never formed.
+    solved: FxHashSet<NodeId>,
+}
+
+pub fn lower(
+    graph: &mut Graph,
+    formula: &Formula,
+    recipes: &Recipes,
+    fusion: &Fusion,
+    outputs: &[Output],
+) -> Result<Plan> {
+    let (plan, solved) = (graph.interface.plan.clone(), matrix::solved(graph, recipes, outputs));
+    let mut lowering =
+        Lowering { graph, recipes, fusion, plan, made: FxHashMap::default(), open: FxHashSet::default(), solved };
+    lowering.inputs(formula)?;
+    for output in outputs {
+        let element = if output.is_complex { Element::Complex } else { Element::Real };
+        let tensor = lowering.output(Target { name: &output.name, element, axes: &output.axes }, &output.value)?;
+        lowering.plan.outputs.push(plan::Output { name: output.name.clone(), tensor });
+    }
+    Ok(lowering.plan)
+}
+
+impl Scope {
+    fn id(&self, variable: &Variable) -> Result<LoopId> {
+        let position = self.variables.iter().position(|other| other == variable);
+        position.map(LoopId).ok_or_else(|| internal("an index has no loop"))
+    }
+
+    fn indices(&self, variables: &[Variable]) -> Result<Vec<plan::Index>> {
+        variables.iter().map(|variable| Ok(plan::Index::of(self.id(variable)?))).collect()
+    }
+}
+
+impl Lowering<'_, '_> {
+    fn scope(&self, variables: Vec<Variable>) -> Result<Scope> {
+        let new_loop = |variable: &Variable| {
+            Ok(Loop { name: variable.hint.0.to_string(), extent: self.graph.interface.extent(&variable.domain)? })
+        };
+        let loops = variables.iter().map(new_loop).collect::<Result<_>>()?;
+        Ok(Scope { variables, loops, layout: Vec::new(), is_guarded: false })
+    }
+
+    fn new_tensor(&mut self, name: &str, element: Element, shape: Vec<Size>) -> TensorId {
+        self.plan.tensors.push(Tensor { name: name.to_owned(), element, shape, symmetries: Vec::new() });
+        TensorId(self.plan.tensors.len() - 1)
+    }
+
+    fn tensor_for(&mut self, target: Target) -> Result<TensorId> {
+        let shape = target.axes.iter().map(|axis| self.graph.interface.extent(&axis.domain)).collect::<Result<_>>()?;
+        Ok(self.new_tensor(target.name, target.element, shape))
+    }
+
+    fn once(&mut self, key: Key, make: impl FnOnce(&mut Self) -> Result<TensorId>) -> Result<TensorId> {
+        if let Some(stored) = self.made.get(&key) {
+            return Ok(stored.tensor);
+        }
+        let tensor = make(self)?;
+        self.made.insert(key, Stored { tensor, order: Vec::new() });
+        Ok(tensor)
+    }
+
+    /// `order` is a wish, which counts if the node is not stored yet.
+    fn stored(&mut self, id: NodeId, order: Option<Vec<usize>>) -> Result<Stored> {
+        if let Some(stored) = self.made.get(&Key::Node(id)) {
+            return Ok(stored.clone());
+        }
+        if !self.open.insert(id) {
+            return Err(internal("a value depends on itself"));
+        }
+        let first_new = self.plan.tensors.len();
+        let stored = self.store(id, order)?;
+        self.open.remove(&id);
+        if stored.tensor.0 >= first_new {
+            self.record_symmetries(id, &stored);
+        }
+        self.made.insert(Key::Node(id), stored.clone());
+        Ok(stored)
+    }
+
+    fn store(&mut self, id: NodeId, order: Option<Vec<usize>>) -> Result<Stored> {
+        let node = self.graph.store[id].clone();
+        let operands = self.recipes.operands.get(&id).unwrap_or(&node.operands);
+        let name = node.name.as_ref().filter(|name| name.exponent == 1.into()).map_or("", |name| &name.text);
+        let target = Target { name, element: element(&node.element), axes: &node.axes };
+        let tensor = match &node.operation {
+            Operation::Input(variable) => return Err(formula_only(format!("`{}` has no value", variable.name()))),
+            Operation::Coincide => return Err(formula_only("it has a delta on a space of tensors".to_owned())),
+            Operation::Matrix(function) => self.matrix_function(*function, &operands[0], target)?,
+            Operation::Product => self.product(&operands[0], target)?,
+            Operation::Scalar(Primitive::Max) if operands.len() == 1 => {
+                self.reduce(Reduction::Max, &operands[0], target)?
+            }
+            Operation::Deriv(orders) => return self.derivative(id, orders),
+            Operation::Call { function, derivatives } => self.call(function, derivatives, operands, target)?,
+            Operation::Solution { .. } => self.newton(&node, operands, target)?,
+            _ => {
+                let order = match order {
+                    Some(order) => order,
+                    None => self.layout(&node.axes, operands)?,
+                };
+                let axes: Vec<Variable> = order.iter().map(|&axis| node.axes[axis].clone()).collect();
+                let target = Target { axes: &axes, ..target };
+                let tensor = match node.operation {
+                    Operation::Sum => self.array(target, &operands[0].value)?,
+                    _ => self.pointwise(target, id)?,
+                };
+                return Ok(Stored { tensor, order });
+            }
+        };
+        Ok(Stored { tensor, order: (0..node.axes.len()).collect() })
+    }
+
+    fn record_symmetries(&mut self, id: NodeId, Stored { tensor, order }: &Stored) {
+        let place = |axis: usize| order.iter().position(|&other| other == axis).unwrap_or(axis);
+        let symmetries = self.graph.store[id].group.generators.iter().filter_map(|symmetry| {
+            let moved = symmetry.permutation()?;
+            let permutation: Vec<usize> = order.iter().map(|&axis| place(moved[axis])).collect();
+            let (negate, conjugate) = (symmetry.negate, symmetry.conjugate);
+            (!permutation.is_sorted()).then_some(plan::Symmetry { permutation, negate, conjugate })
+        });
+        self.plan.tensors[tensor.0].symmetries = symmetries.collect();
+    }
+
+    fn derivative(&mut self, id: NodeId, orders: &[u32]) -> Result<Stored> {
+        let node = self.graph.store[id].clone();
+        let base = node.children().next().ok_or_else(|| internal("a derivative has no operand"))?;
+        let Stored { mut tensor, order } = self.stored(base, None)?;
+        for (axis, &source) in order.iter().enumerate().flat_map(|pair| (0..orders[*pair.1]).map(move |_| pair)) {
+            let [lower, upper] = node.axes[source].domain.ends().ok_or_else(|| internal("an axis is no circle"))?;
+            let period = upper.value() - lower.value();
+            tensor = self.once(Key::Derivative(tensor, axis), |this| {
+                let Tensor { name, element, shape, .. } = this.plan.tensors[tensor.0].clone();
+                let output = this.new_tensor(&if name.is_empty() { name } else { format!("d{name}") }, element, shape);
+                this.plan.steps.push(Step::Derivative { operand: tensor, axis, period, output });
+                Ok(output)
+            })?;
+        }
+        Ok(Stored { tensor, order })
+    }
+
+    /// Whether an entry of the node is read from a tensor, rather than computed where it is needed.
+    fn is_stored(&self, factor: &Factor) -> bool {
+        let node = &self.graph.store[factor.node];
+        let is_leaf = node.operands.is_empty() && !matches!(node.operation, Operation::Input(_));
+        let is_table = matches!(node.element, combdiff_language::Type::Index(_)) && self.table_domain(factor).is_some();
+        let is_sampled = node.axes.iter().all(|axis| axis.domain.is_sampled());
+        is_sampled && !is_leaf && !is_table && !node.is_guard() && !self.fusion.inlined.contains(&factor.node)
+    }
+}
+
+fn internal(what: &str) -> Diagnostic {
+    Diagnostic::unplaced(format!("a fault in combdiff's planner: {what}"))
+}

@@ -1,0 +1,124 @@
+//! Multiplies out a definition or a bracket where that is cheaper than computing it: `(A * B) * x`, `(I + u * v') * x`.
+
+use combdiff_calculus::Output;
+use combdiff_calculus::normal::{Factor, Monomial, NodeId, Operation, Polynomial};
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use crate::graph::{Graph, is_linear};
+use crate::network::Network;
+use crate::order::{self, EXACT, HOISTED, TRAFFIC};
+
+/// A bracket with more terms is computed.
+const MOST_TERMS: usize = 8;
+/// Brackets inside one another that are opened for one term.
+const MOST_DEPTH: usize = 4;
+/// An expansion must leave no more than this of the cost.
+const MARGIN: f64 = 0.95;
+
+pub struct Expander {
+    uses: FxHashMap<NodeId, usize>,
+    /// Nodes that are computed in any case.
+    pinned: FxHashSet<NodeId>,
+}
+
+impl Expander {
+    pub fn new(graph: &Graph, outputs: &[Output]) -> Self {
+        let mut expander = Expander { uses: FxHashMap::default(), pinned: FxHashSet::default() };
+        outputs.iter().for_each(|output| expander.count(&output.value, output.value.as_factor().is_none()));
+        for id in graph.store.reachable(outputs.iter().map(|output| &output.value)) {
+            let node = &graph.store[id];
+            node.operands.iter().for_each(|operand| expander.count(&operand.value, node.operation == Operation::Sum));
+        }
+        expander
+    }
+
+    fn count(&mut self, value: &Polynomial, may_expand: bool) {
+        for (_, monomial) in &value.terms {
+            for factor in &monomial.factors {
+                *self.uses.entry(factor.node).or_default() += 1;
+                if !may_expand || is_power(monomial, factor) {
+                    self.pinned.insert(factor.node);
+                }
+            }
+        }
+    }
+
+    pub fn expanded(&mut self, graph: &mut Graph, value: &Polynomial) -> Polynomial {
+        let expanded = self.polynomial(graph, value, 0);
+        if expanded == *value { expanded } else { graph.store.collect(&expanded) }
+    }
+
+    fn polynomial(&mut self, graph: &mut Graph, value: &Polynomial, depth: usize) -> Polynomial {
+        let terms = value.terms.iter().map(|(scale, monomial)| self.monomial(graph, monomial, depth).scaled(scale));
+        terms.collect::<Vec<_>>().into_iter().sum()
+    }
+
+    fn monomial(&mut self, graph: &mut Graph, monomial: &Monomial, depth: usize) -> Polynomial {
+        let candidates = if depth < MOST_DEPTH && monomial.factors.len() <= EXACT { monomial.factors.len() } else { 0 };
+        for position in 0..candidates {
+            if let Some(expanded) = self.expansion(graph, monomial, position) {
+                return self.polynomial(graph, &expanded, depth + 1);
+            }
+        }
+        Polynomial::term(1.into(), monomial.clone())
+    }
+
+    fn expansion(&mut self, graph: &mut Graph, monomial: &Monomial, position: usize) -> Option<Polynomial> {
+        let factor = &monomial.factors[position];
+        let node = graph.store[factor.node].clone();
+        let body = node.body().filter(|body| body.terms.len() <= MOST_TERMS && !is_power(monomial, factor))?;
+        let is_contracted = monomial.summed.iter().any(|variable| factor.mentions(variable));
+        let is_read_in_part = graph.volume(&factor.variables()) < graph.entries(factor.node);
+        if !is_contracted && !is_read_in_part {
+            return None;
+        }
+        let expanded = graph.store.expand(monomial, position, body);
+        if is_small_product(graph, monomial, body) {
+            return Some(graph.store.collect(&expanded));
+        }
+        if node.axes.len() < 2 || self.pinned.contains(&factor.node) {
+            return None;
+        }
+        let network = Network::new(graph, monomial);
+        let is_pointwise = body.terms.iter().all(|(_, term)| term.summed.is_empty());
+        let is_dense = !body.factors().any(|factor| graph.is_guard(factor));
+        if is_pointwise && is_dense && network.is_flat() && body.factors().any(|f| f.indices.len() >= node.axes.len()) {
+            return None;
+        }
+        let share = if graph.is_constant(factor.node) { HOISTED } else { 1.0 };
+        let share = share / self.uses.get(&factor.node).map_or(1.0, |&uses| uses as f64);
+        let making = cost(graph, body)? + TRAFFIC * graph.entries(factor.node);
+        let keeping = order::cost(graph, &network)? + share * making;
+        let expanded = graph.store.collect(&expanded);
+        if cost(graph, &expanded)? < MARGIN * keeping {
+            return Some(expanded);
+        }
+        self.pinned.insert(factor.node);
+        None
+    }
+}
+
+/// Multiplying out a square would cancel catastrophically where it is small.
+fn is_power(monomial: &Monomial, factor: &Factor) -> bool {
+    let is_twin = |other: &&Factor| other.node == factor.node && other.indices == factor.indices;
+    !is_linear(factor) || monomial.factors.iter().filter(is_twin).count() > 1
+}
+
+/// A product of a few inputs, such as `D = C * C'`, is always opened: then networks that have it by name and networks
+/// that have its factors are alike. The search finds it again if it is worth having.
+fn is_small_product(graph: &Graph, monomial: &Monomial, body: &Polynomial) -> bool {
+    let [(_, product)] = &body.terms[..] else { return false };
+    let is_input = |factor: &Factor| matches!(graph.store[factor.node].operation, Operation::Input(_));
+    product.factors.len() <= 3
+        && product.factors.len() + monomial.factors.len() <= EXACT
+        && product.factors.iter().all(is_input)
+        && !monomial.factors.iter().any(|factor| graph.is_guard(factor))
+}
+
+fn cost(graph: &mut Graph, value: &Polynomial) -> Option<f64> {
+    let costs = value.terms.iter().map(|(_, monomial)| {
+        let network = Network::new(graph, monomial);
+        order::cost(graph, &network)
+    });
+    costs.sum()
+}

@@ -5,6 +5,7 @@ use std::collections::HashMap;
 use combdiff_plan::TensorId;
 
 use super::operation::Operation;
+use crate::layout::dot;
 
 /// A node's operands come before it.
 pub(super) type NodeId = usize;
@@ -14,6 +15,13 @@ pub(super) type NodeId = usize;
 pub(super) struct Affine {
     pub offset: isize,
     pub strides: Vec<isize>,
+}
+
+impl Affine {
+    #[inline(always)]
+    pub fn at(&self, point: &[usize]) -> isize {
+        self.offset + dot(point, &self.strides)
+    }
 }
 
 /// A word of a tensor.

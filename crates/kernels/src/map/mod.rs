@@ -10,6 +10,7 @@ mod operation;
 mod run;
 mod tape;
 mod tiling;
+mod transfer;
 
 use std::collections::HashSet;
 

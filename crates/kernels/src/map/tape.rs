@@ -104,6 +104,11 @@ pub(super) struct Tape {
     pub len: usize,
     pub ragged: Option<Ragged>,
     pub roots: Vec<Operand>,
+    /// A last multiplication of the one root, which is done as it is gathered.
+    pub factor: Option<Operand>,
+    /// The last instruction gives the root, and can leave it in the output.
+    pub writes_in_passing: bool,
+    pub nodes: usize,
     pub reduction: Reduction,
     /// How many tiles in a row go to the same entries, and are reduced in registers first.
     pub gathered_tiles: usize,
@@ -140,8 +145,11 @@ impl Tape {
         let gathers = nest.reduction != Reduction::Product || nest.roots.len() == 1;
         let kept_points = (0..nest.extents.len()).filter(|&id| has(nest.kept, id)).map(|id| nest.extents[id]);
         let covers = nest.injective && kept_points.product::<usize>() == layouts[nest.target.tensor.0].len();
-        Tape {
+        let mut tape = Tape {
             instructions,
+            factor: None,
+            writes_in_passing: false,
+            nodes: order.len(),
             starts: (0..tiling.outer.len() + 2).map(|n| order.partition_point(|&id| levels[id] < n)).collect(),
             counts: tiling.outer.iter().map(|run| run.count).collect(),
             len,
@@ -153,6 +161,23 @@ impl Tape {
             target: writer.place(&nest.target),
             assigns: covers && !tiling.varies(!nest.kept) && (gathers || reduced_tiles == 1),
             register_words: words + 2 * padded,
+        };
+        tape.fuse_last_instruction();
+        tape
+    }
+
+    fn fuse_last_instruction(&mut self) {
+        let (&[root], Some(last)) = (&self.roots[..], self.instructions.last()) else { return };
+        let Action::Apply(operation, [a, b, _]) = last.action else { return };
+        let at_every_tile = self.starts[self.counts.len()] < self.instructions.len();
+        if last.result.node != root.node || !at_every_tile || self.target.computed.is_some() {
+            return;
+        }
+        if self.gathered_tiles == 1 {
+            self.writes_in_passing = self.assigns && root.step == LANES && self.target.pattern.stride == Some(1);
+        } else if operation == Operation::Multiply && self.reduction == Reduction::Sum {
+            self.instructions.pop();
+            (self.roots, self.factor) = (vec![a], Some(b));
         }
     }
 }

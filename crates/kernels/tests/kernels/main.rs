@@ -5,6 +5,7 @@ mod contractions;
 mod functions;
 mod harness;
 mod maps;
+mod memory;
 mod naive;
 mod packed;
 mod random;

@@ -6,19 +6,23 @@
 mod affine;
 mod diagnostic;
 mod domain;
+mod elaborate;
 pub mod inequality;
 pub mod limits;
 mod name;
 mod number;
 mod primitive;
+pub mod syntax;
 mod term;
 mod types;
 
 pub use affine::Affine;
 pub use diagnostic::{Diagnostic, Result, Span};
 pub use domain::{Constant, Declared, Domain, Range, Requirement, Shape, Size, SizeId};
+pub use elaborate::{Input, Program, Reading, elaborate, is_builtin};
 pub use name::{Hint, Name};
 pub use number::Number;
 pub use primitive::{Parity, Primitive, Typing};
+pub use syntax::is_complete;
 pub use term::{Comparison, Derivative, Equation, MatrixFunction, Op, Sharing, Term, Variable};
 pub use types::{Signature, Space, Symmetry, Type};

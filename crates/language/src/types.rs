@@ -160,6 +160,14 @@ impl Type {
         }
     }
 
+    /// The type of a value that is computed: numbers of the same shape, with no promises.
+    pub fn plain(&self) -> Type {
+        match self {
+            Type::Tuple(items) => Type::Tuple(items.iter().map(Type::plain).collect()),
+            _ => self.with_element(Type::number(self.is_complex())),
+        }
+    }
+
     pub fn map_domains(&self, image: &mut impl FnMut(&Domain) -> Domain) -> Type {
         match self {
             Type::Index(domain) => Type::over(image(domain)),

@@ -5,7 +5,9 @@
 
 mod binding;
 mod build;
+mod derivatives;
 mod display;
+mod index;
 mod pointwise;
 mod typing;
 

@@ -6,7 +6,6 @@ use crate::{Signature, Type, primitive::Typing};
 pub(super) fn type_of(op: &Op, arguments: &[Term]) -> Type {
     let any_complex = || Type::number(arguments.iter().any(|argument| argument.ty().is_complex()));
     let function = || arguments[0].ty().signature().expect("elaboration lets only functions stand here");
-    let plain = |ty: &Type| ty.with_element(Type::number(ty.is_complex()));
     debug_assert!(is_well_formed(op, arguments), "ill-typed {op:?} of {arguments:?}");
     match op {
         Op::Number(number) => Type::number(!number.is_real()),
@@ -20,14 +19,14 @@ pub(super) fn type_of(op: &Op, arguments: &[Term]) -> Type {
         Op::Wrap(domain) => Type::over(domain.clone()),
         Op::Scalar(primitive) if primitive.entry().typing != Typing::Either => Type::Real,
         Op::Add | Op::Mul | Op::Power(_) | Op::Scalar(_) | Op::Sum | Op::Product | Op::When => any_complex(),
-        Op::Delta => plain(arguments[2].ty()),
+        Op::Delta => arguments[2].ty().plain(),
         Op::Compare(_) | Op::And | Op::Or | Op::Not => Type::Condition,
         Op::Define(..) | Op::Hold => arguments[0].ty().clone(),
         Op::Matrix(matrix) if !matrix.gives_matrix() => any_complex(),
-        Op::Matrix(_) | Op::Deriv(_) | Op::ByParts(_) => plain(arguments[0].ty()),
+        Op::Matrix(_) | Op::Deriv(_) | Op::ByParts(_) => arguments[0].ty().plain(),
         Op::Pullback => Type::Tuple(function().parameters.clone()),
         Op::Opaque(derivative, position) => derivative.signature(function(), *position),
-        Op::Solution(_) => plain(&function().parameters[0]),
+        Op::Solution(_) => function().parameters[0].plain(),
         Op::Tuple => Type::Tuple(arguments.iter().map(|argument| argument.ty().clone()).collect()),
         Op::Element(position) => match arguments[0].ty() {
             Type::Tuple(items) => items[*position].clone(),

@@ -1,0 +1,361 @@
+//! Expressions, blocks, conditions and sums.
+
+use std::rc::Rc;
+
+use super::declarations::{Role, as_size};
+use super::inference::Fallback;
+use super::scope::Scope;
+use super::value::{Argument, Function, Value};
+use super::{Elaborator, builtins};
+use crate::syntax::{Expression, Form, Parameter, Statement, StatementForm};
+use crate::{Comparison, Diagnostic, Domain, Name, Op, Result, Sharing, Span, Term, Type, Variable, limits};
+
+impl Elaborator {
+    pub(super) fn step(&mut self, span: Span) -> Result<()> {
+        self.steps += 1;
+        if self.steps > limits::ELABORATION_STEPS || self.depth > limits::TERM_DEPTH {
+            let message = format!(
+                "following the program's calls takes more than {} steps, or goes more than {} deep",
+                limits::ELABORATION_STEPS,
+                limits::TERM_DEPTH
+            );
+            return Err(
+                Diagnostic::new(span, message).help("functions cannot be recursive; write repeated work as a sum")
+            );
+        }
+        Ok(())
+    }
+
+    pub(super) fn deeper<T>(&mut self, span: Span, run: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
+        self.step(span)?;
+        self.depth += 1;
+        let result = run(self);
+        self.depth -= 1;
+        result
+    }
+
+    /// Runs with further variables bound, or a further condition in force.
+    pub(super) fn under<T>(&mut self, conditions: &[Term], run: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
+        self.binders += 1;
+        self.conditions.extend_from_slice(conditions);
+        let result = run(self);
+        self.conditions.truncate(self.conditions.len() - conditions.len());
+        self.binders -= 1;
+        result
+    }
+
+    pub(super) fn argument(&mut self, expression: &Expression, scope: Scope) -> Result<Argument> {
+        let value = self.deeper(expression.span, |this| this.evaluate(expression, scope))?;
+        if let Value::Term(term) | Value::Row(term) = &value {
+            term.clone().within_limits().map_err(|error| error.or_at(expression.span))?;
+        }
+        Ok(value.at(expression.span))
+    }
+
+    fn arguments(&mut self, expressions: &[Expression], scope: Scope) -> Result<Vec<Argument>> {
+        expressions.iter().map(|expression| self.argument(expression, scope)).collect()
+    }
+
+    fn evaluate(&mut self, expression: &Expression, scope: Scope) -> Result<Value> {
+        let span = expression.span;
+        match &*expression.form {
+            Form::Number(number) => Ok(Term::number(number.clone()).into()),
+            Form::Name(name) => {
+                let value = self.scopes.get(scope, name).cloned().or_else(|| builtins::value(name));
+                value.ok_or_else(|| self.scopes.unknown(scope, name, span))
+            }
+            Form::Tuple(items) if !items.is_empty() => {
+                Ok(Value::Tuple(self.arguments(items, scope)?.into_iter().map(|a| a.value).collect()))
+            }
+            Form::Block(statements) => self.block(statements, span, scope).map(|result| result.value),
+            Form::Arrow(parameters, body) => {
+                let parameters = parameters.as_parameters()?;
+                Ok(Function::Closure { parameters, body: body.clone(), scope }.into())
+            }
+            Form::Call(function, arguments) => self.call(function, arguments, span, scope),
+            Form::Broadcast(function, arguments) => {
+                let (function, arguments) = (self.callee(function, scope)?, self.arguments(arguments, scope)?);
+                self.broadcast(&function, &arguments, span)
+            }
+            Form::Unary(operator, inner) => {
+                let inner = self.argument(inner, scope)?;
+                self.unary(operator, &inner)
+            }
+            Form::Chain(first, rest) => self.chain(first, rest, scope),
+            Form::Choice(condition, yes, no) => {
+                let condition = self.condition(condition, scope)?;
+                let branches =
+                    [(yes, condition.clone()), (no, condition.inside(Op::Not))].map(|(branch, condition)| {
+                        self.guarded(branch, scope, &condition, |value| Term::when(&condition, value))
+                    });
+                let [yes, no] = branches;
+                self.sum_of(&[yes?, no?])
+            }
+            Form::Quoted(..) => Err(Diagnostic::new(span, "`@pct` belongs to the step-by-step style")
+                .help("run the file with `combdiff run`")),
+            Form::Typed(..) => Err(Diagnostic::new(span, "a type stands only on a parameter or an index")
+                .help("a function is written `(x::RV) -> ...`")),
+            Form::Keyword(name, _) => {
+                Err(Diagnostic::new(span, format!("`{name} = ...` cannot stand among arguments"))
+                    .help("a range is written `i in 1:n`, and a comparison `i == j`"))
+            }
+            Form::Tuple(_) | Form::Symbol(_) | Form::Sized(..) => Err(Diagnostic::new(span, "expected a value")),
+        }
+    }
+
+    /// The branch as a term, under its condition.
+    fn guarded(
+        &mut self,
+        branch: &Expression,
+        scope: Scope,
+        condition: &Term,
+        guard: impl Fn(&Term) -> Term,
+    ) -> Result<Argument> {
+        self.under(std::slice::from_ref(condition), |this| {
+            let value = this.argument(branch, scope)?;
+            let term = guard(&this.numeric(&value)?);
+            Ok(if let Value::Row(_) = value.value { Value::Row(term) } else { term.into() }.at(branch.span))
+        })
+    }
+
+    pub(super) fn condition(&mut self, expression: &Expression, scope: Scope) -> Result<Term> {
+        let value = self.argument(expression, scope)?;
+        self.as_condition(&value)
+    }
+
+    pub(super) fn as_condition(&self, argument: &Argument) -> Result<Term> {
+        match &argument.value {
+            Value::Term(term) if *term.ty() == Type::Condition => Ok(term.clone()),
+            other => Err(Diagnostic::new(argument.span, format!("expected a condition, found {}", other.describe()))
+                .help("compare two numbers: `x(i) > 0`")),
+        }
+    }
+
+    /// A number named like a built-in function cannot be called, so the call is to the built-in.
+    fn callee(&mut self, function: &Expression, scope: Scope) -> Result<Argument> {
+        let value = self.argument(function, scope)?;
+        let builtin = function.as_name().filter(|_| value.value.is_scalar()).and_then(|name| builtins::value(name));
+        Ok(builtin.map_or(value, |builtin| builtin.at(function.span)))
+    }
+
+    fn call(&mut self, function: &Expression, arguments: &[Expression], span: Span, scope: Scope) -> Result<Value> {
+        let function = self.callee(function, scope)?;
+        if let Value::Function(builtin) = &function.value {
+            match (&**builtin, arguments) {
+                (Function::Builtin(name @ ("sum" | "prod")), [indices, body]) => {
+                    return self.reduction(name, indices, body, scope);
+                }
+                (Function::Builtin("delta"), [a, b, body]) => {
+                    let (a, b) = (self.argument(a, scope)?, self.argument(b, scope)?);
+                    let (a, b, equal) = self.coincidence(&a, &b)?;
+                    return Ok(self.guarded(body, scope, &equal, |value| Term::delta(&a, &b, value))?.value);
+                }
+                _ => {}
+            }
+        }
+        let arguments = self.arguments(arguments, scope)?;
+        self.apply(&function, &arguments, span)
+    }
+
+    /// The two sides of a delta, and what it says of them.
+    pub(super) fn coincidence(&mut self, a: &Argument, b: &Argument) -> Result<(Term, Term, Term)> {
+        if a.value.is_scalar() && !matches!(&a.value, Value::Term(term) if term.ty().is_complex()) {
+            let (a, b) = (self.real(a, "an index")?, self.real(b, "an index or a real number")?);
+            return Ok((a.clone(), b.clone(), Term::compare(Comparison::Equal, a, b)));
+        }
+        let first = self.tensor(a)?;
+        Ok((self.conform(b, first.ty(), a.span)?, first, Term::new(Op::And, Vec::new())))
+    }
+
+    fn reduction(&mut self, name: &str, indices: &Expression, body: &Expression, scope: Scope) -> Result<Value> {
+        let mut inner = self.scopes.open(Some(scope));
+        let (mut variables, mut guards) = (Vec::new(), Vec::new());
+        for parameter in indices.as_parameters()? {
+            let (variable, guard) = self.under(&guards.clone(), |this| this.variable(&parameter, None, &mut inner))?;
+            let is_continuous = variable.ty().domain().map(|domain| domain.is_continuous());
+            if is_continuous.is_none_or(|is_continuous| is_continuous && name == "prod") {
+                let error = Diagnostic::new(parameter.span, format!("`{name}` cannot run over `{}`", parameter.name));
+                return Err(error.help("`sum` runs over indices and real domains, and `prod` over indices"));
+            }
+            self.scopes.define(&mut inner, &parameter.name, variable.term().into());
+            variables.push(variable);
+            guards.extend(guard);
+        }
+        let (value, term) = self.under(&guards, |this| {
+            let value = this.argument(body, inner)?;
+            Ok((
+                value.value.clone(),
+                if name == "sum" { this.numeric(&value)? } else { this.scalar(&value, "a number")? },
+            ))
+        })?;
+        let inside = Term::new(Op::And, guards.clone());
+        let mut result = Term::when(&inside, &term);
+        if name == "sum" {
+            result = result.sum_over(&variables);
+        } else {
+            result = if guards.is_empty() {
+                result
+            } else {
+                result + Term::when(&inside.inside(Op::Not), &Term::integer(1))
+            };
+            for variable in variables.chunks(1).rev() {
+                self.obligations
+                    .extend(variable[0].ty().domain().map(|d| super::ranges::Obligation::Discrete(d, indices.span)));
+                result = Term::lambda(variable, &result).inside(Op::Product);
+            }
+        }
+        Ok(if let Value::Row(_) = value { Value::Row(result) } else { result.into() })
+    }
+
+    /// A fresh variable for a parameter or an index, and the guard of a range that depends on other indices.
+    pub(super) fn variable(
+        &mut self,
+        parameter: &Parameter,
+        expected: Option<&Type>,
+        scope: &mut Scope,
+    ) -> Result<(Variable, Option<Term>)> {
+        let fresh = |ty| Variable::fresh(&parameter.name, ty);
+        let Some(annotation) = &parameter.annotation else {
+            let inferred =
+                || Type::Index(self.inference.domain(Fallback::Nothing(parameter.name.clone()), parameter.span));
+            return Ok((fresh(expected.cloned().unwrap_or_else(inferred)), None));
+        };
+        let one = Expression::new(Form::Number(1.into()), annotation.span);
+        let (first, last) = match (&*annotation.form, annotation.as_binary(":")) {
+            (_, Some(ends)) => ends,
+            (Form::Sized(base, sizes), _)
+                if sizes.len() == 1
+                    && base.as_name().is_some_and(|name| **name == *"N")
+                    && self.is_defined(&sizes[0], *scope) =>
+            {
+                (&one, &sizes[0])
+            }
+            (Form::Chain(_, rest), _) if rest[0].0 == ":" => {
+                return Err(
+                    Diagnostic::new(annotation.span, "a range has no step").help("write `i in 1:m` and index by `2i`")
+                );
+            }
+            _ => return Ok((fresh(self.annotation(annotation, Role::Parameter(&parameter.name), scope)?), None)),
+        };
+        let ends = self.arguments(&[first.clone(), last.clone()], *scope)?;
+        let (first, last) = (self.real(&ends[0], "a whole number")?, self.real(&ends[1], "a whole number")?);
+        if let (Some(first), Some(last)) = (as_size(&first), as_size(&last)) {
+            let variable = fresh(Type::Index(Domain::range(first, last)));
+            self.sized_indices.extend(annotation.as_binary(":").is_none().then(|| variable.clone()));
+            return Ok((variable, None));
+        }
+        let variable =
+            fresh(Type::Index(self.inference.domain(Fallback::Hull(first.clone(), last.clone()), annotation.span)));
+        let bounds = [(first, variable.term()), (variable.term(), last)];
+        let guard = Term::new(Op::And, bounds.map(|(a, b)| Term::compare(Comparison::LessOrEqual, a, b)).to_vec());
+        Ok((variable, Some(guard)))
+    }
+
+    fn is_defined(&self, size: &Expression, scope: Scope) -> bool {
+        size.as_name().is_none_or(|name| self.scopes.get(scope, name).is_some())
+    }
+
+    pub(super) fn block(&mut self, statements: &[Statement], span: Span, outer: Scope) -> Result<Argument> {
+        let mut scope = self.scopes.open(Some(outer));
+        let mut result = None;
+        for (position, statement) in statements.iter().enumerate() {
+            match &statement.form {
+                StatementForm::Space(declaration) => self.declare_space(declaration, statement.span)?,
+                StatementForm::Domain(declaration) => self.declare_domain(declaration, statement.span, scope)?,
+                StatementForm::Definition(names, written) => {
+                    let value = self.argument(written, scope)?;
+                    let parts = match (&names[..], &value.value) {
+                        ([_], whole) => vec![whole.clone()],
+                        (_, Value::Tuple(items)) if items.len() == names.len() => items.clone(),
+                        (_, other) => {
+                            let message = format!("expected a tuple of {}, found {}", names.len(), other.describe());
+                            return Err(Diagnostic::new(written.span, message));
+                        }
+                    };
+                    for (name, part) in names.iter().zip(parts) {
+                        let defined = self.define(name, part.at(written.span))?;
+                        self.scopes.define(&mut scope, name, defined);
+                    }
+                }
+                StatementForm::Value(written) => {
+                    result = Some(self.argument(written, scope)?);
+                    if let Some(next) = statements.get(position + 1) {
+                        let error = Diagnostic::new(
+                            written.span,
+                            "this value is not used: only the last expression is the result",
+                        );
+                        let error = error.label(next.span, "a new statement starts here");
+                        return Err(error.help(
+                            "to go on over several lines, end each with its operator or put the whole in parentheses",
+                        ));
+                    }
+                }
+            }
+        }
+        let place = statements.last().map_or(span, |last| last.span);
+        result.ok_or_else(|| {
+            Diagnostic::new(place, "there is no result")
+                .help("end with an expression, such as `grad((x::RV) -> dot(x, x))`")
+        })
+    }
+
+    fn define(&mut self, name: &Name, Argument { value, span }: Argument) -> Result<Value> {
+        let Value::Function(function) = &value else { return Ok(shared(&value, name, Sharing::Named)) };
+        let Function::Closure { parameters, .. } = &*Rc::clone(function) else { return Ok(value) };
+        let is_typed = parameters.iter().all(|parameter| parameter.annotation.is_some());
+        let closure = value.clone().at(span);
+        if self.may_be_tensor(parameters)
+            && let Some(tensor) =
+                self.attempt(|this| this.term(&closure).ok().filter(|term| this.is_decided_tensor(term.ty())))
+        {
+            return Ok(tensor.define(name, Sharing::Named).into());
+        }
+        if self.reading.keeps_functions && self.binders == 0 && is_typed && !self.may_be_tensor(parameters) {
+            let is_first_order = |term: &Term| {
+                term.ty()
+                    .signature()
+                    .is_some_and(|s| s.result.axes().is_some() && s.parameters.iter().all(|p| p.axes().is_some()))
+            };
+            if let Some(definition) = self.attempt(|this| this.term(&closure).ok().filter(is_first_order)) {
+                let opaque = Variable::fresh(name, definition.ty().clone());
+                self.opaque.push((opaque.clone(), definition));
+                return Ok(opaque.term().into());
+            }
+        }
+        Ok(value)
+    }
+
+    fn is_decided_tensor(&self, ty: &Type) -> bool {
+        let is_decided = |axis: &Domain| !matches!(self.inference.resolve(axis), Domain::Pending(_) | Domain::Line);
+        ty.axes().is_some_and(|axes| axes.iter().all(is_decided))
+    }
+
+    /// Keeps what is inferred only if there is a result, whose indices all stay inside their axes. A function that is
+    /// no such tensor is still good for the arguments that it is called with.
+    fn attempt(&mut self, run: impl FnOnce(&mut Self) -> Option<Term>) -> Option<Term> {
+        let (checkpoint, known) = (self.inference.checkpoint(), self.obligations.len());
+        let result =
+            run(self).filter(|_| !self.obligations[known..].iter().any(|obligation| self.surely_fails(obligation)));
+        if result.is_none() {
+            self.inference.roll_back(checkpoint);
+            self.obligations.truncate(known);
+        }
+        result
+    }
+}
+
+/// The value under a name. An index stays as it is, so that its arithmetic can be followed.
+pub(super) fn shared(value: &Value, name: &str, sharing: Sharing) -> Value {
+    match value {
+        Value::Term(term)
+            if term.ty().axes().is_some()
+                && term.as_index().is_none()
+                && !matches!(term.ty().element(), Type::Index(_)) =>
+        {
+            Value::Term(term.define(name, sharing))
+        }
+        Value::Row(term) => Value::Row(term.define(name, sharing)),
+        Value::Tuple(items) => Value::Tuple(items.iter().map(|item| shared(item, name, Sharing::Shared)).collect()),
+        _ => value.clone(),
+    }
+}

@@ -1,0 +1,232 @@
+//! Sizes and ranges, found by unification.
+
+use crate::{Diagnostic, Domain, Name, Op, Result, Size, SizeId, Span, Term, Type, limits};
+
+/// What a pending domain is if no axis decides it.
+#[derive(Clone)]
+pub(super) enum Fallback {
+    /// It is an error, about the index of this name.
+    Nothing(Name),
+    Domain(Domain),
+    /// The least range that holds `first:last` for all values of the indices in them. No axis decides this one.
+    Hull(Term, Term),
+}
+
+struct PendingSize {
+    name: Option<Name>,
+    value: Option<Size>,
+}
+
+struct PendingDomain {
+    value: Option<Domain>,
+    fallback: Fallback,
+    /// Where it is declared, and then where it is decided.
+    span: Span,
+}
+
+enum Decision {
+    Size(SizeId),
+    Domain(u32),
+}
+
+#[derive(Default)]
+pub(super) struct Inference {
+    sizes: Vec<PendingSize>,
+    domains: Vec<PendingDomain>,
+    trail: Vec<Decision>,
+}
+
+impl Inference {
+    pub fn size(&mut self, name: Option<Name>) -> Size {
+        self.sizes.push(PendingSize { name, value: None });
+        Size::of(SizeId(self.sizes.len() as u32 - 1))
+    }
+
+    pub fn domain(&mut self, fallback: Fallback, span: Span) -> Domain {
+        self.domains.push(PendingDomain { value: None, fallback, span });
+        Domain::Pending(self.domains.len() as u32 - 1)
+    }
+
+    pub fn checkpoint(&self) -> usize {
+        self.trail.len()
+    }
+
+    pub fn roll_back(&mut self, checkpoint: usize) {
+        for decision in self.trail.drain(checkpoint..) {
+            match decision {
+                Decision::Size(id) => self.sizes[id.0 as usize].value = None,
+                Decision::Domain(id) => self.domains[id as usize].value = None,
+            }
+        }
+    }
+
+    pub fn name_of(&self, id: SizeId) -> Option<&Name> {
+        self.sizes[id.0 as usize].name.as_ref()
+    }
+
+    pub fn size_names(&self) -> Vec<(SizeId, Name)> {
+        let undecided = self.sizes.iter().enumerate().filter(|(_, size)| size.value.is_none());
+        undecided.filter_map(|(n, size)| Some((SizeId(n as u32), size.name.clone()?))).collect()
+    }
+
+    pub fn resolve_size(&self, size: &Size) -> Size {
+        size.substitute(|id| {
+            self.sizes[id.0 as usize].value.as_ref().map_or(Size::of(*id), |value| self.resolve_size(value))
+        })
+    }
+
+    /// As far as it is decided.
+    pub fn resolve(&self, domain: &Domain) -> Domain {
+        match domain {
+            Domain::Pending(id) => {
+                self.domains[*id as usize].value.as_ref().map_or(domain.clone(), |value| self.resolve(value))
+            }
+            Domain::Range(range) => Domain::range(self.resolve_size(&range.first), self.resolve_size(&range.last)),
+            _ => domain.clone(),
+        }
+    }
+
+    /// Whether the axes that an index of this domain stands on decide its range.
+    pub fn is_inferred(&self, domain: &Domain) -> bool {
+        matches!(domain, Domain::Pending(id) if !matches!(self.domains[*id as usize].fallback, Fallback::Hull(..)))
+    }
+
+    /// Gives a fallback to a domain that has none.
+    pub fn suggest(&mut self, domain: &Domain, suggestion: Domain) {
+        if let Domain::Pending(id) = self.resolve(domain)
+            && let fallback @ Fallback::Nothing(_) = &mut self.domains[id as usize].fallback
+        {
+            *fallback = Fallback::Domain(suggestion);
+        }
+    }
+
+    pub fn show_size(&self, size: &Size) -> String {
+        self.resolve_size(size).display(|&id| self.name_of(id).map_or("n".into(), |name| name.to_string()))
+    }
+
+    pub fn show(&self, domain: &Domain) -> String {
+        match self.resolve(domain) {
+            Domain::Range(range) => format!("{}:{}", self.show_size(&range.first), self.show_size(&range.last)),
+            Domain::Declared(declared) => declared.name.to_string(),
+            Domain::Line => "R".into(),
+            Domain::Integers | Domain::Pending(_) => "I".into(),
+        }
+    }
+
+    /// Whether they can be equal. Of two sizes, the unnamed or the later one gives way.
+    pub fn unify_sizes(&mut self, a: &Size, b: &Size) -> bool {
+        let difference = self.resolve_size(&a.minus(b));
+        let solvable = difference.terms().iter().filter(|term| term.1.abs() == 1).map(|term| term.0);
+        let Some(id) = solvable.max_by_key(|&id| (self.name_of(id).is_none(), id)) else {
+            return difference.as_constant() == Some(0);
+        };
+        let value = difference.solve_for(&id).expect("its coefficient is ±1");
+        if value.as_constant().is_some_and(|value| value < 0) || value.magnitude() > limits::INTEGER as u64 {
+            return false;
+        }
+        self.sizes[id.0 as usize].value = Some(value);
+        self.trail.push(Decision::Size(id));
+        true
+    }
+
+    /// `places` are where the two are written.
+    pub fn unify(&mut self, a: &Domain, b: &Domain, places: [Span; 2]) -> Result<()> {
+        let is_open = |domain: &Domain| matches!(domain, Domain::Pending(id) if matches!(self.domains[*id as usize].fallback, Fallback::Nothing(_)));
+        let (first, second) = (self.resolve(a), self.resolve(b));
+        let (first, second) = if is_open(&second) && !is_open(&first) { (second, first) } else { (first, second) };
+        let agree = match (&first, &second) {
+            _ if first == second => true,
+            (Domain::Pending(id), other) | (other, Domain::Pending(id)) => {
+                let pending = &mut self.domains[*id as usize];
+                (pending.value, pending.span) = (Some(other.clone()), places[1]);
+                self.trail.push(Decision::Domain(*id));
+                true
+            }
+            (Domain::Range(x), Domain::Range(y)) => {
+                self.unify_sizes(&x.first, &y.first) && self.unify_sizes(&x.last, &y.last)
+            }
+            _ => false,
+        };
+        if agree {
+            return Ok(());
+        }
+        let earlier = if let Domain::Pending(id) = a { self.domains[*id as usize].span } else { places[0] };
+        let (first, second) = (self.show(a), self.show(b));
+        let error =
+            Diagnostic::unplaced(format!("the sizes clash: one axis runs over {first}, the other over {second}"));
+        let error = error.label(places[1], format!("{second} here")).label(earlier, format!("{first} here"));
+        Err(error.help("make the sizes equal, or give the index its own range: `sum(i in 1:n, ...)`"))
+    }
+
+    /// Makes the axes equal. Real and complex entries are the caller's concern.
+    pub fn unify_shapes(&mut self, a: &Type, b: &Type, places: [Span; 2]) -> Result<()> {
+        let mismatch = || {
+            let error = Diagnostic::unplaced(format!("expected {}, found {}", a.describe(), b.describe()));
+            let error = error.label(places[1], b.describe());
+            Err(if places[0] == places[1] { error } else { error.label(places[0], a.describe()) })
+        };
+        match (a, b) {
+            (Type::Function(f), Type::Function(g)) if f.parameters.len() == g.parameters.len() => {
+                for (p, q) in f.parameters.iter().zip(&g.parameters) {
+                    match (p.domain(), q.domain()) {
+                        (Some(p), Some(q)) => self.unify(&p, &q, places)?,
+                        (None, None) if p.is_complex() == q.is_complex() => self.unify_shapes(p, q, places)?,
+                        _ => return mismatch(),
+                    }
+                }
+                self.unify_shapes(&f.result, &g.result, places)
+            }
+            (Type::Tuple(x), Type::Tuple(y)) if x.len() == y.len() => {
+                x.iter().zip(y).try_for_each(|(x, y)| self.unify_shapes(x, y, places))
+            }
+            _ if a.is_scalar() && b.is_scalar() => Ok(()),
+            _ => mismatch(),
+        }
+    }
+
+    /// With fallbacks for what is undecided.
+    pub fn settle(&self, domain: &Domain) -> Result<Domain> {
+        let Domain::Pending(id) = self.resolve(domain) else { return Ok(self.resolve(domain)) };
+        let PendingDomain { fallback, span, .. } = &self.domains[id as usize];
+        match fallback {
+            Fallback::Domain(domain) => self.settle(domain),
+            Fallback::Hull(first, last) => Ok(Domain::range(self.extreme(first, -1, *span)?, self.extreme(last, 1, *span)?)),
+            Fallback::Nothing(name) => Err(Diagnostic::new(*span, format!("nothing gives the range of `{name}`")).help(
+                format!("an index takes the range of an axis where it stands alone. Otherwise give it a type: `{name}::N{{n}}` with an input `x::RV{{n}}`, or `{name}::R` for a number"),
+            )),
+        }
+    }
+
+    fn extreme(&self, bound: &Term, direction: i64, span: Span) -> Result<Size> {
+        let extreme = self.settle_term(bound)?.as_index().and_then(|index| super::ranges::extreme(&index, direction));
+        extreme.ok_or_else(|| {
+            let error = Diagnostic::new(span, format!("the range ends at `{bound}`, which has no bounds"));
+            error.help("build a range from whole numbers, indices, and sizes such as the `n` of `x::RV{n}`")
+        })
+    }
+
+    pub fn settle_type(&self, ty: &Type) -> Result<Type> {
+        ty.domains().iter().try_for_each(|domain| self.settle(domain).map(drop))?;
+        Ok(ty.map_domains(&mut |domain| self.settle(domain).unwrap_or_else(|_| domain.clone())))
+    }
+
+    pub fn settle_term(&self, term: &Term) -> Result<Term> {
+        let mut failure = None;
+        let mut settled =
+            |ty: &Type| self.settle_type(ty).inspect_err(|error| failure = Some(error.clone())).unwrap_or(ty.clone());
+        let result = term.rebuild(&mut |op, arguments| {
+            let op = match op {
+                Op::Size(id) => return Term::size(&self.resolve_size(&Size::of(*id))),
+                Op::Free(variable) => Op::Free(variable.retyped(settled(variable.ty()))),
+                Op::Bound(index, ty) => Op::Bound(*index, settled(ty)),
+                Op::Lambda(parameters) => {
+                    Op::Lambda(parameters.iter().map(|(hint, ty)| (hint.clone(), settled(ty))).collect())
+                }
+                Op::Wrap(domain) => Op::Wrap(settled(&Type::over(domain.clone())).domain().unwrap_or(Domain::Line)),
+                _ => op.clone(),
+            };
+            Term::new(op, arguments)
+        });
+        failure.map_or(Ok(result), Err)
+    }
+}

@@ -1,0 +1,47 @@
+//! A tree to one typed term.
+//!
+//! The program is run on symbols: calls of the user's functions are carried out, so higher-order code disappears, and
+//! matrix notation becomes sums. Sizes and the ranges of indices are inferred on the way, and checked at the end.
+
+mod application;
+mod builtins;
+mod declarations;
+mod derivatives;
+mod expression;
+mod inference;
+mod operators;
+mod program;
+mod ranges;
+mod scope;
+mod symmetries;
+mod value;
+
+use rustc_hash::{FxHashMap, FxHashSet};
+
+pub use builtins::is_builtin;
+pub use program::{Input, Program, Reading, elaborate};
+
+use crate::{Domain, Name, Size, Span, Term, Variable};
+
+#[derive(Default)]
+struct Elaborator {
+    reading: Reading,
+    scopes: scope::Scopes,
+    types: FxHashMap<Name, declarations::NamedType>,
+    /// The text of each `@space` and `@domain`.
+    declarations: Vec<String>,
+    inference: inference::Inference,
+    obligations: Vec<ranges::Obligation>,
+    /// The indices that are declared as `i::N{n}`.
+    sized_indices: FxHashSet<Variable>,
+    /// Sizes that are given to axes over declared domains.
+    domain_sizes: Vec<(Domain, Size, Span)>,
+    /// The conditions around the expression at hand.
+    conditions: Vec<Term>,
+    /// The functions that are left opaque, with their definitions.
+    opaque: Vec<(Variable, Term)>,
+    /// How many lambdas, sums and derivatives are open around the expression at hand.
+    binders: usize,
+    depth: u32,
+    steps: usize,
+}

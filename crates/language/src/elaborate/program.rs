@@ -1,0 +1,206 @@
+//! A whole program: its inputs, and what it gives.
+
+use super::Elaborator;
+use super::value::{Argument, Function, Value};
+use crate::syntax::Statement;
+use crate::{Diagnostic, Domain, Name, Op, Requirement, Result, Size, SizeId, Span, Term, Type, Variable};
+
+/// How the step-by-step style reads a program. The default is the plain meaning.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Reading {
+    /// A resulting `pullback(f)` is read as `grad(f)`.
+    pub unit_cotangent: bool,
+    /// A function that is defined outside every derivative stays a name.
+    pub keeps_functions: bool,
+}
+
+#[derive(Clone, Debug)]
+pub struct Input {
+    /// Its name and type.
+    pub variable: Variable,
+    /// Which of the outer lambdas it is a parameter of.
+    pub level: usize,
+    /// Whether it is a parameter of the outer `grad`.
+    pub is_differentiated: bool,
+}
+
+/// No derivative is taken yet. The terms' free variables are the inputs and the opaque functions.
+pub struct Program {
+    pub inputs: Vec<Input>,
+    /// The objective, if the result is `grad(f)`.
+    pub value: Option<Term>,
+    pub outputs: Vec<(String, Term)>,
+    /// The functions that [`Reading::keeps_functions`] left opaque, with their definitions.
+    pub opaque: Vec<(Variable, Term)>,
+    /// The text of each `@space` and `@domain`.
+    pub declarations: Vec<String>,
+    pub size_names: Vec<(SizeId, Name)>,
+    /// Sizes that count the points of a declared domain.
+    pub domain_sizes: Vec<(Domain, Size)>,
+    pub requirements: Vec<Requirement>,
+    /// Of the resulting expression.
+    pub span: Span,
+}
+
+pub fn elaborate(statements: &[Statement], reading: Reading) -> Result<Program> {
+    let mut elaborator = Elaborator { reading, ..Elaborator::default() };
+    elaborator.predefine();
+    let scope = elaborator.scopes.open(None);
+    let result = elaborator.block(statements, Span::default(), scope)?;
+    elaborator.program(result)
+}
+
+impl Elaborator {
+    fn program(mut self, mut result: Argument) -> Result<Program> {
+        let span = result.span;
+        let (mut inputs, mut objective, mut names) = (Vec::new(), None, Vec::new());
+        for level in 0.. {
+            let Value::Function(function) = result.value.clone() else { break };
+            let differentiated = match &*function {
+                Function::Closure { parameters, .. }
+                    if self.may_be_tensor(parameters)
+                        && (level > 0 || parameters.iter().all(|p| p.annotation.is_some())) =>
+                {
+                    break;
+                }
+                Function::Derivative("grad", of) => Some(of),
+                Function::Derivative("pullback", of) if self.reading.unit_cotangent => Some(of),
+                _ => None,
+            };
+            if let Some(of) = differentiated {
+                result = Value::from(Function::Derivative("grad", of.clone())).at(span);
+            }
+            let variables = self.inputs(&result, &mut inputs, level, differentiated.is_some())?;
+            let arguments: Vec<Argument> =
+                variables.iter().map(|variable| Value::Term(variable.term()).at(span)).collect();
+            result = self.apply(&result, &arguments, span)?.at(span);
+            if differentiated.is_some() {
+                names = variables.iter().map(|variable| format!("grad_{}", variable.name())).collect();
+                let gradient = if let Value::Tuple(items) = &result.value { &items[0] } else { &result.value };
+                let pullback = self.term(&gradient.clone().at(span))?.arguments()[0].clone();
+                objective = Some(pullback.arguments()[0].apply(&Variable::terms(&variables)));
+                break;
+            }
+        }
+        let mut terms = Vec::new();
+        leaves(&self.term(&result)?, &mut terms);
+        if let Some(term) = terms.iter().find(|term| !term.ty().element().is_scalar()) {
+            let error = Diagnostic::new(span, format!("the result holds {}", term.ty().element().describe()));
+            return Err(error.help("a result is a number, a tensor, a function that gives one, or a tuple of these"));
+        }
+        if names.is_empty() {
+            let numbered =
+                |n| if let Value::Tuple(_) = result.value { format!("result_{n}") } else { "result".to_owned() };
+            names = (1..=terms.len()).map(numbered).collect();
+        }
+        self.finish(inputs, objective, names.into_iter().zip(terms).collect(), span)
+    }
+
+    /// Inputs are given by name, so a name that comes again is the same input.
+    fn inputs(
+        &mut self,
+        function: &Argument,
+        inputs: &mut Vec<Input>,
+        level: usize,
+        is_differentiated: bool,
+    ) -> Result<Vec<Variable>> {
+        let (parameters, stated) = (self.parameters(function, &[])?, function.value.stated_parameters());
+        let mut variables = Vec::new();
+        for (position, mut variable) in parameters.into_iter().enumerate() {
+            let is_taken = |name: &str| inputs.iter().position(|input| **input.variable.name() == *name);
+            match (stated.get(position), is_taken(variable.name())) {
+                (Some(parameter), _) if parameter.annotation.is_none() => {
+                    let error = Diagnostic::new(parameter.span, format!("the input `{}` has no type", parameter.name));
+                    return Err(
+                        error.help(format!("write `{0}::R`, `{0}::RV`, `{0}::CM` or another type", parameter.name))
+                    );
+                }
+                (Some(parameter), Some(earlier)) => {
+                    let first = inputs.remove(earlier).variable;
+                    self.conform(&Value::Term(first.term()).at(parameter.span), variable.ty(), parameter.span)?;
+                    variable = first;
+                }
+                (Some(_), None) => {}
+                (None, _) => {
+                    let stem = if variable.name().is_empty() { "x" } else { variable.name() };
+                    let mut names = [stem.to_owned()].into_iter().chain((1..).map(|n| format!("{stem}{n}")));
+                    let name = names.find(|name| is_taken(name).is_none()).unwrap_or_default();
+                    variable = Variable::fresh(&name, variable.ty().clone());
+                }
+            }
+            if let Type::Index(domain) = variable.ty() {
+                self.inference.suggest(domain, Domain::Integers);
+            }
+            if !variable.ty().element().is_scalar() {
+                let error = Diagnostic::new(function.span, format!("the input `{}` would be a tuple", variable.name()));
+                return Err(error.help("apply the pullback to inputs of its own: `pullback(f)(x, (k1, k2))`"));
+            }
+            inputs.push(Input { variable: variable.clone(), level, is_differentiated });
+            variables.push(variable);
+        }
+        Ok(variables)
+    }
+
+    fn finish(
+        mut self,
+        mut inputs: Vec<Input>,
+        value: Option<Term>,
+        outputs: Vec<(String, Term)>,
+        span: Span,
+    ) -> Result<Program> {
+        let mut domain_sizes: Vec<(Domain, Size)> = Vec::new();
+        for (domain, size, place) in std::mem::take(&mut self.domain_sizes) {
+            let domain = self.inference.settle(&domain)?;
+            let known = domain_sizes.iter().find(|other| other.0 == domain).map(|other| other.1.clone());
+            match known.or(domain.as_range().map(crate::Range::count)) {
+                Some(count) => self.inference.unify(&Domain::up_to(count), &Domain::up_to(size), [place; 2])?,
+                None => domain_sizes.push((domain, size)),
+            }
+        }
+        self.name_sizes();
+        let mut requirements: Vec<Requirement> = Vec::new();
+        for obligation in &self.obligations {
+            for requirement in self.discharge(obligation)? {
+                if !requirements.iter().any(|known| known.at_least_zero == requirement.at_least_zero) {
+                    requirements.push(requirement);
+                }
+            }
+        }
+        let settled = |variable: &Variable| Ok(variable.retyped(self.inference.settle_type(variable.ty())?));
+        for input in &mut inputs {
+            input.variable = settled(&input.variable)?;
+        }
+        // One walk, since the terms share most of their parts.
+        let all =
+            outputs.iter().map(|output| &output.1).chain(&value).chain(self.opaque.iter().map(|opaque| &opaque.1));
+        let all = self.inference.settle_term(&Term::new(Op::Tuple, all.cloned().collect()))?;
+        let mut terms = all.arguments().iter().cloned();
+        Ok(Program {
+            inputs,
+            outputs: outputs.into_iter().map(|output| output.0).zip(terms.by_ref()).collect(),
+            value: value.and_then(|_| terms.next()),
+            opaque: self
+                .opaque
+                .iter()
+                .zip(terms)
+                .map(|(opaque, term)| Ok((settled(&opaque.0)?, term)))
+                .collect::<Result<_>>()?,
+            size_names: self.inference.size_names(),
+            domain_sizes: domain_sizes
+                .into_iter()
+                .map(|(domain, size)| (domain, self.inference.resolve_size(&size)))
+                .collect(),
+            declarations: self.declarations,
+            requirements,
+            span,
+        })
+    }
+}
+
+/// The numbers and tensors in a value. A tensor of tuples is a tuple of tensors.
+fn leaves(term: &Term, found: &mut Vec<Term>) {
+    let Type::Tuple(items) = term.ty().element() else { return found.push(term.clone()) };
+    let (parameters, tuple) = term.open_fully();
+    (0..items.len())
+        .for_each(|n| leaves(&Term::lambda_like(term.ty(), &parameters, &tuple.inside(Op::Element(n))), found));
+}

@@ -1,7 +1,7 @@
 //! A program with every derivative taken.
 
 use combdiff_language as language;
-use combdiff_language::{Name, Requirement, SizeId};
+use combdiff_language::{Domain, Input, Name, Requirement, Size, SizeId};
 
 use crate::normal::{Polynomial, Store, Variable};
 
@@ -13,20 +13,16 @@ pub struct Formula {
     /// The objective, if the program's result is `grad(f)`. It is evaluated with the outputs, but not printed.
     pub value: Option<Output>,
     pub outputs: Vec<Output>,
+    /// The functions that the step-by-step style leaves opaque, with their definitions.
+    pub(crate) definitions: Vec<(language::Variable, Output)>,
+    /// The text of each `@space` and `@domain`.
+    pub(crate) declarations: Vec<String>,
+    /// Sizes that count the points of a declared domain.
+    pub domain_sizes: Vec<(Domain, Size)>,
     /// The names that the program gave to sizes.
     pub size_names: Vec<(SizeId, Name)>,
     /// What the sizes must satisfy.
     pub requirements: Vec<Requirement>,
-}
-
-#[derive(Clone, Debug)]
-pub struct Input {
-    /// Its name and type. `Store::input` gives its node.
-    pub variable: language::Variable,
-    /// Which of the outer lambdas it is a parameter of.
-    pub level: usize,
-    /// Whether it is a parameter of the outer `grad`.
-    pub is_differentiated: bool,
 }
 
 #[derive(Clone, Debug)]

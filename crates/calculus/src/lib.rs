@@ -2,7 +2,17 @@
 //!
 //! Nothing here knows a size's value or an array.
 
+mod combinators;
+mod derivation;
 mod formula;
 pub mod normal;
+mod normalise;
+mod notation;
+mod session;
+pub mod shorten;
 
-pub use formula::{Formula, Input, Output};
+pub use combdiff_language::Input;
+pub use derivation::{Derivation, Options, derive, on_deep_stack};
+pub use formula::{Formula, Output};
+pub use notation::Notation;
+pub use session::Session;

@@ -7,7 +7,7 @@ use num_traits::{CheckedAdd, One, Zero};
 use rustc_hash::FxHashMap;
 
 use super::labelling::Signed;
-use super::{Factor, Index, Monomial, Operation, Part, Polynomial, Store, Substitution, Variable, as_variable};
+use super::{Index, Monomial, Operation, Part, Polynomial, Store, Substitution, Variable};
 
 /// Choices of shifts and reflections that are compared. Variables past this are left as they are.
 const MOST_FRAMES: usize = 128;
@@ -128,12 +128,12 @@ fn inverse(index: &Index, variable: &Variable) -> Option<Index> {
     Some(rest.plus(&variable.index().times(index.coefficient(&Part::Variable(variable.clone())))))
 }
 
-/// How much index arithmetic a reader meets, then how much of it subtracts.
-fn arithmetic_in(monomial: &Monomial) -> (usize, usize) {
-    let indices = monomial.factors.iter().flat_map(|factor: &Factor| &factor.indices);
-    let computed: Vec<&Index> = indices.filter(|index| as_variable(index).is_none()).collect();
-    let integers = || computed.iter().flat_map(|index| index.terms().iter().map(|term| term.1).chain([index.constant]));
-    (integers().filter(|&value| value != 0).count(), integers().filter(|&value| value < 0).count())
+/// How much index arithmetic a reader meets. It goes best on the earliest tensors, as in `v(x - y) * ρ(y)`.
+fn arithmetic_in(monomial: &Monomial) -> (usize, usize, usize) {
+    monomial.factors.iter().fold((0, 0, 0), |(all, lateness, negative), factor| {
+        let (own, minus) = factor.arithmetic();
+        (all + own, lateness + own * factor.node.0 as usize, negative + minus)
+    })
 }
 
 pub(super) fn is_modest(exponent: &Rational64) -> bool {

@@ -5,11 +5,11 @@ use combdiff_language::{Constant, Derivative, Domain, Equation, MatrixFunction, 
 use num_traits::{One, ToPrimitive};
 
 use super::canonical::signed;
-use super::{Factor, Index, NodeId, Operand, Operation, Part, Polynomial, Store, Substitution, Variable};
+use super::{Factor, Index, NodeId, Operand, Operation, Part, Polynomial, Store, Substitution, Variable, as_variable};
 
 /// The type of an unknown function after the derivatives are taken.
-pub(crate) fn call_type(function: &language::Variable, derivatives: &[(Derivative, usize)]) -> Type {
-    derivatives.iter().fold(function.ty().clone(), |ty, (derivative, position)| {
+pub(crate) fn call_type(function: &Type, derivatives: &[(Derivative, usize)]) -> Type {
+    derivatives.iter().fold(function.clone(), |ty, (derivative, position)| {
         derivative.signature(ty.signature().expect("only a function is called"), *position)
     })
 }
@@ -178,7 +178,7 @@ impl Store {
         self.lift(operation, operands, own).scaled(&scale)
     }
 
-    /// The entry at `indices`, which are the values of the batch's symbols and then the unknown's indices.
+    /// The entry at `indices`, which are the variables that the batch's symbols stand for, and then the unknown's indices.
     pub(crate) fn solution(
         &mut self,
         equation: Equation,
@@ -190,9 +190,11 @@ impl Store {
         let batch_domains = batch.iter().filter_map(|&symbol| self[symbol].element.domain());
         let domains: Vec<Domain> =
             batch_domains.chain(self[unknown].axes.iter().map(|axis| axis.domain.clone())).collect();
-        let axes =
+        let axes: Vec<Variable> =
             domains.into_iter().enumerate().map(|(n, domain)| Variable::axis(n, domain, Default::default())).collect();
-        let operands = operands.iter().map(|operand| operand.with_value(self.collect(&operand.value))).collect();
+        let leading: Vec<Variable> = indices[..batch.len()].iter().filter_map(as_variable).cloned().collect();
+        let to_axes = Substitution::renaming(&leading, &axes);
+        let operands = operands.iter().map(|o| o.with_value(self.collect(&o.value.substitute(&to_axes)))).collect();
         let node = self.intern(Operation::Solution { equation, unknown, batch }, axes, operands, Type::Real, &[]);
         Factor::new(node, indices).into()
     }

@@ -12,7 +12,7 @@ use super::{Factor, Index, Monomial, Part, Store, Substitution, Variable, each_v
 const MOST_LEAVES: usize = 2_000;
 
 /// One way to write a factor, and whether the node's entry changes sign by it.
-pub(super) type Form = (Factor, bool);
+type Form = (Factor, bool);
 
 /// A monomial, and whether it is the negative of what it came from. `None` stands for zero.
 pub(super) type Signed = Option<(Monomial, bool)>;
@@ -25,7 +25,7 @@ pub(super) fn mix(value: impl Hash) -> u64 {
 impl Store {
     /// The ways to write a factor, up to permutations within blocks. A root has a branch cut, which a change of sign
     /// or a conjugation would cross.
-    pub(super) fn forms(&self, factor: &Factor) -> Vec<Form> {
+    pub fn forms(&self, factor: &Factor) -> Vec<Form> {
         let cosets = self[factor.node].group.cosets.iter();
         let allowed = cosets.filter(|coset| factor.exponent.is_integer() || !(coset.negate || coset.conjugate));
         let form = |coset: &combdiff_language::Symmetry| {
@@ -45,7 +45,9 @@ impl Store {
                 (factor, negated ^ flipped)
             })
             .collect();
-        sorted.sort();
+        sorted.sort_by(|(a, _), (b, _)| {
+            (a.arithmetic().0, a.conjugate, &a.indices).cmp(&(b.arithmetic().0, b.conjugate, &b.indices))
+        });
         let (least, negated) = sorted[0].clone();
         let repeats = |axes: &[usize]| axes.windows(2).any(|pair| least.indices[pair[0]] == least.indices[pair[1]]);
         let vanishes = group.vanishes

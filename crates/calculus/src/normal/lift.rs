@@ -7,7 +7,7 @@ use combdiff_language::{Affine, Comparison, Hint, Number, Parity, Primitive, Sym
 
 use super::canonical::signed;
 use super::labelling::mix;
-use super::{Factor, NodeId, Operand, Operation, Polynomial, Store, Substitution, Variable, as_variable};
+use super::{Factor, Monomial, NodeId, Operand, Operation, Polynomial, Store, Substitution, Variable, as_variable};
 
 const MOST_PERMUTATIONS: usize = 24;
 const MOST_REFLECTIONS: usize = 12;
@@ -87,7 +87,7 @@ impl Store {
             Operation::Scalar(primitive) if primitive.entry().typing != Typing::Either => true,
             Operation::Compare { .. } | Operation::Coincide => true,
             Operation::Call { function, derivatives } => {
-                !super::functions::call_type(function, derivatives).is_complex()
+                !super::functions::call_type(function.ty(), derivatives).is_complex()
             }
             _ => operands.iter().all(|operand| self.is_plainly_real(&operand.value)),
         }
@@ -125,7 +125,11 @@ impl Store {
     /// The axes sorted by the roles they play, in every order that ties allow. With too many, neighbours are exchanged.
     fn orders(&self, operands: &[Operand], axes: &[Variable]) -> Vec<Vec<usize>> {
         let mut roles: Vec<u64> = axes.iter().map(|axis| mix(&axis.domain)).collect();
-        for factor in operands.iter().flat_map(|operand| operand.value.factors()) {
+        // Beside a delta, either of its indices may be written for the other.
+        let has_delta =
+            |monomial: &Monomial| monomial.factors.iter().any(|f| self[f.node].operation == Operation::Zero);
+        let monomials = operands.iter().flat_map(|operand| &operand.value.terms).map(|term| &term.1);
+        for factor in monomials.filter(|monomial| !has_delta(monomial)).flat_map(|monomial| &monomial.factors) {
             for (index, orbit) in factor.indices.iter().zip(&self[factor.node].group.orbits) {
                 let axis = as_variable(index).and_then(|variable| axes.iter().position(|axis| axis == variable));
                 // A guard's index may change sign, and a periodic one may be shifted.

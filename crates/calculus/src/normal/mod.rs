@@ -18,6 +18,8 @@ mod node;
 mod polynomial;
 mod store;
 
+pub(crate) use arithmetic::content;
+pub(crate) use functions::call_type;
 pub use group::{Block, Group};
 pub use index::{Index, Part, Substitution, Variable, as_variable, each_variable, size_index};
 pub use node::{Node, NodeId, NodeName, Operand, Operation};

@@ -76,8 +76,8 @@ pub enum Operation {
         function: language::Variable,
         derivatives: Vec<(Derivative, usize)>,
     },
-    /// `[start, function, residual, jacobian]`, the last three at `unknown`. The operands do not mention the leading
-    /// axes: they read the scalar symbols `batch` in their place.
+    /// `[start, function, residual, jacobian]`, the last three at `unknown`. Those do not mention the leading axes:
+    /// they read the scalar symbols `batch` in their place.
     Solution {
         equation: Equation,
         unknown: NodeId,

@@ -48,6 +48,14 @@ impl Factor {
         self.indices.iter().any(|index| variable.occurs_in(index))
     }
 
+    /// How many integers a reader meets in its computed indices, and how many of them are negative.
+    pub(crate) fn arithmetic(&self) -> (usize, usize) {
+        let computed = self.indices.iter().filter(|index| index.as_part().is_none());
+        let integers = computed.flat_map(|index| index.terms().iter().map(|term| term.1).chain([index.constant]));
+        integers
+            .fold((0, 0), |(all, negative), value| (all + usize::from(value != 0), negative + usize::from(value < 0)))
+    }
+
     /// Distinct, in the order of writing.
     pub fn variables(&self) -> Vec<Variable> {
         let mut found: Vec<Variable> = Vec::new();

@@ -20,8 +20,6 @@ pub struct Store {
     variables: u32,
     /// Sizes that are at least 0 on any data that is accepted.
     pub(crate) assumptions: Vec<Size>,
-    /// Treats every input as if it had no symmetry.
-    pub(crate) ignores_symmetries: bool,
     /// Factors put into canonical form so far.
     pub(crate) work: u64,
     /// Whether a search for symmetries was cut short, so that like terms may have been left apart.
@@ -49,8 +47,12 @@ impl Store {
     /// The node of a scalar or a tensor.
     pub fn input(&mut self, variable: &language::Variable) -> NodeId {
         let ty = variable.ty();
-        let symmetries = if self.ignores_symmetries { &[] } else { ty.symmetries() };
-        self.leaf(Operation::Input(variable.clone()), ty.axes().unwrap_or_default(), ty.element().clone(), symmetries)
+        self.leaf(
+            Operation::Input(variable.clone()),
+            ty.axes().unwrap_or_default(),
+            ty.element().clone(),
+            ty.symmetries(),
+        )
     }
 
     pub(super) fn leaf(

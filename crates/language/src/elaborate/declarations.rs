@@ -98,13 +98,10 @@ impl Elaborator {
     }
 
     fn give_size(&mut self, written: &Expression, axis: &Type, scope: &mut Scope) -> Result<()> {
-        if let Some(name) = written.as_name().filter(|name| self.scopes.get(*scope, name).is_none()) {
-            let size = self.inference.size(Some(name.clone()).filter(|name| **name != *"_"));
-            if **name == *"_" {
-                return Ok(());
-            }
-            self.scopes.define(scope, name, Value::Term(Term::size(&size)));
+        if written.as_name().is_some_and(|name| **name == *"_") {
+            return Ok(());
         }
+        self.introduce_sizes(written, scope);
         let size = self.size(written, *scope)?;
         match axis.domain().map(|domain| self.inference.resolve(&domain)) {
             Some(domain @ Domain::Range(_)) => self.inference.unify(&domain, &Domain::up_to(size), [written.span; 2]),
@@ -113,6 +110,23 @@ impl Elaborator {
                 Ok(())
             }
             _ => Err(Diagnostic::new(written.span, "this axis has no size").help("write `_` in its place")),
+        }
+    }
+
+    fn introduce_sizes(&mut self, written: &Expression, scope: &mut Scope) {
+        match &*written.form {
+            Form::Name(name) if self.scopes.get(*scope, name).is_none() => {
+                let size = self.inference.size(Some(name.clone()));
+                self.scopes.define(scope, name, Value::Term(Term::size(&size)));
+            }
+            Form::Unary(_, inner) => self.introduce_sizes(inner, scope),
+            Form::Chain(first, rest) => {
+                [first]
+                    .into_iter()
+                    .chain(rest.iter().map(|link| &link.1))
+                    .for_each(|part| self.introduce_sizes(part, scope));
+            }
+            _ => {}
         }
     }
 

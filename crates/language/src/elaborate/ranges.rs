@@ -38,6 +38,12 @@ impl Elaborator {
                 self.inference.unify(own, axis, [index.span; 2])?;
             }
         }
+        if let (Domain::Pending(_), Some(Type::Index(own))) =
+            (self.inference.resolve(axis), (-&term).as_affine().as_ref().and_then(Affine::as_part).map(Term::ty))
+            && self.inference.resolve(own).allows_reflection()
+        {
+            self.inference.unify(own, axis, [index.span; 2])?;
+        }
         let conditions = self.conditions.clone();
         self.obligations.push(Obligation::Inside {
             index: term.clone(),

@@ -1,0 +1,12 @@
+//! Differentiation, as in Li and Damle's *Automating Variational Differentiation*.
+//!
+//! A term is taken apart into the combinators B and C and primitives ([`decompose`]), and two rules give the pullback
+//! of any of them ([`rules`]). What comes out is full of polymorphic sums and deltas, which meet in the normal form.
+
+mod decompose;
+mod primitives;
+mod rules;
+mod steps;
+
+pub(crate) use rules::pullback;
+pub(crate) use steps::{Steps, combinator_form};

@@ -1,0 +1,169 @@
+//! `P(f)(g, k)` for each primitive `f`. Those of the scalar functions are in their table, in the language crate.
+
+use combdiff_language::{Comparison, Derivative, Diagnostic, Equation, MatrixFunction, Op, Primitive, Result, Sharing};
+use combdiff_language::{Term, Type, Variable};
+
+use super::decompose::Function;
+use super::rules::Differentiator;
+
+impl Differentiator<'_> {
+    /// The terms that the cotangent goes on to (mostly the arguments), each with its own.
+    pub(super) fn pullback_of(&mut self, f: &Function, g: &[Term], k: &Term) -> Result<Vec<(Term, Term)>> {
+        let (rule, cotangents) = match f {
+            Function::Multiply(factor) => ("multiply", vec![factor.conj() * k]),
+            Function::Called(function) => {
+                ("unknown function", (0..g.len()).map(|n| self.of_called(function, g, n, k)).collect())
+            }
+            Function::Primitive(term) => match term.op() {
+                Op::Solution(_) => return Ok(vec![self.of_solution(term, k)]),
+                // adjugate(A) = det(A) · inv(A)
+                Op::Matrix(MatrixFunction::Adjugate) => {
+                    let [determinant, inverse] = [MatrixFunction::Determinant, MatrixFunction::Inverse]
+                        .map(|function| g[0].inside(Op::Matrix(function)).define("", Sharing::Shared));
+                    return Ok(vec![(inverse.map(|entry| &determinant * entry), k.clone())]);
+                }
+                _ => self.of_operation(term, g, k)?,
+            },
+        };
+        self.steps.primitive(rule, f, g, k, &cotangents);
+        Ok(g.iter().cloned().zip(cotangents).collect())
+    }
+
+    fn of_operation(&mut self, term: &Term, g: &[Term], k: &Term) -> Result<(&'static str, Vec<Term>)> {
+        Ok(match term.op() {
+            Op::Add => ("add", vec![k.clone(); g.len()]),
+            Op::Sum => ("contract", vec![g[0].map(|_| k.clone())]),
+            Op::Tuple => ("tuple", (0..g.len()).map(|n| k.inside(Op::Element(n))).collect()),
+            Op::Wrap(_) => ("wrap", vec![k.clone()]),
+            Op::Power(exponent) => {
+                ("power", vec![(Term::number((*exponent).into()) * g[0].pow(exponent - 1)).conj() * k])
+            }
+            Op::Scalar(primitive) => {
+                if *primitive == Primitive::Step || (*primitive == Primitive::Sign && !g[0].ty().is_complex()) {
+                    self.refuse_moving_jump(&g[0])?;
+                }
+                (primitive.name(), (primitive.entry().pullback)(g, term, k))
+            }
+            Op::When => {
+                self.refuse_moving_jump(&term.arguments()[0])?;
+                ("condition", vec![Term::when(&term.arguments()[0], k)])
+            }
+            Op::Delta => ("delta", self.of_delta(g, k)?),
+            // The product of the others, and no quotient, so that it holds where factors are 0.
+            Op::Product => {
+                let ((i, _), (j, factor)) = (g[0].open(), g[0].open());
+                let differ = Term::compare(Comparison::NotEqual, i[0].term(), j[0].term());
+                let other = Term::when(&differ, &factor) + Term::when(&differ.inside(Op::Not), &Term::integer(1));
+                ("product", vec![Term::lambda(&i, &(Term::lambda(&j, &other).inside(Op::Product).conj() * k))])
+            }
+            Op::Matrix(function) => (function.name(), vec![of_matrix(*function, &g[0], k)]),
+            Op::Deriv(axis) => ("integration by parts", vec![k.inside(Op::ByParts(*axis))]),
+            _ => {
+                let message = "the derivative of an unknown function is differentiated with respect to that function";
+                let help =
+                    "this is supported for functions of real numbers, such as `RF`, and not for those of tensors";
+                return Err(Diagnostic::unplaced(message).help(help));
+            }
+        })
+    }
+
+    /// Under an integral, a jump that moves adds a term at the jump, which a pointwise derivative would miss.
+    fn refuse_moving_jump(&mut self, place: &Term) -> Result<()> {
+        let is_integrated =
+            |b: &Variable| b.ty().domain().is_some_and(|domain| domain.is_continuous() && !domain.is_periodic());
+        if self.summed.iter().any(|b| is_integrated(b) && place.mentions(b)) && self.decomposer.varies(place) {
+            let error =
+                Diagnostic::unplaced(format!("the integrand jumps at a place that moves with the variable: `{place}`"));
+            return Err(error
+                .help("if it is continuous there, write it with `relu`, `max`, `min` or `abs`; else smooth the jump"));
+        }
+        Ok(())
+    }
+
+    fn of_delta(&mut self, g: &[Term], k: &Term) -> Result<Vec<Term>> {
+        let (mut slope, to_value) = (Term::integer(0), Term::delta(&g[0], &g[1], k));
+        if self.decomposer.varies(&g[0]) || self.decomposer.varies(&g[1]) {
+            if g[..2].iter().any(|side| !side.ty().is_scalar() || side.ty().is_complex()) {
+                return Err(Diagnostic::unplaced("a delta on complex numbers or on tensors has no derivative here"));
+            }
+            let s = [Variable::fresh("s", Type::Real)];
+            let dirac = Term::lambda(&s, &Term::delta(&s[0].term(), &Term::integer(0), &Term::integer(1)));
+            slope = dirac.inside(Op::Deriv(0)).apply(&[&g[0] - &g[1]]) * g[2].conj() * k;
+        }
+        Ok(vec![slope.clone(), -slope, to_value])
+    }
+
+    /// The cotangent of argument `n` of a function that is known only by name.
+    fn of_called(&mut self, function: &Term, g: &[Term], n: usize, k: &Term) -> Term {
+        if !self.decomposer.varies(&g[n]) {
+            return Term::integer(0);
+        }
+        if function.ty().axes().is_some() {
+            return function.inside(Op::Deriv(n)).apply(g).dot(k);
+        }
+        let call = |derivative, of: &Term, n, point: &[Term]| {
+            of.inside(Op::Opaque(derivative, n)).apply(&[point, std::slice::from_ref(k)].concat())
+        };
+        let is_linear = |function: &Term| function.ty().space().is_some_and(|space| space.linear);
+        match (function.op(), function.arguments().first(), n + 1 == g.len()) {
+            // A pullback and a pushforward are linear in their last argument, and each is the other's transpose.
+            (Op::Opaque(Derivative::Pullback, _), Some(of), true) if is_linear(of) => of.apply(std::slice::from_ref(k)),
+            (Op::Opaque(Derivative::Pullback, m), Some(of), true) => call(Derivative::Pushforward, of, *m, &g[..n]),
+            (Op::Opaque(Derivative::Pushforward, m), Some(of), true) => call(Derivative::Pullback, of, *m, &g[..n]),
+            // The adjoint of a linear operator is the same at every point.
+            (Op::Opaque(..), Some(of), _) if is_linear(of) => Term::zero(g[n].ty()),
+            _ if *function.apply(g).ty() == Type::Real => {
+                function.inside(Op::Opaque(Derivative::Gradient, n)).apply(g).map(|entry| entry * k)
+            }
+            _ => call(Derivative::Pullback, function, n, g),
+        }
+    }
+
+    /// `g(ρ(g)) = 0` for every `g`, so by the B rule `P(ρ)(g, k) = i -> δ(i, ρ(g), -H⁻¹(k))` with `H = P(g)(ρ(g), ·)`.
+    /// That is the cotangent `-H⁻¹(k)` for the residual at the solution, with the solution held.
+    fn of_solution(&mut self, solution: &Term, k: &Term) -> (Term, Term) {
+        let [_, _, residual, jacobian] = solution.arguments() else { unreachable!("a normal form has all four") };
+        let point = [solution.define("", Sharing::Shared).inside(Op::Hold)];
+        let jacobian = jacobian.apply(&point);
+        let (i, _) = k.open_fully();
+        let multiplier = match i.len() {
+            0 => k / jacobian,
+            1 => {
+                let (j, entry) = k.open();
+                let inverse = jacobian.inside(Op::Matrix(MatrixFunction::Inverse));
+                Term::lambda(&i, &Term::sum(&j, &(inverse.apply(&[j[0].term(), i[0].term()]) * entry)))
+            }
+            // There is no inverse of a tensor to write, so the linear system is an equation of its own.
+            _ => {
+                let unknown = [Variable::fresh("λ", solution.ty().clone())];
+                let (j, entry) = unknown[0].term().open_fully();
+                let image = Term::sum(&j, &(jacobian.apply_flat(&Variable::terms(&[&j[..], &i].concat())) * entry));
+                let gap = Term::lambda_like(solution.ty(), &i, &(image - k.apply_flat(&Variable::terms(&i))));
+                Term::new(Op::Solution(Equation::Root), vec![Term::lambda(&unknown, &gap), point[0].clone()])
+            }
+        };
+        let cotangent = multiplier.define("λ", Sharing::Shared).map(|entry| -entry);
+        self.steps.implicit(solution, k, &cotangent);
+        (residual.apply(&point), cotangent)
+    }
+}
+
+fn of_matrix(function: MatrixFunction, matrix: &Term, k: &Term) -> Term {
+    let (ij, ab) = (matrix.fresh_parameters(), matrix.fresh_parameters());
+    let adjoint = |function, row: &Variable, column: &Variable| {
+        matrix.inside(Op::Matrix(function)).apply(&[column.term(), row.term()]).conj()
+    };
+    let entry = match function {
+        // d det(A) = tr(adjugate(A) dA), which holds for a singular A too.
+        MatrixFunction::Determinant => adjoint(MatrixFunction::Adjugate, &ij[0], &ij[1]) * k,
+        // d logdet(A) = tr(inv(A) dA)
+        MatrixFunction::LogDeterminant => adjoint(MatrixFunction::Inverse, &ij[0], &ij[1]) * k,
+        // d inv(A) = -inv(A) dA inv(A)
+        _ => {
+            let sides =
+                adjoint(MatrixFunction::Inverse, &ij[0], &ab[0]) * adjoint(MatrixFunction::Inverse, &ab[1], &ij[1]);
+            -Term::sum(&ab, &(sides * k.apply(&Variable::terms(&ab))))
+        }
+    };
+    Term::lambda(&ij, &entry)
+}

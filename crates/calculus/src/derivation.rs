@@ -1,0 +1,165 @@
+//! From a program's text to its formula.
+
+use combdiff_language::{self as language, Op, Program, Reading, Result, Term, Type, elaborate, limits, syntax};
+
+use crate::normal::{Operation, Polynomial, Store, as_variable};
+use crate::normalise::Normaliser;
+use crate::shorten::shorten;
+use crate::{Formula, Input, Output};
+
+#[derive(Clone, Debug, Default)]
+pub struct Options {
+    /// Whether to record each rule that is applied.
+    pub steps: bool,
+    /// Positions of differentiated inputs. If there are any, the formula is the Hessian among them times a direction
+    /// for each: a further input `v_NAME`, appended in this order.
+    pub directions: Vec<usize>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Derivation {
+    pub formula: Formula,
+    /// What the result relies on, or leaves undone.
+    pub notes: Vec<String>,
+    pub steps: Vec<String>,
+}
+
+/// Takes every derivative in the program, and simplifies.
+pub fn derive(source: &str, options: Options) -> Result<Derivation> {
+    on_deep_stack(|| {
+        let mut program = elaborate(&syntax::parse(source)?, Reading::default())?;
+        if !options.directions.is_empty() {
+            let names =
+                options.directions.iter().map(|&position| format!("grad_{}", program.inputs[position].variable.name()));
+            program.outputs =
+                names.filter_map(|name| program.outputs.iter().find(|output| output.0 == name).cloned()).collect();
+            pull_back(&mut program, &options.directions, |variable| format!("v_{variable}"));
+        }
+        derive_program(program, options.steps)
+    })
+}
+
+/// Runs on a thread of its own: with room for the deepest term that the limits allow, and with no terms from before.
+pub fn on_deep_stack<T: Send>(run: impl FnOnce() -> T + Send) -> T {
+    std::thread::scope(|scope| {
+        let thread = std::thread::Builder::new().stack_size(limits::STACK_BYTES).spawn_scoped(scope, run);
+        thread.expect("a thread can be started").join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+    })
+}
+
+/// Replaces the outputs by their pullback with respect to some inputs, with a further input for each cotangent.
+pub(crate) fn pull_back(program: &mut Program, positions: &[usize], cotangent_name: impl Fn(&str) -> String) {
+    let variables: Vec<language::Variable> =
+        positions.iter().map(|&position| program.inputs[position].variable.clone()).collect();
+    let level = program.inputs.last().map_or(0, |input| input.level);
+    let mut cotangents = Vec::new();
+    for (name, term) in &program.outputs {
+        let mut name = cotangent_name(name.strip_prefix("grad_").unwrap_or(name));
+        while program.inputs.iter().any(|input| **input.variable.name() == name) {
+            name.push('_');
+        }
+        let like = variables
+            .iter()
+            .map(language::Variable::ty)
+            .find(|ty| ty.symmetries().is_empty() && ty.plain() == term.ty().plain());
+        let variable = language::Variable::fresh(&name, like.cloned().unwrap_or_else(|| term.ty().plain()));
+        cotangents.push(variable.term());
+        program.inputs.push(Input { variable, level, is_differentiated: false });
+    }
+    let function = Term::lambda(
+        &variables,
+        &Term::new(Op::Tuple, program.outputs.iter().map(|output| output.1.clone()).collect()),
+    );
+    let pullback = function.pullback(&language::Variable::terms(&variables), &Term::new(Op::Tuple, cotangents));
+    let name = |n: usize| if variables.len() == 1 { "result".to_owned() } else { format!("result_{}", n + 1) };
+    program.outputs = (0..variables.len()).map(|n| (name(n), pullback.inside(Op::Element(n)))).collect();
+    program.value = None;
+}
+
+pub(crate) fn derive_program(program: Program, with_steps: bool) -> Result<Derivation> {
+    let mut normaliser = Normaliser::default();
+    normaliser.store.assumptions = program.requirements.iter().map(|needed| needed.at_least_zero.clone()).collect();
+    normaliser.steps.lines = with_steps.then(Vec::new);
+    // Inputs come first among the nodes, so that factors are in the order of the parameters.
+    for input in program.inputs.iter().filter(|input| input.variable.ty().axes().is_some()) {
+        normaliser.store.input(&input.variable);
+    }
+    let named = program.outputs.iter().map(|(name, term)| (name.as_str(), term));
+    let named = named.chain(program.opaque.iter().map(|(function, term)| (&**function.name(), term)));
+    let named = named.chain(program.value.iter().map(|term| ("value", term)));
+    let outputs: Result<Vec<Output>> = named
+        .map(|(name, term)| output(&mut normaliser, name, term, program.opaque.iter().any(|pair| pair.1 == *term)))
+        .collect();
+    let mut outputs = outputs.map_err(|error| error.or_at(program.span))?;
+
+    let Normaliser { mut store, mut steps, mut notes, .. } = normaliser;
+    let values: Vec<Polynomial> = outputs.iter().map(|output| output.value.clone()).collect();
+    let shortened = shorten(&mut store, &values, program.outputs.len() + program.opaque.len());
+    outputs.iter_mut().zip(shortened).for_each(|(output, value)| output.value = value);
+    let mut value = program.value.and_then(|_| outputs.pop());
+    if let Some(value) = &mut value {
+        let unfolded = &values[values.len() - 1];
+        value.is_complex &= !store.is_real(unfolded);
+        for (output, input) in outputs.iter_mut().zip(program.inputs.iter().filter(|input| input.is_differentiated)) {
+            name_axes(&store, output, &input.variable, unfolded);
+        }
+    }
+    if store.cut_short {
+        notes
+            .push("the search for symmetries was cut short: the formula is right, but may have like terms left".into());
+    }
+    steps.record("simplify", |_| "sums meet deltas, and like terms merge under the declared symmetries".into());
+    let formula = Formula {
+        store,
+        definitions: program
+            .opaque
+            .into_iter()
+            .map(|pair| pair.0)
+            .zip(outputs.split_off(program.outputs.len()))
+            .collect(),
+        inputs: program.inputs,
+        value,
+        outputs,
+        declarations: program.declarations,
+        size_names: program.size_names,
+        domain_sizes: program.domain_sizes,
+        requirements: program.requirements,
+    };
+    Ok(Derivation { formula, notes, steps: steps.lines.unwrap_or_default() })
+}
+
+fn output(normaliser: &mut Normaliser, name: &str, term: &Term, is_function: bool) -> Result<Output> {
+    let (mut parameters, mut body) = if is_function { term.open() } else { (Vec::new(), term.clone()) };
+    while body.ty().axes().is_none() {
+        let (more, inner) = normaliser.unwrapped(&body)?.open();
+        parameters.extend(more);
+        body = inner;
+    }
+    let tensor = normaliser.tensor(&body)?;
+    Ok(Output {
+        name: name.to_owned(),
+        parameters,
+        axes: tensor.axes,
+        value: tensor.value,
+        is_complex: *body.ty().element() == Type::Complex,
+    })
+}
+
+/// A gradient's indices are named as the objective names those of its variable.
+fn name_axes(store: &Store, gradient: &mut Output, variable: &language::Variable, objective: &Polynomial) {
+    let nodes = store.reachable([objective]);
+    let values = nodes.iter().flat_map(|&id| &store[id].operands).map(|operand| &operand.value).chain([objective]);
+    let entries = values
+        .flat_map(Polynomial::factors)
+        .filter(|factor| matches!(&store[factor.node].operation, Operation::Input(input) if input == variable));
+    let names = entries.filter_map(|entry| {
+        entry
+            .indices
+            .iter()
+            .map(|index| Some(as_variable(index)?.hint.0.clone()).filter(|name| !name.is_empty()))
+            .collect::<Option<Vec<_>>>()
+    });
+    for (axis, name) in gradient.axes.iter_mut().zip(names.min().unwrap_or_default()) {
+        axis.hint.0 = name;
+    }
+}

@@ -1,0 +1,340 @@
+//! Decides which nodes get a name, and writes the definitions and the results.
+
+use std::collections::BTreeSet;
+
+use combdiff_language::{self as language, Typing};
+use num_rational::Rational64;
+use num_traits::One;
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::expression::{Annotation, Binder, Expression};
+use super::{Notation, Writer, network};
+use crate::Output;
+use crate::normal::{
+    Factor, Node, NodeId, Operand, Operation, Polynomial, Substitution, Variable, as_variable, call_type,
+};
+
+/// A part with a name of its own in the program is defined apart from this length on, and any part from the second.
+const LONG_WITH_A_HINT: usize = 14;
+const LONG: usize = 60;
+
+#[derive(Default)]
+pub(super) struct Layout {
+    /// The name of a node, and the power of it that the name stands for.
+    pub named: FxHashMap<NodeId, (String, Rational64)>,
+    /// The named nodes, by the symbols that must be in scope where they are defined.
+    by_scope: Vec<(NodeId, BTreeSet<language::Variable>)>,
+    /// Nodes that are printed with complex parts, though they may be real.
+    complex: FxHashSet<NodeId>,
+    /// Nodes that only a guard keeps finite, so that they are written entry by entry.
+    lazy: FxHashSet<NodeId>,
+    /// Definitions that state their own ranges, and so do not tell the range of an index on them.
+    pub opaque: FxHashSet<NodeId>,
+    in_scope: Vec<language::Variable>,
+}
+
+#[derive(Default)]
+struct Mentions {
+    exponents: Vec<Rational64>,
+    is_unguarded: bool,
+    /// Whether a value that could be in matrix notation reads it.
+    is_in_a_matrix: bool,
+}
+
+/// A solution's residual and Jacobian are for evaluation only.
+fn printed_operands(node: &Node) -> &[Operand] {
+    if let Operation::Solution { .. } = node.operation { &node.operands[..2] } else { &node.operands }
+}
+
+impl Writer<'_> {
+    pub(super) fn program(&mut self) -> Expression {
+        let formula = self.formula;
+        for (function, _) in &formula.definitions {
+            self.names.symbol(function);
+        }
+        self.lay_out();
+        let functions =
+            formula.definitions.iter().map(|(function, output)| (self.names.symbol(function), self.output(output)));
+        let functions: Vec<(String, Expression)> = functions.collect();
+        let mut definitions = self.definitions(&[]);
+        let mut results: Vec<Expression> = formula.outputs.iter().map(|output| self.output(output)).collect();
+        let is_tuple = results.len() > 1 || formula.outputs[0].name == "result_1";
+        // A function is defined before its uses, but after the names that it reads.
+        let is_read = |name: &String| {
+            functions.iter().any(|(_, body)| {
+                super::text::text(body).split(|c: char| !c.is_alphanumeric() && c != '_').any(|word| word == name)
+            })
+        };
+        let at = definitions.iter().rposition(|(name, _)| is_read(name)).map_or(0, |last| last + 1);
+        definitions.splice(at..at, functions);
+        self.header(Expression::block(
+            definitions,
+            if is_tuple { Expression::Tuple(results) } else { results.remove(0) },
+        ))
+    }
+
+    fn output(&mut self, output: &Output) -> Expression {
+        let read = self.store.reachable([&output.value]);
+        for parameter in &output.parameters {
+            let is_read = |input: &language::Variable| {
+                read.iter().any(|&id| self.store[id].operation == Operation::Input(input.clone()))
+            };
+            let mut inputs = self.formula.inputs.iter().map(|input| &input.variable);
+            if inputs.any(|input| input.name() == parameter.name() && input.ty().axes().is_some() && !is_read(input)) {
+                self.names.shadow(parameter, parameter.name().to_string());
+            }
+        }
+        self.function(&output.parameters, &[], |this| this.tensor(&output.value, &output.axes))
+    }
+
+    /// The lambda of `parameters`, with the definitions that read them or the further `symbols` inside it.
+    pub(super) fn function(
+        &mut self,
+        parameters: &[language::Variable],
+        symbols: &[language::Variable],
+        body: impl FnOnce(&mut Self) -> Expression,
+    ) -> Expression {
+        let binders: Vec<Binder> = (parameters.iter())
+            .map(|parameter| Binder {
+                name: self.names.symbol(parameter),
+                annotation: Annotation::Type(self.type_text(parameter.ty(), false)),
+                is_continuous: false,
+            })
+            .collect();
+        let entering = [parameters, symbols].concat();
+        self.layout.in_scope.extend_from_slice(&entering);
+        let definitions = if entering.is_empty() { Vec::new() } else { self.definitions(&entering) };
+        let result = Expression::block(definitions, body(self));
+        self.layout.in_scope.truncate(self.layout.in_scope.len() - entering.len());
+        Expression::lambda(binders, result)
+    }
+
+    /// Those that become possible when `entering` come into scope; at the top, those that need no symbol.
+    fn definitions(&mut self, entering: &[language::Variable]) -> Vec<(String, Expression)> {
+        let is_due = |symbols: &BTreeSet<language::Variable>| {
+            symbols.iter().all(|symbol| self.layout.in_scope.contains(symbol))
+                && (entering.is_empty() || entering.iter().any(|symbol| symbols.contains(symbol)))
+        };
+        let due: Vec<NodeId> =
+            self.layout.by_scope.iter().filter(|(_, symbols)| is_due(symbols)).map(|pair| pair.0).collect();
+        let define = |id: NodeId| {
+            let (name, exponent) = self.layout.named.remove(&id).expect("it is named");
+            if let Operation::Solution { unknown, .. } = self.store[id].operation
+                && let Operation::Input(unknown) = &self.store[unknown].operation
+            {
+                self.names.shadow(unknown, name.clone());
+            }
+            let (value, axes) = (self.store.whole(id).with_exponent(exponent).into(), &self.store[id].axes);
+            let written = if self.layout.lazy.contains(&id) && self.store[id].own_axes() < axes.len() {
+                self.index_lambda(&value, axes)
+            } else {
+                self.tensor(&value, axes)
+            };
+            if let Expression::Lambda(binders, _) = &written
+                && binders.iter().any(|binder| {
+                    matches!(&binder.annotation, Annotation::Range(..))
+                        || matches!(&binder.annotation, Annotation::Type(ty) if ty.ends_with('}'))
+                })
+            {
+                self.layout.opaque.insert(id);
+            }
+            self.layout.named.insert(id, (name.clone(), exponent));
+            (name, written)
+        };
+        due.into_iter().map(define).collect()
+    }
+
+    /// The value as a tensor over `axes`, in the shorter notation.
+    pub(super) fn tensor(&mut self, value: &Polynomial, axes: &[Variable]) -> Expression {
+        let whole = value
+            .as_factor()
+            .filter(|(scale, factor)| scale.is_one() && factor.indices == Variable::indices(axes) && !axes.is_empty());
+        let plain = whole.and_then(|(_, factor)| {
+            self.whole_node(factor)
+                .filter(|_| self.store[factor.node].axes.iter().zip(axes).all(|(a, b)| a.domain == b.domain))
+        });
+        let fresh = self.names.fresh_like(axes);
+        let moved = value.substitute(&Substitution::renaming(axes, &fresh));
+        let in_matrices = || {
+            (self.notation == Notation::Auto && !axes.is_empty()).then(|| self.matrix_form(&moved, &fresh)).flatten()
+        };
+        plain.or_else(in_matrices).unwrap_or_else(|| self.index_lambda(value, axes))
+    }
+
+    pub(super) fn looks_complex(&self, value: &Polynomial) -> bool {
+        value.terms.iter().any(|term| !term.0.is_real())
+            || value.factors().any(|factor| self.layout.complex.contains(&factor.node))
+    }
+
+    /// Where the language asks for a real number, a value that is only proved to be one says so.
+    pub(super) fn as_real(&self, value: &Polynomial, written: Expression) -> Expression {
+        if self.looks_complex(value) { self.names.builtin("real").call(vec![written]) } else { written }
+    }
+
+    fn count_mentions(
+        &mut self,
+        value: &Polynomial,
+        axes: &[Variable],
+        is_guarded: bool,
+        mentions: &mut FxHashMap<NodeId, Mentions>,
+    ) {
+        let is_matrix =
+            self.notation == Notation::Auto && !axes.is_empty() && network::fits_matrices(self.store, value, axes);
+        self.names.leave_to_indices(axes.iter().chain(value.terms.iter().flat_map(|term| &term.1.summed)));
+        for (_, monomial) in &value.terms {
+            let has_guard = monomial.factors.iter().any(|factor| self.store[factor.node].is_guard());
+            for factor in &monomial.factors {
+                for (position, id) in factor.nodes().into_iter().enumerate() {
+                    let entry = mentions.entry(id).or_default();
+                    entry.exponents.push(if position == 0 { factor.exponent } else { Rational64::one() });
+                    entry.is_unguarded |= !is_guarded && !has_guard;
+                    entry.is_in_a_matrix |= is_matrix;
+                }
+            }
+        }
+    }
+
+    fn lay_out(&mut self) {
+        let (formula, store) = (self.formula, self.store);
+        let outputs: Vec<&Output> =
+            formula.outputs.iter().chain(formula.definitions.iter().map(|pair| &pair.1)).collect();
+        let mut mentions: FxHashMap<NodeId, Mentions> = FxHashMap::default();
+        outputs.iter().for_each(|output| self.count_mentions(&output.value, &output.axes, false, &mut mentions));
+        let mut nodes = store.reachable(outputs.iter().map(|output| &output.value));
+        for id in nodes.iter().rev() {
+            let Some(is_guarded) = mentions.get(id).map(|found| !found.is_unguarded) else { continue };
+            for operand in printed_operands(&store[*id]) {
+                let axes = if operand.locals.is_empty() { &store[*id].axes } else { &operand.locals };
+                self.count_mentions(&operand.value, axes, is_guarded, &mut mentions);
+            }
+        }
+        nodes.retain(|id| mentions.contains_key(id));
+
+        let mut lengths: FxHashMap<NodeId, usize> = FxHashMap::default();
+        let mut symbols: FxHashMap<NodeId, BTreeSet<language::Variable>> = FxHashMap::default();
+        let inputs: FxHashSet<&language::Variable> = formula.inputs.iter().map(|input| &input.variable).collect();
+        let mut chosen = Vec::new();
+        for id in nodes {
+            let (node, found) = (&store[id], &mentions[&id]);
+            let values = || printed_operands(node).iter().map(|operand| &operand.value);
+            let children: Vec<NodeId> = values().flat_map(Polynomial::factors).flat_map(Factor::nodes).collect();
+            let mut needed: BTreeSet<language::Variable> =
+                children.iter().flat_map(|child| symbols[child].iter().cloned()).collect();
+            match &node.operation {
+                Operation::Input(variable)
+                    if !inputs.contains(variable) && !formula.definitions.iter().any(|pair| pair.0 == *variable) =>
+                {
+                    drop(needed.insert(variable.clone()))
+                }
+                Operation::Solution { unknown, batch, .. } => needed.retain(|symbol| {
+                    !batch.iter().chain([unknown]).any(|&own| store[own].operation == Operation::Input(symbol.clone()))
+                }),
+                _ => {}
+            }
+            let is_complex = match &node.operation {
+                Operation::Input(_) | Operation::Call { .. } => !node.is_real(),
+                Operation::Scalar(primitive) if primitive.entry().typing != Typing::Either => false,
+                Operation::Compare { .. } | Operation::Solution { .. } | Operation::Coincide => false,
+                _ => values().any(|value| self.looks_complex(value)),
+            };
+            self.layout.complex.extend(is_complex.then_some(id));
+            self.layout.lazy.extend((!found.is_unguarded && node.partial).then_some(id));
+            let numbers = values()
+                .flat_map(|value| &value.terms)
+                .filter(|(scale, m)| m.factors.is_empty() || !(scale.is_one() || (-scale).is_one()))
+                .count();
+            let length = children.iter().map(|child| lengths[child]).sum::<usize>()
+                + numbers
+                + usize::from(node.body().is_none());
+            let is_named = self.deserves_a_name(id, found, length);
+            lengths.insert(id, if is_named { 1 } else { length });
+            if is_named {
+                chosen.push(id);
+                self.layout.by_scope.push((id, needed.clone()));
+            }
+            symbols.insert(id, needed);
+        }
+        chosen.sort_by_key(|&id| (!store[id].is_defined(), store[id].name.is_none()));
+        for id in chosen {
+            let name = match usable_name(&store[id], &mentions[&id]) {
+                Some((text, exponent)) => (self.names.claim(text), exponent),
+                None => (
+                    self.names.invent(["csth", "uvwyz", "MGKBE", "ETS"][store[id].axes.len().min(3)]),
+                    Rational64::one(),
+                ),
+            };
+            self.layout.named.insert(id, name);
+        }
+    }
+
+    fn deserves_a_name(&self, id: NodeId, mentions: &Mentions, length: usize) -> bool {
+        let (node, count) = (&self.store[id], mentions.exponents.len());
+        let has_name = usable_name(node, mentions).is_some();
+        if node.operands.is_empty() || node.is_guard() || node.operation == Operation::Coincide {
+            return false;
+        }
+        if matches!(node.operation, Operation::Solution { .. })
+            || (node.is_defined() && has_name)
+            || length > LONG
+            || (has_name && length > LONG_WITH_A_HINT)
+        {
+            return true;
+        }
+        let is_early = node.axes.is_empty() && self.layout.lazy.contains(&id);
+        let is_deriv = matches!(node.operation, Operation::Deriv(_)) && length <= 2;
+        // A tensor that needs indices gets a name, so that what reads it can do without.
+        let needs_indices = || match &node.operation {
+            Operation::Sum | Operation::Scalar(_) => !node.operands.iter().all(|operand| {
+                operand.value.free_variables().is_empty()
+                    || network::fits_matrices(self.store, &operand.value, &node.axes)
+            }),
+            _ => node.own_axes() < node.axes.len(),
+        };
+        let has_contraction =
+            || node.operands.iter().flat_map(|operand| &operand.value.terms).any(|term| !term.1.summed.is_empty());
+        let frees_a_matrix =
+            mentions.is_in_a_matrix && !node.axes.is_empty() && needs_indices() && (has_contraction() || length > 4);
+        !is_early && !is_deriv && (frees_a_matrix || (count - 1) * length > count || (count > 1 && has_contraction()))
+    }
+
+    /// The tensor without indices, for a factor that is all of an input, a definition or a call.
+    pub(super) fn whole_node(&mut self, factor: &Factor) -> Option<Expression> {
+        let node = &self.store[factor.node];
+        let is_distinct = factor.indices.iter().all(|index| as_variable(index).is_some());
+        let is_operation =
+            matches!(node.operation, Operation::Matrix(_) | Operation::Call { .. } | Operation::Solution { .. });
+        let is_written_whole = is_operation && is_distinct && node.own_axes() == node.axes.len();
+        let (name, exponent) = self
+            .name_of(factor.node)
+            .or_else(|| is_written_whole.then(|| (self.operation(factor).0, Rational64::one())))?;
+        let is_flat = match &self.store[factor.node].operation {
+            Operation::Input(variable) => {
+                variable.ty().signature().is_some_and(|signature| signature.result.is_scalar())
+            }
+            Operation::Call { function, derivatives } if !self.layout.named.contains_key(&factor.node) => {
+                call_type(function.ty(), derivatives)
+                    .signature()
+                    .and_then(|call| call.result.signature())
+                    .is_some_and(|result| result.result.is_scalar())
+            }
+            _ => true,
+        };
+        (is_distinct && is_flat && !factor.conjugate && factor.exponent == exponent).then_some(name)
+    }
+
+    /// With the power of the node that the name stands for.
+    pub(super) fn name_of(&mut self, id: NodeId) -> Option<(Expression, Rational64)> {
+        match &self.store[id].operation {
+            Operation::Input(variable) => Some((Expression::Name(self.names.symbol(variable)), Rational64::one())),
+            _ => self.layout.named.get(&id).map(|(name, exponent)| (Expression::Name(name.clone()), *exponent)),
+        }
+    }
+}
+
+/// A name for a power of the node serves if every mention is a whole power of that.
+fn usable_name<'a>(node: &'a Node, mentions: &Mentions) -> Option<(&'a str, Rational64)> {
+    let name = node.name.as_ref()?;
+    let serves =
+        name.exponent.is_one() || mentions.exponents.iter().all(|exponent| (exponent / name.exponent).is_integer());
+    serves.then_some((&name.text, name.exponent))
+}

@@ -1,0 +1,90 @@
+//! The inputs and their types, with the sizes that the text needs.
+
+use combdiff_language::{Domain, Size, Type};
+
+use super::Writer;
+use super::expression::{Annotation, Binder, Expression};
+
+impl Writer<'_> {
+    /// The body under a lambda for each level of inputs.
+    pub(super) fn header(&mut self, body: Expression) -> Expression {
+        let inputs = &self.formula.inputs;
+        // A size that is more than a name says something of the data, and so do the names in it.
+        let sizes: Vec<Size> = inputs
+            .iter()
+            .flat_map(|input| input.variable.ty().domains())
+            .filter_map(|axis| self.count(&axis))
+            .collect();
+        for size in sizes.iter().filter(|size| size.as_part().is_none() && size.terms().iter().all(|term| term.1 != 2))
+        {
+            self.size_text(size);
+        }
+        let levels = inputs.chunk_by(|a, b| a.level == b.level).map(|level| {
+            let binders = level.iter().map(|input| Binder {
+                name: self.names.symbol(&input.variable),
+                annotation: Annotation::Type(self.type_text(input.variable.ty(), true)),
+                is_continuous: false,
+            });
+            binders.collect::<Vec<Binder>>()
+        });
+        levels.collect::<Vec<_>>().into_iter().rev().fold(body, |body, binders| Expression::lambda(binders, body))
+    }
+
+    fn count(&self, axis: &Domain) -> Option<Size> {
+        let declared = || self.formula.domain_sizes.iter().find(|pair| pair.0 == *axis).map(|pair| pair.1.clone());
+        axis.as_range().map(|range| range.count()).or_else(declared)
+    }
+
+    pub(super) fn size_text(&mut self, size: &Size) -> String {
+        size.display(|&id| self.names.size(id))
+    }
+
+    /// Whether an input that is an array of a named type shows this size.
+    pub(super) fn is_bound_by_an_array(&self, size: &Size) -> bool {
+        let arrays = self.formula.inputs.iter().map(|input| input.variable.ty()).filter(|ty| ty.space().is_some());
+        let counts: Vec<Size> =
+            arrays.flat_map(|ty| ty.axes().unwrap_or_default()).filter_map(|axis| self.count(&axis)).collect();
+        size.parts().all(|id| counts.iter().any(|count| count.as_part() == Some(id)))
+    }
+
+    pub(super) fn type_text(&mut self, ty: &Type, with_sizes: bool) -> String {
+        let Some(signature) = ty.signature() else {
+            return match ty {
+                Type::Complex => "C".into(),
+                Type::Index(Domain::Declared(declared)) => declared.name.to_string(),
+                Type::Index(Domain::Range(range)) if range.first == Size::constant(1) => "N".into(),
+                Type::Index(_) => "I".into(),
+                _ => "R".into(),
+            };
+        };
+        let base = match &signature.space {
+            Some(space) => space.name.to_string(),
+            None => {
+                let parameters: Vec<String> =
+                    signature.parameters.iter().map(|parameter| self.inner_type(parameter, with_sizes)).collect();
+                let comma = if parameters.len() == 1 { "," } else { "" };
+                format!("(({}{comma}) -> {})", parameters.join(", "), self.inner_type(&signature.result, with_sizes))
+            }
+        };
+        let counts: Vec<Option<Size>> = signature.parameters.iter().map(|axis| self.count(&axis.domain()?)).collect();
+        let is_needed = |count: &Size| {
+            let is_named = count.parts().all(|id| self.names.sizes.contains_key(id));
+            is_named && (signature.space.is_some() || count.as_part().is_none() || !self.is_bound_by_an_array(count))
+        };
+        let Some(last) = counts.iter().rposition(|count| with_sizes && count.as_ref().is_some_and(is_needed)) else {
+            return base;
+        };
+        let sizes: Vec<String> = counts[..=last]
+            .iter()
+            .map(|count| count.as_ref().map_or("_".into(), |size| self.size_text(size)))
+            .collect();
+        format!("{base}{{{}}}", sizes.join(", "))
+    }
+
+    /// A type inside a function's type, with sizes only where no array gives them.
+    fn inner_type(&mut self, ty: &Type, with_sizes: bool) -> String {
+        let is_new =
+            ty.domains().iter().filter_map(|axis| self.count(axis)).any(|size| !self.is_bound_by_an_array(&size));
+        self.type_text(ty, with_sizes && is_new)
+    }
+}

@@ -1,0 +1,282 @@
+//! Polynomials in index notation.
+
+use combdiff_language::{Number, Primitive, Typing};
+use num_rational::Rational64;
+use num_traits::{One, Signed as _, Zero};
+
+use super::expression::{Expression, Fraction, Mark, Signed};
+use super::{Notation, Writer};
+use crate::normal::{Factor, Index, Monomial, Operation, Part, Polynomial, Substitution, Variable, content};
+
+/// A factor, or a pair `z * z'`.
+pub(super) struct Written {
+    pub factor: Factor,
+    pub is_abs2: bool,
+}
+
+/// The factors, with each entry that meets its own conjugate taken together with it.
+pub(super) fn pair_conjugates(factors: &[Factor]) -> Vec<Written> {
+    let mut written = Vec::new();
+    for factor in factors {
+        let is_twin = |other: &&Factor| {
+            (other.node, &other.indices, other.conjugate) == (factor.node, &factor.indices, !factor.conjugate)
+                && [factor, other].iter().all(|one| one.exponent.is_integer())
+                && other.exponent.signum() == factor.exponent.signum()
+        };
+        let paired = factors.iter().find(is_twin).map_or(Rational64::zero(), |twin| {
+            std::cmp::min_by_key(twin.exponent, factor.exponent, |exponent| exponent.abs())
+        });
+        let parts =
+            [(if factor.conjugate { Rational64::zero() } else { paired }, true), (factor.exponent - paired, false)];
+        let parts = parts.into_iter().filter(|part| !part.0.is_zero());
+        written.extend(parts.map(|(exponent, is_abs2)| Written { factor: factor.with_exponent(exponent), is_abs2 }));
+    }
+    written
+}
+
+impl Writer<'_> {
+    pub(super) fn index_form(&mut self, value: &Polynomial) -> Expression {
+        self.with_content(value, false, |this, value| Some(Expression::sum(this.terms(value), ["+", "-"])))
+            .expect("indices can say anything")
+    }
+
+    /// `2 * (a - b)` for `2 * a - 2 * b`.
+    pub(super) fn with_content(
+        &mut self,
+        value: &Polynomial,
+        is_tensor: bool,
+        write: impl FnOnce(&mut Self, &Polynomial) -> Option<Expression>,
+    ) -> Option<Expression> {
+        let common = content(value);
+        let is_uniform = value.terms.iter().filter(|term| term.0 == common || -&term.0 == common).count() > 1;
+        let Some(inverse) = common.inverse().filter(|_| is_uniform && !common.is_one() && !(-&common).is_one()) else {
+            return write(self, value);
+        };
+        let inner = write(self, &value.scaled(&inverse))?;
+        let fraction = if is_tensor {
+            Fraction { tensor: Some(inner), ..Fraction::default() }
+        } else {
+            Fraction { above: vec![inner], ..Fraction::default() }
+        };
+        let (negate, product) = fraction.scaled(&common, &self.names.builtin("im"));
+        Some(product.negated_if(negate))
+    }
+
+    /// The guard to test first. One that reads data may itself need an index to be inside its axis.
+    fn first_guard(&self, factors: &[Factor]) -> Option<Factor> {
+        let guards = factors
+            .iter()
+            .filter(|factor| self.store[factor.node].is_guard() && !factor.variables().iter().any(Variable::is_summed));
+        let first = guards.min_by_key(|guard| {
+            (
+                self.store[guard.node].operands.len(),
+                guard.nodes().len(),
+                self.store[guard.node].operation == Operation::Zero,
+                guard.node,
+            )
+        });
+        first.cloned()
+    }
+
+    /// Terms under one condition, and those under its opposite, are written as one choice.
+    fn terms(&mut self, value: &Polynomial) -> Vec<Signed> {
+        let mut choices: Vec<(Option<Factor>, Polynomial, Polynomial)> = Vec::new();
+        for (coefficient, monomial) in &value.terms {
+            let guard = self.first_guard(&monomial.factors);
+            let mut rest = monomial.clone();
+            rest.factors.retain(|factor| Some(factor) != guard.as_ref());
+            let recent = choices.iter_mut().rev().take(16);
+            let mut branches = recent.filter_map(|(other, yes, no)| match (other.as_ref()?, guard.as_ref()?) {
+                (other, guard) if other == guard => Some(yes),
+                (other, guard) => self.store.are_complementary(other, guard).then_some(no),
+            });
+            match branches.next() {
+                Some(branch) => branch.terms.push((coefficient.clone(), rest)),
+                None => choices.push((guard, Polynomial::term(coefficient.clone(), rest), Polynomial::default())),
+            }
+        }
+        let written = choices.into_iter().map(|(guard, yes, no)| {
+            let Some(guard) = guard else { return self.monomial(&yes.terms[0].0, &yes.terms[0].1) };
+            let negate = yes.terms.iter().chain(&no.terms).all(|term| term.0.leads_with_minus());
+            let [yes, no] = [yes, no].map(|branch| self.index_form(&if negate { branch.negated() } else { branch }));
+            (negate, self.choice(&guard, yes, no))
+        });
+        written.collect()
+    }
+
+    fn choice(&mut self, guard: &Factor, yes: Expression, no: Expression) -> Expression {
+        let node = &self.store[guard.node];
+        if node.operation == Operation::Zero && no.is_integer(0) {
+            let [left, right] = self.sides(&guard.indices[0], &node.axes[0].domain);
+            return self.names.builtin("delta").call(vec![left, right, yes]);
+        }
+        match self.condition(guard) {
+            (condition, true) if no.is_integer(0) => yes.when(condition),
+            (condition, true) => Expression::Choice([condition, yes, no].into()),
+            (condition, false) => Expression::Choice([condition, no, yes].into()),
+        }
+    }
+
+    /// One with no guard on free variables alone.
+    fn monomial(&mut self, coefficient: &Number, monomial: &Monomial) -> Signed {
+        let summed = self.names.fresh_like(&monomial.summed);
+        let mut factors = monomial.substitute(&Substitution::renaming(&monomial.summed, &summed)).factors;
+        // Dirac's delta is written around what it multiplies.
+        let is_outer_delta = |factor: &Factor| {
+            self.store[factor.node].is_dirac() && factor.exponent.is_one() && !summed.iter().any(|v| factor.mentions(v))
+        };
+        if let Some(position) = factors.iter().position(is_outer_delta) {
+            let (negate, rest) = self.monomial(coefficient, &monomial.without_factor(position));
+            return (negate, self.choice(&factors[position], rest, Expression::integer(0)));
+        }
+        let mut sums = Vec::new();
+        for (variables, inside) in self.connected_sums(summed, &mut factors) {
+            sums.push(self.sum(&variables, &inside));
+        }
+        let mut fraction = self.fraction(&factors);
+        fraction.above.extend(sums);
+        fraction.scaled(coefficient, &self.names.builtin("im"))
+    }
+
+    /// Takes the factors that are summed over out of the list, a connected set at a time.
+    pub(super) fn connected_sums(
+        &self,
+        mut summed: Vec<Variable>,
+        factors: &mut Vec<Factor>,
+    ) -> Vec<(Vec<Variable>, Vec<Factor>)> {
+        let guards: Vec<Factor> = factors.iter().filter(|factor| self.store[factor.node].is_guard()).cloned().collect();
+        let reads_data = |factor: &Factor| {
+            guards.iter().any(|guard| {
+                !self.store[guard.node].operands.is_empty() && factor.variables().iter().any(|v| guard.mentions(v))
+            })
+        };
+        let is_protected = |factor: &Factor| self.store.is_partial(factor) || reads_data(factor);
+        if guards
+            .iter()
+            .any(|guard| self.store[guard.node].operation != Operation::Zero || !self.is_plain_identity(guard))
+            && factors.iter().any(|f| !self.store[f.node].is_guard() && is_protected(f))
+        {
+            // What a guard may be keeping finite stays under it.
+            let is_inside = |factor: &mut Factor| is_protected(factor) || summed.iter().any(|v| factor.mentions(v));
+            return vec![(summed.clone(), factors.extract_if(.., is_inside).collect())];
+        }
+        let mut sums = Vec::new();
+        while let Some(first) = summed.pop() {
+            let (mut variables, mut inside) = (vec![first], Vec::new());
+            let mut next = 0;
+            while let Some(variable) = variables.get(next).cloned() {
+                inside.extend(factors.extract_if(.., |factor| factor.mentions(&variable)));
+                variables.extend(summed.extract_if(.., |other| inside.iter().any(|factor| factor.mentions(other))));
+                next += 1;
+            }
+            inside.sort();
+            sums.push((variables, inside));
+        }
+        sums.sort_by(|a, b| a.1.cmp(&b.1));
+        sums
+    }
+
+    fn is_plain_identity(&self, guard: &Factor) -> bool {
+        super::network::identity(self.store, guard).is_some()
+    }
+
+    pub(super) fn sum(&mut self, variables: &[Variable], factors: &[Factor]) -> Expression {
+        if self.notation == Notation::Auto
+            && let Some(written) = self.matrix_scalar(variables, factors)
+        {
+            return written;
+        }
+        let mut ordered = variables.to_vec();
+        let mentioned: Vec<Variable> = factors.iter().flat_map(Factor::variables).collect();
+        ordered.sort_by_key(|variable| {
+            (variable.hint.0.is_empty(), variable.hint.0.clone(), mentioned.iter().position(|other| other == variable))
+        });
+        let summand = Polynomial::term(Number::one(), Monomial { factors: factors.to_vec(), summed: Vec::new() });
+        let (binders, body) = self.bind(&ordered, false, |this| this.index_form(&summand));
+        Expression::Reduce(self.names.builtin("sum").into(), binders, body.into())
+    }
+
+    /// Numbers come first, then entries, then brackets.
+    pub(super) fn fraction(&mut self, factors: &[Factor]) -> Fraction {
+        let mut written = pair_conjugates(factors);
+        written.sort_by_key(|Written { factor, .. }| {
+            let is_plain = self.store[factor.node].operands.is_empty() || self.layout.named.contains_key(&factor.node);
+            (!is_plain, !factor.indices.is_empty(), factor.node, !factor.conjugate)
+        });
+        let mut fraction = Fraction::default();
+        for Written { factor, is_abs2 } in written {
+            let factor = if is_abs2 { factor } else { self.clearest(&factor) };
+            let (mut base, exponent) = self.base(&factor);
+            if is_abs2 {
+                base = self.names.builtin("abs2").call(vec![base]);
+            }
+            // A conjugate goes outside a root, whose branch cut it would otherwise cross.
+            let conjugated = |value: Expression, now: bool| {
+                if factor.conjugate && now { value.adjoint(Mark::Conjugate) } else { value }
+            };
+            let power =
+                conjugated(base, exponent.is_integer()).power(exponent.abs(), self.names.builtin("sqrt"), false);
+            let side = if exponent.is_negative() { &mut fraction.below } else { &mut fraction.above };
+            side.push(conjugated(power, !exponent.is_integer()));
+        }
+        fraction
+    }
+
+    /// Of the ways to write a factor with its sign, the one with its indices in the order of their binders.
+    fn clearest(&self, factor: &Factor) -> Factor {
+        let depths = |index: &Index| {
+            let variables = index.terms().iter().filter_map(|(part, count)| {
+                if let Part::Variable(v) = part { Some((self.names.index(v).0, *count < 0)) } else { None }
+            });
+            let mut depths: Vec<(usize, bool)> = variables.collect();
+            depths.sort();
+            (depths, index.clone())
+        };
+        let forms = self.store.forms(factor).into_iter().filter(|(_, negated)| !negated).map(|(form, _)| {
+            let mut keyed: Vec<_> = form.indices.iter().map(depths).collect();
+            self.store[form.node].group.sort_blocks(&mut keyed, true);
+            let indices = keyed.iter().map(|pair| pair.1.clone()).collect();
+            ((form.arithmetic(), form.conjugate, keyed), Factor { indices, ..form })
+        });
+        forms.min().map_or_else(|| factor.clone(), |(_, form)| form)
+    }
+
+    /// What is raised to a power, and that power.
+    fn base(&mut self, factor: &Factor) -> (Expression, Rational64) {
+        let node = &self.store[factor.node];
+        if let Some((name, exponent)) = self.name_of(factor.node) {
+            return (self.named_entry(name, factor), factor.exponent / exponent);
+        }
+        let at = Substitution::new(&node.axes, &factor.indices);
+        let written = match &node.operation {
+            Operation::Sum => self.index_form(&node.operands[0].value.substitute(&at)),
+            Operation::Scalar(primitive) => {
+                let arguments = node.operands.iter().map(|operand| {
+                    let written = self.index_form(&operand.value.substitute(&at));
+                    if primitive.entry().typing == Typing::RealOnly {
+                        self.as_real(&operand.value, written)
+                    } else {
+                        written
+                    }
+                });
+                let mut arguments: Vec<Expression> = arguments.collect();
+                match primitive {
+                    Primitive::Pow => arguments.remove(0).then("^", arguments.remove(0)),
+                    _ => self.names.builtin(primitive.name()).call(arguments),
+                }
+            }
+            Operation::Constant(constant) if constant.text == "pi" => self.names.builtin("pi"),
+            Operation::Constant(constant) => Expression::Constant(constant.text.clone()),
+            Operation::Coordinate => self.point(&factor.indices[0], &node.axes[0].domain),
+            Operation::Zero | Operation::NonZero | Operation::NonNegative | Operation::Compare { .. } => {
+                self.choice(factor, Expression::integer(1), Expression::integer(0))
+            }
+            Operation::Deriv(orders) => self.deriv(factor, orders),
+            _ => {
+                let (tensor, own) = self.operation(factor);
+                self.entry_of_type(tensor, factor, own)
+            }
+        };
+        (written, factor.exponent)
+    }
+}

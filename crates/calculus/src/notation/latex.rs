@@ -1,0 +1,289 @@
+//! The tree as LaTeX. A name is only ever letters in a font, whatever it holds.
+
+use super::expression::{ATOM, Annotation, Binder, CONJUNCTION, Expression, LAMBDA, Mark, POWER, PRODUCT, SUM};
+use crate::Formula;
+
+/// Of a line, in glyphs.
+const WIDTH: usize = 64;
+/// Stands where a line may be broken, unless it is inside a group.
+const BREAK: char = '\u{1}';
+const GREEK: &str = "α alpha β beta γ gamma δ delta ε varepsilon ϵ epsilon ζ zeta η eta θ theta ϑ vartheta ι iota κ kappa \
+    λ lambda μ mu ν nu ξ xi π pi ρ rho σ sigma τ tau υ upsilon φ varphi ϕ phi χ chi ψ psi ω omega Γ Gamma Δ Delta Θ Theta \
+    Λ Lambda Ξ Xi Π Pi Σ Sigma Φ Phi Ψ Psi Ω Omega ∂ partial ħ hbar ℓ ell";
+
+/// One equation for each definition and each result.
+pub(super) fn latex(formula: &Formula, program: &Expression) -> String {
+    let mut body = program;
+    for _ in formula.inputs.chunk_by(|a, b| a.level == b.level) {
+        body = if let Expression::Lambda(_, inner) = body { inner } else { body };
+    }
+    let (definitions, result) =
+        if let Expression::Block(definitions, result) = body { (&definitions[..], &**result) } else { (&[][..], body) };
+    let results = if let Expression::Tuple(items) = result { &items[..] } else { std::slice::from_ref(result) };
+    let sides = formula.outputs.iter().map(|output| match output.name.strip_prefix("grad_") {
+        Some(variable) => format!(r"\nabla_{{{}}} f", name(variable)),
+        None => name(&output.name),
+    });
+    let equations = definitions.iter().map(|(defined, value)| (name(defined), value)).chain(sides.zip(results));
+    let lines: Vec<String> = equations.map(|(side, value)| equation(&side, value)).collect();
+    format!("\\begin{{aligned}}\n{}\n\\end{{aligned}}", lines.join(" \\\\\n"))
+}
+
+fn equation(side: &str, value: &Expression) -> String {
+    let (side, value) = match value {
+        Expression::Lambda(binders, body) => {
+            let names = binders.iter().map(|binder| name(&binder.name)).collect::<Vec<_>>().join(", ");
+            let is_index = |binder: &Binder| {
+                !binder.is_continuous
+                    && !matches!(&binder.annotation, Annotation::Type(ty) if matches!(&**ty, "RV" | "CV" | "RM" | "CM" | "R" | "C"))
+            };
+            let side = if side.contains(r"\nabla") { format!("({side})") } else { format!("{{{side}}}") };
+            (
+                if binders.iter().all(is_index) { format!("{side}_{{{names}}}") } else { format!("{side}({names})") },
+                &**body,
+            )
+        }
+        _ => (side.to_owned(), value),
+    };
+    let (mut line, mut column) = (format!("{side} &= "), 0);
+    for piece in at(value, LAMBDA).split(BREAK) {
+        if column > 0 && column + glyphs(piece) > WIDTH {
+            line += " \\\\\n&\\qquad ";
+            column = 0;
+        }
+        line += piece;
+        column += glyphs(piece);
+    }
+    line
+}
+
+/// Roughly how wide it is set: a command counts as one.
+fn glyphs(latex: &str) -> usize {
+    let mut in_command = false;
+    let visible = latex.chars().filter(|&c| {
+        let continues = in_command && c.is_ascii_alphabetic();
+        in_command = c == '\\' || continues;
+        !continues && !"{}_^ ".contains(c)
+    });
+    visible.count()
+}
+
+fn unbroken(latex: String) -> String {
+    latex.replace(BREAK, "")
+}
+
+fn name(text: &str) -> String {
+    let words: Vec<&str> = GREEK.split_whitespace().collect();
+    let greek = |word: &str| words.chunks(2).find(|pair| pair.contains(&word)).map(|pair| format!(r"\{}", pair[1]));
+    let stem = text.trim_end_matches(|c: char| c.is_ascii_digit());
+    match text.split_once('_').filter(|(base, below)| !base.is_empty() && !below.is_empty() && !below.contains('_')) {
+        Some((base, below)) => format!("{{{}}}_{{{}}}", name(base), name(below)),
+        None if stem.is_empty() => text.to_owned(),
+        None if stem.len() < text.len() => format!("{{{}}}_{{{}}}", name(stem), &text[stem.len()..]),
+        None if text.len() == 1 && text != "_" => text.to_owned(),
+        None => greek(text).unwrap_or_else(|| {
+            let letter = |c: char| match c {
+                '_' => r"\_".to_owned(),
+                _ if c.is_ascii_alphanumeric() => c.to_string(),
+                '₀'..='₉' => format!("{{}}_{}", c as u32 - '₀' as u32),
+                // Names hold no character that LaTeX reads as a command.
+                _ => greek(&c.to_string()).map_or_else(
+                    || format!(r"\text{{{}}}", if c.is_alphanumeric() { c } else { '\'' }),
+                    |letter| letter + " ",
+                ),
+            };
+            format!(r"\mathit{{{}}}", text.chars().map(letter).collect::<String>())
+        }),
+    }
+}
+
+/// `\left` and `\right` cannot span lines, so a long bracket has a fixed size.
+fn bracket(inside: String) -> String {
+    if glyphs(&inside) > WIDTH / 2 {
+        format!(r"\Bigl({inside}\Bigr)")
+    } else {
+        format!(r"\left({}\right)", unbroken(inside))
+    }
+}
+
+fn at(expression: &Expression, least: u8) -> String {
+    let is_open_sum = matches!(expression, Expression::Reduce(..)) && least > PRODUCT + 1;
+    if expression.precedence() < least || is_open_sum { bracket(bare(expression)) } else { bare(expression) }
+}
+
+fn list(items: &[Expression]) -> String {
+    items.iter().map(|item| at(item, LAMBDA)).collect::<Vec<_>>().join(", ")
+}
+
+fn raised(base: &Expression, above: &str) -> String {
+    format!("{{{}}}^{{{above}}}", unbroken(at(base, ATOM)))
+}
+
+fn bare(expression: &Expression) -> String {
+    match expression {
+        Expression::Number(digits) => digits
+            .split_once('e')
+            .map_or(digits.clone(), |(digits, power)| format!(r"({digits} \times 10^{{{power}}})")),
+        Expression::Name(text) => name(text),
+        Expression::Builtin(_) if expression.is_builtin("pi") => r"\pi".into(),
+        Expression::Builtin(_) if expression.is_builtin("im") => r"\mathrm{i}".into(),
+        Expression::Builtin(text) => {
+            format!(r"\operatorname{{{}}}", text.trim_start_matches("Base.").replace('_', r"\_"))
+        }
+        Expression::Constant(text) => format!(r"\texttt{{{}}}", text.replace('^', r"\textasciicircum ")),
+        Expression::Entry(tensor, indices) => {
+            format!("{{{}}}_{{{}}}", unbroken(at(tensor, ATOM)), unbroken(list(indices)))
+        }
+        Expression::Call(function, arguments) | Expression::Broadcast(function, arguments) => call(function, arguments),
+        Expression::Negative(inner) => format!("-{}", at(inner, PRODUCT)),
+        Expression::Adjoint(inner, mark) => {
+            let mark = match mark {
+                Mark::Conjugate => "*",
+                Mark::Transpose => r"\mathsf{T}",
+                Mark::Both => r"\dagger",
+            };
+            if let Expression::Entry(..) = **inner {
+                format!("{}^{{{mark}}}", bare(inner))
+            } else {
+                raised(inner, mark)
+            }
+        }
+        Expression::Chain(first, rest) => chain(expression.precedence(), first, rest),
+        Expression::Lambda(binders, body) => {
+            let names = binders.iter().map(|binder| name(&binder.name)).collect::<Vec<_>>().join(", ");
+            format!(r"{} \mapsto {}", if binders.len() == 1 { names } else { format!("({names})") }, at(body, LAMBDA))
+        }
+        Expression::Reduce(operator, binders, body) => reduction(operator.is_builtin("sum"), binders, body),
+        Expression::Choice(parts) if parts[2].is_integer(0) => {
+            let value = if parts[1].is_integer(1) { String::new() } else { format!(r"\, {}", at(&parts[1], PRODUCT)) };
+            format!(r"\left[{}\right]{value}", unbroken(at(&parts[0], LAMBDA)))
+        }
+        Expression::Choice(parts) => {
+            let [condition, yes, no] = parts.each_ref().map(|part| unbroken(at(part, LAMBDA)));
+            format!(r"\begin{{cases}} {yes} & {condition} \\ {no} & \text{{otherwise}} \end{{cases}}")
+        }
+        Expression::Tuple(items) => bracket(list(items)),
+        Expression::Element(tuple, position) => {
+            format!(r"{{\left[{}\right]}}_{{{position}}}", unbroken(at(tuple, LAMBDA)))
+        }
+        Expression::Block(definitions, result) => {
+            let equations: Vec<String> = definitions
+                .iter()
+                .map(|(defined, value)| format!("{} = {}", name(defined), at(value, LAMBDA)))
+                .collect();
+            format!(r"{} {BREAK}\text{{ where }} {}", at(result, LAMBDA), equations.join(&format!(r",{BREAK}\; ")))
+        }
+    }
+}
+
+fn call(function: &Expression, arguments: &[Expression]) -> String {
+    let word = if let Expression::Builtin(word) = function { word.trim_start_matches("Base.") } else { "" };
+    let inside = || unbroken(list(arguments));
+    match (word, arguments) {
+        ("sqrt", _) => format!(r"\sqrt{{{}}}", inside()),
+        ("abs", _) => format!(r"\left|{}\right|", inside()),
+        ("abs2", _) => format!(r"{{\left|{}\right|}}^{{2}}", inside()),
+        ("norm", _) => format!(r"\left\|{}\right\|", inside()),
+        ("conj", _) => format!(r"\overline{{{}}}", inside()),
+        ("dot", _) => format!(r"\left\langle {} \right\rangle", inside()),
+        ("transpose", [matrix]) => raised(matrix, r"\mathsf{T}"),
+        ("inv", [matrix]) => raised(matrix, "-1"),
+        ("solve", [matrix, right]) => format!(r"{}\, {}", raised(matrix, "-1"), at(right, PRODUCT)),
+        ("grad", [inner]) => format!(r"\nabla {}", at(inner, ATOM)),
+        ("pullback", [inner]) => format!(r"\mathcal{{P}} {}", at(inner, ATOM)),
+        ("pushforward", [inner]) => format!(r"\mathcal{{F}} {}", at(inner, ATOM)),
+        ("deriv", [inner]) => raised(inner, r"\prime"),
+        ("deriv", [inner, axis]) => format!(r"\partial_{{{}}} {}", bare(axis), at(inner, ATOM)),
+        ("delta", [a, b, value]) => {
+            let value = if value.is_integer(1) { String::new() } else { format!(r"\, {}", at(value, PRODUCT)) };
+            format!(r"\delta\left({}, {}\right){value}", unbroken(at(a, LAMBDA)), unbroken(at(b, LAMBDA)))
+        }
+        ("real" | "imag" | "angle" | "diagm", _) => {
+            let usual = [("real", "Re"), ("imag", "Im"), ("angle", "arg"), ("diagm", "Diag")]
+                .into_iter()
+                .find(|pair| pair.0 == word);
+            format!(r"\operatorname{{{}}}{}", usual.map_or(word, |pair| pair.1), bracket(list(arguments)))
+        }
+        _ => format!("{}{}", at(function, ATOM), bracket(list(arguments))),
+    }
+}
+
+fn chain(level: u8, first: &Expression, rest: &[(&str, Expression)]) -> String {
+    match (level, rest) {
+        (POWER, [(operator, exponent)]) => {
+            let exponent = if let Expression::Chain(top, bottom) = exponent
+                && bottom.len() == 1
+                && bottom[0].0 == "/"
+            {
+                format!("{}/{}", at(top, ATOM), at(&bottom[0].1, ATOM))
+            } else {
+                at(exponent, LAMBDA)
+            };
+            raised(first, &format!("{}{}", if *operator == ".^" { r"\circ " } else { "" }, unbroken(exponent)))
+        }
+        (PRODUCT, [before @ .., ("/", bottom)]) => {
+            let top = if before.is_empty() { at(first, LAMBDA) } else { chain(level, first, before) };
+            let bottom = unbroken(at(bottom, LAMBDA));
+            if glyphs(&top) <= WIDTH / 2 {
+                return format!(r"\frac{{{}}}{{{bottom}}}", unbroken(top));
+            }
+            format!(r"\frac{{1}}{{{bottom}}}\, {}", if before.is_empty() { at(first, PRODUCT) } else { top })
+        }
+        _ => {
+            // A sum sign reaches to the end of its product.
+            let operand =
+                |part: &Expression, is_last: bool| at(part, level + 1 + u8::from(level == PRODUCT && !is_last));
+            let links = rest.iter().enumerate().map(|(position, (operator, next))| {
+                let next = operand(next, position + 1 == rest.len());
+                match *operator {
+                    "*" if next.starts_with(|c: char| c.is_ascii_digit()) => format!(r" \cdot {next}"),
+                    "*" => format!(r"\, {next}"),
+                    _ => format!(
+                        " {}{} {next}",
+                        if matches!(level, SUM | CONJUNCTION) { BREAK } else { ' ' },
+                        symbol(operator)
+                    ),
+                }
+            });
+            let head = if level == SUM || matches!(first, Expression::Negative(_)) {
+                at(first, level)
+            } else {
+                operand(first, false)
+            };
+            [head].into_iter().chain(links).collect()
+        }
+    }
+}
+
+fn symbol(operator: &str) -> &str {
+    match operator {
+        ".*" => r"\odot",
+        "./" => r"\oslash",
+        "==" => "=",
+        "!=" => r"\ne",
+        "<=" => r"\le",
+        ">=" => r"\ge",
+        "&&" => r"\land",
+        _ => operator.trim_start_matches('.'),
+    }
+}
+
+fn reduction(is_sum: bool, binders: &[Binder], body: &Expression) -> String {
+    let sign = if is_sum { r"\sum" } else { r"\prod" };
+    let (mut plain, mut signs, mut measures) = (Vec::new(), String::new(), String::new());
+    for Binder { name: index, annotation, is_continuous } in binders {
+        match (annotation, name(index)) {
+            (Annotation::Type(domain), index) if *is_continuous => {
+                signs += &if domain == "R" { r"\int ".to_owned() } else { format!(r"\int_{{{}}} ", name(domain)) };
+                measures += &format!(r"\, \mathrm{{d}}{{{index}}}");
+            }
+            (Annotation::Range(first, last), index) => {
+                signs += &unbroken(format!("{sign}_{{{index} = {}}}^{{{}}} ", bare(first), bare(last)))
+            }
+            (_, index) => plain.push(index),
+        }
+    }
+    let first = if plain.is_empty() { String::new() } else { format!("{sign}_{{{}}} ", plain.join(", ")) };
+    let is_bracket = matches!(body, Expression::Choice(_));
+    format!("{first}{signs}{}{measures}", at(body, if is_bracket { LAMBDA } else { PRODUCT }))
+}

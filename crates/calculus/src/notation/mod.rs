@@ -1,0 +1,68 @@
+//! How a formula reads: which parts get names, where matrix notation is shorter, and text, LaTeX and JSON.
+
+mod calls;
+mod definitions;
+mod expression;
+mod header;
+mod index_form;
+mod indices;
+mod json;
+mod latex;
+mod matrix_form;
+mod names;
+mod network;
+mod rewriting;
+mod text;
+
+use rustc_hash::FxHashMap;
+
+use self::definitions::Layout;
+use self::expression::Expression;
+use self::indices::Placement;
+use self::names::Names;
+use crate::normal::Store;
+use crate::{Formula, on_deep_stack};
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Notation {
+    /// Matrix notation wherever it can say the same, and indices elsewhere.
+    #[default]
+    Auto,
+    Index,
+}
+
+/// Turns a formula into one expression tree, which each format then prints.
+struct Writer<'a> {
+    formula: &'a Formula,
+    store: &'a Store,
+    notation: Notation,
+    layout: Layout,
+    names: Names,
+    /// What the printed text tells a reader of each index's range, by the variable's id.
+    placements: FxHashMap<u32, Placement>,
+}
+
+impl Formula {
+    /// A whole program that means the same.
+    pub fn text(&self, notation: Notation) -> String {
+        on_deep_stack(|| self.program_text(&self.expression(notation)))
+    }
+
+    /// For display mathematics, without the delimiters.
+    pub fn latex(&self, notation: Notation) -> String {
+        on_deep_stack(|| latex::latex(self, &self.expression(notation)))
+    }
+
+    pub fn json(&self, notation: Notation) -> String {
+        on_deep_stack(|| json::json(self, &self.expression(notation)))
+    }
+
+    fn expression(&self, notation: Notation) -> Expression {
+        let (layout, names, placements) = (Layout::default(), Names::new(self), FxHashMap::default());
+        Writer { formula: self, store: &self.store, notation, layout, names, placements }.program()
+    }
+
+    fn program_text(&self, program: &Expression) -> String {
+        self.declarations.iter().map(|line| format!("{line}\n")).chain([text::text(program)]).collect()
+    }
+}

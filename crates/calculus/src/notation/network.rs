@@ -1,0 +1,151 @@
+//! Reads a tensor network as products of vectors and matrices, where it is one: the paper's `blaserize`.
+
+use super::index_form::{Written, pair_conjugates};
+use crate::normal::{Factor, Operation, Part, Polynomial, Store, Variable};
+
+/// A vector or a matrix over named indices. Its orientation is chosen when it is written.
+pub(super) struct Piece {
+    pub variables: Vec<Variable>,
+    pub form: Form,
+}
+
+pub(super) enum Form {
+    Leaf(Written),
+    Identity,
+    Entrywise(Vec<Piece>),
+    /// A matrix times a vector or a matrix, summed over the index that they share.
+    Product(Box<[Piece; 2]>, Variable),
+    /// A matrix with its rows or columns scaled by a vector.
+    Scaled(Box<[Piece; 2]>),
+    Outer(Box<[Piece; 2]>),
+}
+
+/// The two indices of a Kronecker delta that is an identity matrix.
+pub(super) fn identity(store: &Store, factor: &Factor) -> Option<Vec<Variable>> {
+    let index = factor
+        .indices
+        .first()
+        .filter(|index| store[factor.node].operation == Operation::Zero && index.constant == 0)?;
+    let [(Part::Variable(i), a), (Part::Variable(j), b)] = index.terms() else { return None };
+    (a + b == 0 && a.abs() == 1 && i.domain == j.domain && !i.domain.is_continuous())
+        .then(|| vec![i.clone(), j.clone()])
+}
+
+fn leaf(store: &Store, written: Written) -> Option<Piece> {
+    let (factor, node) = (&written.factor, &store[written.factor.node]);
+    if let Some(variables) = identity(store, factor) {
+        return Some(Piece { variables, form: Form::Identity });
+    }
+    let is_whole = |(index, axis): (&crate::normal::Index, &Variable)| match index.as_part() {
+        Some(Part::Variable(variable)) => variable.domain == axis.domain && !axis.domain.is_continuous(),
+        // A function of one real number acts entry by entry.
+        Some(Part::Lookup(..)) => node.axes.len() == 1 && axis.domain.is_continuous(),
+        _ => false,
+    };
+    let is_tensor = !node.is_guard() && !matches!(node.operation, Operation::Coordinate | Operation::Zero);
+    let fits = is_tensor && factor.indices.len() <= 2 && factor.indices.iter().zip(&node.axes).all(is_whole);
+    let variables = factor.variables();
+    (fits && matches!(variables.len(), 1 | 2)).then_some(Piece { variables, form: Form::Leaf(written) })
+}
+
+/// The network over `free` as one piece, or as the piece whose entries are all added if there are no free indices.
+pub(super) fn reduce(store: &Store, factors: &[Factor], summed: &[Variable], free: &[Variable]) -> Option<Piece> {
+    let mut pieces: Vec<Piece> =
+        pair_conjugates(factors).into_iter().map(|written| leaf(store, written)).collect::<Option<_>>()?;
+    let mut variables = pieces.iter().flat_map(|piece| &piece.variables);
+    if variables.any(|variable| !summed.contains(variable) && !free.contains(variable)) {
+        return None;
+    }
+    let mut summed = summed.to_vec();
+    loop {
+        pieces = merge_parallel(pieces);
+        if pieces.len() == 1 && free.is_empty() && pieces[0].variables.len() == summed.len() {
+            return pieces.pop();
+        }
+        let around = |variable: &Variable, order: usize| {
+            pieces.iter().filter(|piece| piece.variables.len() == order && piece.variables.contains(variable)).count()
+        };
+        // From the ends of a chain inwards, so that a vector is carried along.
+        let choices =
+            summed.iter().enumerate().filter(|(_, v)| matches!((around(v, 2), around(v, 1)), (1, 1) | (2, _)));
+        let is_bra = |v: &Variable| {
+            pieces
+                .iter()
+                .any(|p| p.variables == [v.clone()] && matches!(&p.form, Form::Leaf(leaf) if leaf.factor.conjugate))
+        };
+        let Some((position, _)) = choices.min_by_key(|(_, v)| (around(v, 2), is_bra(v))) else { break };
+        let over = summed.remove(position);
+        let mut met: Vec<Piece> = pieces.extract_if(.., |piece| piece.variables.contains(&over)).collect();
+        met.sort_by_key(|piece| std::cmp::Reverse(piece.variables.len()));
+        if met.len() == 3 {
+            let (vector, matrix) = (met.pop()?, met.pop()?);
+            met.push(scaled(matrix, vector));
+        }
+        let variables =
+            met.iter().flat_map(|piece| &piece.variables).filter(|&variable| *variable != over).cloned().collect();
+        pieces.push(Piece { variables, form: Form::Product(Box::new(met.try_into().ok()?), over) });
+    }
+    pieces.sort_by_key(|piece| std::cmp::Reverse(piece.variables.len()));
+    let whole = pieces.into_iter().reduce(|first, next| match first.variables.len() {
+        2 => scaled(first, next),
+        _ => Piece {
+            variables: [&first.variables[..], &next.variables].concat(),
+            form: Form::Outer([first, next].into()),
+        },
+    });
+    whole.filter(|whole| summed.is_empty() && whole.variables.len() == free.len())
+}
+
+fn scaled(matrix: Piece, vector: Piece) -> Piece {
+    Piece { variables: matrix.variables.clone(), form: Form::Scaled([matrix, vector].into()) }
+}
+
+/// Pieces over the same indices are multiplied entry by entry.
+fn merge_parallel(pieces: Vec<Piece>) -> Vec<Piece> {
+    let mut merged: Vec<Piece> = Vec::new();
+    for piece in pieces {
+        let is_parallel = |other: &&mut Piece| {
+            other.variables.len() == piece.variables.len()
+                && other.variables.iter().all(|v| piece.variables.contains(v))
+        };
+        match merged.iter_mut().find(is_parallel) {
+            Some(Piece { form: Form::Entrywise(parts), .. }) => parts.push(piece),
+            Some(other) => {
+                let first = Piece {
+                    variables: other.variables.clone(),
+                    form: std::mem::replace(&mut other.form, Form::Identity),
+                };
+                other.form = Form::Entrywise(vec![first, piece]);
+            }
+            None => merged.push(piece),
+        }
+    }
+    merged
+}
+
+/// Splits a product into what is joined to the free indices, with the indices summed there, and the numbers beside it.
+pub(super) fn split(
+    mut factors: Vec<Factor>,
+    summed: &mut Vec<Variable>,
+    free: &[Variable],
+) -> (Vec<Factor>, Vec<Variable>, Vec<Factor>) {
+    let (mut joined, mut reached) = (Vec::new(), free.to_vec());
+    let mut next = 0;
+    while let Some(variable) = reached.get(next).cloned() {
+        joined.extend(factors.extract_if(.., |factor| factor.mentions(&variable)));
+        reached.extend(summed.extract_if(.., |other| joined.iter().any(|factor: &Factor| factor.mentions(other))));
+        next += 1;
+    }
+    joined.sort();
+    (joined, reached.split_off(free.len()), factors)
+}
+
+/// Whether matrix notation can write the value, if it can write each of its factors.
+pub(super) fn fits_matrices(store: &Store, value: &Polynomial, axes: &[Variable]) -> bool {
+    let fits = |monomial: &crate::normal::Monomial| {
+        let (joined, summed, numbers) = split(monomial.factors.clone(), &mut monomial.summed.clone(), axes);
+        !numbers.iter().any(|factor| store[factor.node].is_guard())
+            && (joined.is_empty() || reduce(store, &joined, &summed, axes).is_some())
+    };
+    axes.len() <= 2 && value.terms.iter().all(|term| fits(&term.1))
+}

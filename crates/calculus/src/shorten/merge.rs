@@ -1,0 +1,138 @@
+//! Multiplies sums out where like terms then merge and the result is shorter, and nowhere else.
+
+use num_traits::One;
+use rustc_hash::FxHashSet;
+
+use super::rewrite::Uses;
+use super::{factor, factor_length};
+use crate::normal::{Factor, Monomial, NodeId, Operation, Polynomial, Store};
+
+/// Terms that one trial may add.
+const MOST_TERMS: usize = 96;
+/// A longer network stays in its steps.
+const MOST_FACTORS: usize = 32;
+/// Mentions of sums that one trial may follow.
+const MOST_EXPANSIONS: usize = 256;
+
+#[derive(Clone, Copy, PartialEq)]
+enum Reach {
+    OneLevel,
+    Unnamed,
+    Definitions,
+}
+
+pub(super) fn merge(store: &mut Store, value: &Polynomial, uses: &Uses) -> Polynomial {
+    let mut best = inline(store, value, uses);
+    let mut tried: Vec<Polynomial> = Vec::new();
+    for reach in [Reach::Unnamed, Reach::OneLevel, Reach::Definitions] {
+        let Some(expanded) = multiplied_out(store, &best, reach).filter(|expanded| !tried.contains(expanded)) else {
+            continue;
+        };
+        let merged = store.collect(&expanded);
+        let size = |value: &Polynomial| value.terms.len() + value.factors().count();
+        let has_merged =
+            merged.terms.len() < expanded.terms.len() || count_deltas(store, &merged) < count_deltas(store, &expanded);
+        if (has_merged || (size(&merged) < size(&expanded) && merged.terms.len() <= best.terms.len()))
+            && length(store, &merged, uses) < length(store, &best, uses)
+        {
+            best = merged;
+        }
+        tried.push(expanded);
+    }
+    best
+}
+
+fn count_deltas(store: &Store, value: &Polynomial) -> usize {
+    value.factors().filter(|factor| store[factor.node].operation == Operation::Zero).count()
+}
+
+/// A product that has no name, and is used once or is tiny, joins the network that uses it.
+pub(super) fn inline(store: &mut Store, value: &Polynomial, uses: &Uses) -> Polynomial {
+    let (mut result, mut changed) = (Polynomial::default(), false);
+    let mut pending: Vec<_> = value.terms.iter().rev().cloned().collect();
+    while let Some((coefficient, monomial)) = pending.pop() {
+        let is_alone = monomial.factors.len() == 1;
+        let joins = |factor: &Factor| {
+            let node = &store[factor.node];
+            let Some(body) = node.body().filter(|_| factor.exponent.is_one() && !node.is_defined()) else {
+                return false;
+            };
+            let is_single_use = !uses.repeated.contains(&factor.node);
+            match &body.terms[..] {
+                [(_, only)] => {
+                    let is_tiny = only.summed.is_empty() && only.factors.len() <= 1;
+                    (is_single_use || is_tiny) && only.factors.len() + monomial.factors.len() <= MOST_FACTORS
+                }
+                terms => is_single_use && is_alone && monomial.summed.is_empty() && terms.len() <= MOST_TERMS,
+            }
+        };
+        match monomial.factors.iter().position(joins) {
+            Some(position) => {
+                let body = &store[monomial.factors[position].node].operands[0].value;
+                pending.extend(store.expand(&monomial, position, body).scaled(&coefficient).terms.into_iter().rev());
+                changed = true;
+            }
+            None => result.terms.push((coefficient, monomial)),
+        }
+    }
+    if changed { store.collect(&result) } else { result }
+}
+
+/// `None` if there is nothing to multiply out, or too much.
+fn multiplied_out(store: &Store, value: &Polynomial, reach: Reach) -> Option<Polynomial> {
+    let first_level: FxHashSet<NodeId> = value.factors().map(|factor| factor.node).collect();
+    let opens = |monomial: &Monomial, factor: &Factor| {
+        let node = &store[factor.node];
+        let is_in_reach = match reach {
+            Reach::OneLevel => first_level.contains(&factor.node) && !node.is_defined(),
+            Reach::Unnamed => !node.is_defined(),
+            Reach::Definitions => true,
+        };
+        // A sum that is multiplied by itself is a residual, which would cancel catastrophically.
+        let is_residual =
+            |terms| terms > 1 && monomial.factors.iter().filter(|other| other.node == factor.node).count() > 1;
+        factor.exponent.is_one() && is_in_reach && node.body().is_some_and(|body| !is_residual(body.terms.len()))
+    };
+    let (mut result, mut expansions) = (Polynomial::default(), 0);
+    let mut pending: Vec<_> = value.terms.iter().rev().cloned().collect();
+    while let Some((coefficient, monomial)) = pending.pop() {
+        let Some(position) = monomial.factors.iter().position(|factor| opens(&monomial, factor)) else {
+            result.terms.push((coefficient, monomial));
+            continue;
+        };
+        let body = &store[monomial.factors[position].node].operands[0].value;
+        expansions += 1;
+        let terms = pending.len() + result.terms.len() + body.terms.len();
+        if terms > 2 * value.terms.len() + MOST_TERMS
+            || expansions > value.terms.len() + MOST_EXPANSIONS
+            || monomial.factors.len() > MOST_FACTORS
+        {
+            return None;
+        }
+        pending.extend(store.expand(&monomial, position, body).scaled(&coefficient).terms.into_iter().rev());
+    }
+    (expansions > 0).then_some(result)
+}
+
+/// The names and numbers in the factored value, and in the sums that nothing else reads.
+fn length(store: &mut Store, value: &Polynomial, uses: &Uses) -> usize {
+    let mut pending = vec![factor(store, value)];
+    let (mut seen, mut total) = (FxHashSet::default(), 0);
+    while let Some(value) = pending.pop().filter(|_| seen.len() < MOST_EXPANSIONS) {
+        for (coefficient, monomial) in &value.terms {
+            total += usize::from(!monomial.summed.is_empty())
+                + usize::from(!coefficient.is_one() && !(-coefficient).is_one());
+        }
+        for part in value.factors() {
+            let node = &store[part.node];
+            let is_private = !node.operands.is_empty() && !uses.shared.contains(&part.node);
+            let is_bracket =
+                is_private && node.body().is_some() && !node.is_defined() && !uses.repeated.contains(&part.node);
+            total += if is_bracket { 1 } else { factor_length(part) };
+            if is_private && seen.insert(part.node) {
+                pending.extend(node.operands.iter().map(|operand| operand.value.clone()));
+            }
+        }
+    }
+    total
+}

@@ -1,0 +1,159 @@
+//! Finds a program's inputs among the DATA arguments.
+
+use std::ffi::{OsStr, OsString};
+use std::io::BufRead;
+use std::path::Path;
+
+use combdiff_data::{Archive, Format, Loaded, read_array, read_number};
+use combdiff_kernels::memory_limit;
+
+use super::Failure;
+use super::files::{self, cause, name_of};
+use crate::{Array, Derived, Error};
+
+type Cause = Box<dyn std::error::Error>;
+
+/// An array that the program can take.
+struct Wanted {
+    name: String,
+    /// Unknown for the array that describes a domain.
+    axes: Option<usize>,
+}
+
+#[derive(Default)]
+pub struct Inputs {
+    arrays: Vec<(String, Array<'static>)>,
+    /// What each archive holds, for the message about a missing input.
+    contents: Vec<String>,
+    pub notes: Vec<String>,
+}
+
+impl Inputs {
+    /// `NAME=VALUE` wins over an archive, and a later archive over an earlier one. What loses is never read.
+    pub fn read(derived: &Derived, arguments: &[OsString]) -> Result<Inputs, Failure> {
+        let arrays =
+            derived.inputs().into_iter().map(|input| (input.name, input.is_array.then_some(input.periods.len())));
+        let domains = derived.domains().into_iter().map(|name| (name, None));
+        let wanted: Vec<Wanted> = arrays.chain(domains).map(|(name, axes)| Wanted { name, axes }).collect();
+        let mut inputs = Inputs::default();
+        let mut archives = Vec::new();
+        for argument in arguments {
+            let Some((name, value)) = assignment(argument) else {
+                archives.push(Path::new(argument));
+                continue;
+            };
+            let Some(input) = wanted.iter().find(|input| input.name == name) else {
+                let names = list(wanted.iter().map(|input| &input.name));
+                return Err(Error::data(format!("`{name}` is not an input; the program takes {names}")).into());
+            };
+            if inputs.has(name) {
+                return Err(Failure::Usage(format!("`{name}` is given twice")));
+            }
+            let Loaded { array, notes } =
+                read_value(input, value).map_err(|error| unreadable(name, Path::new(value), &error))?;
+            inputs.notes.extend(notes.iter().map(|note| format!("{value}: {note}")));
+            inputs.arrays.push((name.into(), array));
+        }
+        let assigned = inputs.arrays.len();
+        for path in archives.into_iter().rev() {
+            inputs.read_archive(path, &wanted, assigned)?;
+        }
+        Ok(inputs)
+    }
+
+    fn read_archive(&mut self, path: &Path, wanted: &[Wanted], assigned: usize) -> Result<(), Failure> {
+        let file_name = name_of(path);
+        let broken = |error: &dyn std::error::Error| Error::data(format!("cannot read {file_name}: {}", cause(&error)));
+        let mut file = files::open(path).map_err(|error| broken(&error))?;
+        if Format::of(file.fill_buf().map_err(|error| broken(&error))?).map_err(|error| broken(&error))? != Format::Npz
+        {
+            let hint = format!("say which input it holds, as in NAME={file_name}");
+            return Err(Failure::Usage(format!("{file_name} is not an .npz archive; {hint}")));
+        }
+        let mut archive = Archive::open(file).map_err(|error| broken(&error))?;
+        let held = archive.names().to_vec();
+        self.contents.push(format!("{file_name} holds {}", list(&held)));
+        for Wanted { name, .. } in wanted.iter().filter(|input| held.contains(&input.name)) {
+            match self.arrays.iter().position(|(known, _)| known == name) {
+                Some(at) if at < assigned => {}
+                Some(_) => self.notes.push(format!("`{name}` of {file_name} is replaced by that of a later archive")),
+                None => {
+                    let array = archive.read(name, self.memory_left());
+                    self.arrays.push((name.clone(), array.map_err(|error| unreadable(name, path, &error))?));
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn memory_left(&self) -> u64 {
+        let bytes = |array: &Array| {
+            array.shape().iter().product::<usize>() as u64 * if let Array::Complex(_) = array { 16 } else { 8 }
+        };
+        memory_limit().saturating_sub(self.arrays.iter().map(|(_, array)| bytes(array)).sum())
+    }
+
+    fn has(&self, name: &str) -> bool {
+        self.arrays.iter().any(|(known, _)| known == name)
+    }
+
+    /// Where no data would do, that is left for the evaluation to say.
+    pub fn require_all(&self, derived: &Derived) -> Result<(), Error> {
+        let inputs = derived.inputs();
+        let missing: Vec<&String> = inputs.iter().map(|input| &input.name).filter(|name| !self.has(name)).collect();
+        let Some(&first) = missing.first().filter(|_| inputs.iter().all(|input| input.is_array)) else { return Ok(()) };
+        let contents: String = self.contents.iter().rev().map(|content| format!("; {content}")).collect();
+        let error = Error::data(format!("no data for {}{contents}", list(missing)));
+        Err(error.with_help(format!("give {first}=FILE, {first}=ARCHIVE.npz:KEY or {first}=NUMBER")))
+    }
+
+    pub fn views(&self) -> Vec<(&str, Array<'_>)> {
+        self.arrays.iter().map(|(name, array)| (name.as_str(), array.view())).collect()
+    }
+}
+
+/// `NAME=VALUE`, unless that is a file's name, such as `runs/n=3.npz`.
+fn assignment(argument: &OsStr) -> Option<(&str, &str)> {
+    let (name, value) = argument.to_str()?.split_once('=')?;
+    (!name.contains(['/', '\\', '.']) && !Path::new(argument).exists()).then_some((name, value))
+}
+
+fn read_value(input: &Wanted, value: &str) -> Result<Loaded, Cause> {
+    if let Some(array) = read_number(value) {
+        return Ok(Loaded { array, notes: Vec::new() });
+    }
+    let on_disk = |path: &str| Path::new(path).exists();
+    if value.starts_with('[') && value.ends_with(']') && !on_disk(value) {
+        let table = value.replace("],", "\n").replace(';', "\n").replace(['[', ']', ','], " ");
+        return Ok(read_array(table.as_bytes(), None, memory_limit())?);
+    }
+    let (path, key) = match value.rsplit_once(':') {
+        Some((path, key)) if !on_disk(value) && on_disk(path) => (path, Some(key)),
+        _ => (value, None),
+    };
+    let mut file = files::open(Path::new(path)).map_err(|error| match error.kind() {
+        std::io::ErrorKind::NotFound => Cause::from("it is neither a file nor a number"),
+        _ => error.into(),
+    })?;
+    if key.is_none() && Format::of(file.fill_buf()?)? != Format::Npz {
+        return Ok(read_array(file, input.axes, memory_limit())?);
+    }
+    let mut archive = Archive::open(file)?;
+    let key = match (key, archive.names()) {
+        (None, [only]) => only.clone(),
+        (key, _) => key.unwrap_or(&input.name).into(),
+    };
+    if !archive.names().contains(&key) {
+        return Err(format!("it holds {}; choose one, as in {path}:KEY", list(archive.names())).into());
+    }
+    Ok(Loaded { array: archive.read(&key, memory_limit())?, notes: Vec::new() })
+}
+
+fn unreadable(name: &str, path: &Path, error: &dyn std::fmt::Display) -> Error {
+    Error::data(format!("cannot read `{name}` from {}: {}", name_of(path), cause(error)))
+}
+
+fn list<'a>(names: impl IntoIterator<Item = &'a String>) -> String {
+    let names: Vec<String> = names.into_iter().map(|name| format!("`{name}`")).collect();
+    if names.is_empty() { "no array".into() } else { names.join(", ") }
+}

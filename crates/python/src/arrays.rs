@@ -1,0 +1,102 @@
+//! NumPy arrays in and out, without a copy where their layout allows.
+
+use std::ffi::CString;
+
+use combdiff::Array;
+use combdiff::command::describe_nan;
+use numpy::{Complex64, IntoPyArray, PyArrayDescrMethods, PyArrayDyn, PyArrayMethods};
+use numpy::{PyUntypedArray, PyUntypedArrayMethods};
+use pyo3::exceptions::PyRuntimeWarning;
+use pyo3::prelude::*;
+use pyo3::types::{PyComplex, PyFloat};
+use pyo3::{IntoPyObjectExt, intern};
+
+use crate::boundary::DataError;
+
+/// The most that the `numpy` crate can view.
+const MOST_AXES: usize = 32;
+
+/// An argument, kept alive while the library reads it.
+pub enum Held<'py> {
+    Number(f64),
+    Integer(Bound<'py, PyArrayDyn<i64>>),
+    Real(Bound<'py, PyArrayDyn<f64>>),
+    Complex(Bound<'py, PyArrayDyn<Complex64>>),
+}
+
+impl<'py> Held<'py> {
+    pub fn new(name: &str, value: &Bound<'py, PyAny>) -> PyResult<Held<'py>> {
+        if let Ok(number) = value.cast::<PyFloat>() {
+            return Ok(Held::Number(number.value()));
+        }
+        if let Some(held) = Held::in_place(value) {
+            return Ok(held);
+        }
+        let py = value.py();
+        let array = py.import(intern!(py, "combdiff._arrays"))?.call_method1(intern!(py, "widen"), (name, value))?;
+        if let Some(held) = Held::in_place(&array) {
+            return Ok(held);
+        }
+        Held::in_place(&array.call_method0(intern!(py, "copy"))?)
+            .ok_or_else(|| DataError::new_err(format!("`{name}` has more than {MOST_AXES} axes")))
+    }
+
+    /// A subclass may mean more than its entries, as a masked array does, so only a plain array is taken.
+    fn in_place(value: &Bound<'py, PyAny>) -> Option<Held<'py>> {
+        if !value.get_type().is(value.py().get_type::<PyUntypedArray>()) {
+            return None;
+        }
+        let array = value.cast::<PyUntypedArray>().ok()?;
+        let dtype = array.dtype();
+        let width = dtype.itemsize();
+        let viewable = array.ndim() <= MOST_AXES
+            && array.is_aligned()
+            && dtype.is_native_byteorder() == Some(true)
+            && array.strides().iter().all(|stride| stride.unsigned_abs().is_multiple_of(width));
+        // SAFETY: the kind, width and byte order say what the element type is. A checked cast costs several times this.
+        unsafe {
+            match (viewable, dtype.kind(), width) {
+                (true, b'i', 8) => Some(Held::Integer(array.clone().cast_into_unchecked())),
+                (true, b'f', 8) => Some(Held::Real(array.clone().cast_into_unchecked())),
+                (true, b'c', 16) => Some(Held::Complex(array.clone().cast_into_unchecked())),
+                _ => None,
+            }
+        }
+    }
+
+    pub fn view(&self) -> Array<'_> {
+        // SAFETY: our reference keeps the buffer alive and unmoved, and we only read it. As with NumPy's own functions,
+        // another thread must not write to an array during a call that was given it.
+        unsafe {
+            match self {
+                Held::Number(number) => (*number).into(),
+                Held::Integer(array) => array.as_array().into(),
+                Held::Real(array) => array.as_array().into(),
+                Held::Complex(array) => array.as_array().into(),
+            }
+        }
+    }
+}
+
+/// A scalar becomes a Python number. An array's buffer is handed over.
+pub fn to_python<'py>(py: Python<'py>, array: Array<'_>) -> PyResult<Bound<'py, PyAny>> {
+    let scalar: &[usize] = &[];
+    match array {
+        Array::Integer(array) if array.ndim() == 0 => array[scalar].into_bound_py_any(py),
+        Array::Real(array) if array.ndim() == 0 => array[scalar].into_bound_py_any(py),
+        Array::Complex(array) if array.ndim() == 0 => {
+            Ok(PyComplex::from_doubles(py, array[scalar].re, array[scalar].im).into_any())
+        }
+        Array::Integer(array) => Ok(array.into_owned().into_pyarray(py).into_any()),
+        Array::Real(array) => Ok(array.into_owned().into_pyarray(py).into_any()),
+        Array::Complex(array) => Ok(array.into_owned().into_pyarray(py).into_any()),
+    }
+}
+
+/// As [`to_python`], with a warning if the result holds a NaN.
+pub fn result_to_python<'py>(py: Python<'py>, name: &str, array: Array<'_>) -> PyResult<Bound<'py, PyAny>> {
+    if let Some(message) = describe_nan(name, &array) {
+        PyErr::warn(py, &py.get_type::<PyRuntimeWarning>(), &CString::new(message)?, 1)?;
+    }
+    to_python(py, array)
+}

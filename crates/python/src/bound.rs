@@ -1,0 +1,172 @@
+//! A formula with its constants fixed. Calling it is the hot path, and runs no Python code.
+
+use combdiff::Array;
+use pyo3::exceptions::PyTypeError;
+use pyo3::prelude::*;
+use pyo3::types::{PyDict, PyList, PyTuple};
+
+use crate::arrays::{Held, result_to_python, to_python};
+use crate::boundary::{ProgramError, run};
+use crate::derived::Derived;
+use crate::names::spelling;
+
+/// A function of the inputs that `bind` was not given, which it takes in order or by name.
+///
+/// For a program `grad(f)` a call returns `(value, gradient)`, with a tuple of gradients if `f` has several
+/// parameters. For any other it returns the result. Several threads may call it at once.
+#[pyclass(frozen, name = "Bound", module = "combdiff")]
+pub struct BoundFunction {
+    /// The formula.
+    #[pyo3(get)]
+    derived: Py<Derived>,
+    function: combdiff::Bound,
+    is_gradient: bool,
+    /// Those that are not bound.
+    variables: Vec<String>,
+}
+
+#[pymethods]
+impl BoundFunction {
+    /// The names of the inputs that a call takes, in order.
+    #[getter]
+    fn inputs<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyTuple>> {
+        PyTuple::new(py, self.function.inputs())
+    }
+
+    #[pyo3(signature = (*inputs, **named))]
+    fn __call__<'py>(
+        &self,
+        inputs: &Bound<'py, PyTuple>,
+        named: Option<&Bound<'py, PyDict>>,
+    ) -> PyResult<Bound<'py, PyAny>> {
+        let py = inputs.py();
+        let held = self.arguments(inputs.iter(), named)?;
+        let views = views(&held);
+        let mut outputs = run(py, || self.function.call(&views))?.into_iter();
+        if self.is_gradient
+            && let Some(value) = outputs.next()
+        {
+            let pair = [result_to_python(py, "value", value)?, one_or_tuple(py, "gradient", outputs)?];
+            return Ok(PyTuple::new(py, pair)?.into_any());
+        }
+        one_or_tuple(py, "result", outputs)
+    }
+
+    /// The value alone.
+    #[pyo3(signature = (*inputs, **named))]
+    fn value<'py>(
+        &self,
+        inputs: &Bound<'py, PyTuple>,
+        named: Option<&Bound<'py, PyDict>>,
+    ) -> PyResult<Bound<'py, PyAny>> {
+        let held = self.arguments(inputs.iter(), named)?;
+        let views = views(&held);
+        result_to_python(inputs.py(), "value", run(inputs.py(), || self.function.value(&views))?)
+    }
+
+    /// The Hessian times a direction: how the gradient changes along it.
+    ///
+    /// After the inputs comes a direction for each variable: `hvp(C, V)`, `hvp(A, B, VA, VB)` or `hvp(A, B, (VA, VB))`.
+    #[pyo3(signature = (*arguments, **named))]
+    fn hvp<'py>(
+        &self,
+        arguments: &Bound<'py, PyTuple>,
+        named: Option<&Bound<'py, PyDict>>,
+    ) -> PyResult<Bound<'py, PyAny>> {
+        let py = arguments.py();
+        if !self.is_gradient {
+            return Err(ProgramError::new_err("hvp needs a program whose result is grad(f)"));
+        }
+        let in_order = self.function.inputs().len().saturating_sub(named.map_or(0, |named| named.len()));
+        let held = self.arguments(arguments.iter().take(in_order), named)?;
+        let directions = self.directions(arguments.iter().skip(in_order).collect())?;
+        let (inputs, directions) = (views(&held), views(&directions));
+        one_or_tuple(py, "product", run(py, || self.function.hvp(&inputs, &directions))?.into_iter())
+    }
+
+    fn __repr__(&self) -> String {
+        format!("<combdiff.Bound function of ({})>", self.function.inputs().join(", "))
+    }
+
+    /// Pickled as a call of `bind`, so that no packed layout is ever stored.
+    fn __reduce__<'py>(&self, py: Python<'py>) -> PyResult<(Bound<'py, PyAny>, (&Py<Derived>,))> {
+        let constants = PyDict::new(py);
+        for (name, array) in run(py, || self.function.constants())? {
+            constants.set_item(name, to_python(py, array)?)?;
+        }
+        Ok((py.import("operator")?.call_method("methodcaller", ("bind",), Some(&constants))?, (&self.derived,)))
+    }
+}
+
+impl BoundFunction {
+    pub fn new(derived: Py<Derived>, function: combdiff::Bound) -> BoundFunction {
+        let mut variables = derived.get().variable_names();
+        let is_gradient = !variables.is_empty();
+        variables.retain(|name| function.inputs().contains(name));
+        BoundFunction { derived, function, is_gradient, variables }
+    }
+
+    /// The inputs in order, from arguments passed as to any Python function.
+    fn arguments<'py>(
+        &self,
+        in_order: impl ExactSizeIterator<Item = Bound<'py, PyAny>>,
+        named: Option<&Bound<'py, PyDict>>,
+    ) -> PyResult<Vec<Held<'py>>> {
+        let names = self.function.inputs();
+        let misuse =
+            |fault: String| PyTypeError::new_err(format!("{fault}; the function takes ({})", names.join(", ")));
+        if in_order.len() > names.len() {
+            return Err(misuse(format!("{} inputs are too many", in_order.len())));
+        }
+        let mut values: Vec<_> = in_order.map(Some).collect();
+        values.resize(names.len(), None);
+        for (keyword, value) in named.into_iter().flatten() {
+            let name = spelling(value.py(), keyword.extract()?, names)?;
+            let Some(at) = names.iter().position(|known| *known == name) else {
+                return Err(misuse(format!("`{name}` is not an unbound input")));
+            };
+            if values[at].replace(value).is_some() {
+                return Err(misuse(format!("`{name}` is given twice")));
+            }
+        }
+        let held = names.iter().zip(&values).map(|(name, value)| match value {
+            Some(value) => Held::new(name, value),
+            None => Err(misuse(format!("`{name}` is missing"))),
+        });
+        held.collect()
+    }
+
+    fn directions<'py>(&self, mut given: Vec<Bound<'py, PyAny>>) -> PyResult<Vec<Held<'py>>> {
+        if let [group] = &given[..]
+            && self.variables.len() > 1
+            && (group.is_instance_of::<PyTuple>() || group.is_instance_of::<PyList>())
+        {
+            given = group.try_iter()?.collect::<PyResult<_>>()?;
+        }
+        if given.len() != self.variables.len() {
+            let (inputs, variables) = (self.function.inputs().join(", "), self.variables.join(", "));
+            return Err(PyTypeError::new_err(format!(
+                "hvp takes ({inputs}), then a direction for each of ({variables})"
+            )));
+        }
+        self.variables.iter().zip(&given).map(|(name, direction)| Held::new(name, direction)).collect()
+    }
+}
+
+fn views<'a>(held: &'a [Held<'_>]) -> Vec<Array<'a>> {
+    held.iter().map(Held::view).collect()
+}
+
+fn one_or_tuple<'py>(
+    py: Python<'py>,
+    name: &str,
+    mut arrays: impl ExactSizeIterator<Item = Array<'static>>,
+) -> PyResult<Bound<'py, PyAny>> {
+    if arrays.len() == 1
+        && let Some(only) = arrays.next()
+    {
+        return result_to_python(py, name, only);
+    }
+    let items: Vec<_> = arrays.map(|array| result_to_python(py, name, array)).collect::<PyResult<_>>()?;
+    Ok(PyTuple::new(py, items)?.into_any())
+}

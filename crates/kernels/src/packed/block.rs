@@ -8,7 +8,7 @@ use crate::memory::Address;
 use crate::simd::{Kernel, LANES, Vector, prefetch};
 
 /// Independent sums in flight, to hide the latency of a multiply-add.
-const CHAINS: usize = 4;
+const CHAINS: usize = 8;
 
 /// Contracts a block with a tile of the operand into a tile of the output.
 pub(super) struct Walk {
@@ -63,11 +63,13 @@ impl<'a> Kernel for Stretch<'a> {
                     ahead_step,
                 };
                 unsafe {
-                    match (blocking.width, walk.kept.len().is_multiple_of(CHAINS)) {
-                        (1, true) => tiles.walk::<V, 1, CHAINS>(walk),
-                        (1, false) => tiles.walk::<V, 1, 1>(walk),
-                        (_, true) => tiles.walk::<V, 2, CHAINS>(walk),
-                        (_, false) => tiles.walk::<V, 2, 1>(walk),
+                    match (blocking.width, (walk.kept.len() * blocking.width).trailing_zeros()) {
+                        (1, 3..) if V::ACCUMULATORS >= CHAINS => tiles.walk::<V, 1, CHAINS>(walk),
+                        (1, 2..) => tiles.walk::<V, 1, { CHAINS / 2 }>(walk),
+                        (1, _) => tiles.walk::<V, 1, 1>(walk),
+                        (_, 3..) if V::ACCUMULATORS >= CHAINS => tiles.walk::<V, 2, { CHAINS / 2 }>(walk),
+                        (_, 2..) => tiles.walk::<V, 2, { CHAINS / 4 }>(walk),
+                        (_, _) => tiles.walk::<V, 2, 1>(walk),
                     }
                 }
                 ahead = tiles.ahead;
@@ -134,11 +136,10 @@ impl Tiles {
                 }
                 operand = operand.add(if SUMS_ROWS { LANES } else { WIDTH });
             }
-            prefetch(self.ahead);
-            if ROWS > 1 {
-                prefetch(self.ahead.wrapping_byte_add(self.ahead_step * ROWS / 2));
+            for _ in 0..ROWS.div_ceil(2) {
+                prefetch(self.ahead);
+                self.ahead = self.ahead.wrapping_byte_add(self.ahead_step * ROWS.min(2));
             }
-            self.ahead = self.ahead.wrapping_byte_add(self.ahead_step * ROWS);
         }
         sums
     }

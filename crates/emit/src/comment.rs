@@ -4,7 +4,7 @@ use combdiff_plan::{Check, DomainKind, Element, Plan, Step, TensorId};
 
 use crate::code::list;
 use crate::names::{Names, is_invisible};
-use crate::survey::all_steps;
+use crate::survey::{all_steps, function_order};
 
 /// Leaves room for the comment's mark within Fortran's 132 columns.
 const WIDTH: usize = 116;
@@ -35,7 +35,8 @@ fn inputs(plan: &Plan, names: &Names) -> Vec<String> {
     let arrays = plan.inputs.iter().map(|input| {
         array(plan, names, input.tensor) + &origin(names.tensor(input.tensor), &plan.tensors[input.tensor.0].name)
     });
-    let functions = plan.functions.iter().zip(&names.functions).map(|(function, name)| match &function.definition {
+    let functions = function_order(plan).into_iter().map(|n| (&plan.functions[n], &names.functions[n]));
+    let functions = functions.map(|(function, name)| match &function.definition {
         Some(definition) => format!("{name}: the function {definition}"),
         None => format!("{name}: a function{}", origin(name, &function.name)),
     });

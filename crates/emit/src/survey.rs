@@ -60,6 +60,13 @@ fn add_operands(step: &Step, found: &mut HashSet<TensorId>) {
     }
 }
 
+/// The program's unknown functions, then their derivatives by name: an order that no choice of the planner changes.
+pub fn function_order(plan: &Plan) -> Vec<usize> {
+    let mut order: Vec<_> = (0..plan.functions.len()).collect();
+    order.sort_by_key(|&n| plan.functions[n].definition.as_ref().map(|_| &plan.functions[n].name));
+    order
+}
+
 pub fn is_called(plan: &Plan, wanted: usize) -> bool {
     all_steps(plan).into_iter().any(|step| matches!(step, Step::Call { function, .. } if *function == wanted))
 }

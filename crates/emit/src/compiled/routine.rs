@@ -9,7 +9,7 @@ use super::syntax::{Argument, Failure, Routine, Syntax};
 use crate::code::{Code, words};
 use crate::comment;
 use crate::names::Names;
-use crate::survey::{all_steps, steps_to_run};
+use crate::survey::{all_steps, function_order, steps_to_run};
 
 pub fn source(plan: &Plan, syntax: &dyn Syntax, name: &str, formula: &str) -> String {
     let mut namer = syntax.namer();
@@ -109,7 +109,7 @@ impl Writer<'_> {
         let (plan, names) = (&self.plan, &self.names);
         let sizes = names.sizes[..names.sizes.len() - self.domains.len()].iter().cloned().map(Argument::Size);
         let inputs = plan.inputs.iter().map(|input| Argument::Input(self.array(input.tensor)));
-        let functions = names.functions.iter().enumerate();
+        let functions = function_order(plan).into_iter().map(|n| (n, &names.functions[n]));
         let functions = functions.filter_map(|(n, name)| Some(Argument::Function(name.clone(), interface(plan, n)?)));
         let domains = self.domains.iter().flat_map(|(dimensions, array)| {
             [Argument::Size(names.size(dimensions).to_string()), Argument::Input(self.array(*array))]

@@ -6,7 +6,7 @@ use super::library::Library;
 use super::{Writer, string};
 use crate::code::{Code, linear, list};
 use crate::indices::combined;
-use crate::survey::is_called;
+use crate::survey::{function_order, is_called};
 
 pub struct Parameter {
     pub name: String,
@@ -33,8 +33,8 @@ impl Writer<'_> {
         for input in &plan.inputs {
             add(names.tensor(input.tensor), &plan.tensors[input.tensor.0].name, false);
         }
-        for (n, function) in plan.functions.iter().enumerate() {
-            add(&names.functions[n], &function.name, !is_called(plan, n));
+        for n in function_order(plan) {
+            add(&names.functions[n], &plan.functions[n].name, !is_called(plan, n));
         }
         for size in (0..plan.sizes.len()).filter(|&size| self.is_given(size) && self.domain_of(size).is_none()) {
             add(&names.sizes[size], &plan.sizes[size].name, false);

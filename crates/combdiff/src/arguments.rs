@@ -24,10 +24,9 @@ pub(crate) struct Extents {
 
 /// The optional inputs: domains, and sizes that no array shows.
 pub(crate) fn optional_names(plan: &Plan) -> Vec<String> {
-    let is_optional = |&id: &usize| {
-        matches!(plan.sizes[id].source, SizeSource::Given) || plan.domains.iter().any(|domain| domain.size.0 == id)
-    };
-    let names = (0..plan.sizes.len()).filter(is_optional).map(|id| plan.sizes[id].name.clone());
+    let domains = || plan.domains.iter().map(|domain| domain.name.clone());
+    let given = plan.sizes.iter().filter(|size| matches!(size.source, SizeSource::Given)).map(|size| size.name.clone());
+    let names = domains().chain(given.filter(|name| !domains().any(|domain| domain == *name)));
     names.filter(|name| !input_tensors(plan).any(|tensor| tensor.name == *name)).collect()
 }
 

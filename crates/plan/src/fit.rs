@@ -1,6 +1,6 @@
 //! Finds the sizes from the shapes of arrays.
 
-use crate::{Plan, Size, SizeId};
+use crate::{Plan, Size, SizeId, SizeSource};
 
 /// The sizes that are known, and what showed each.
 #[derive(Clone, Debug)]
@@ -39,14 +39,22 @@ impl<'a> Fit<'a> {
         for (input, shape) in self.plan.inputs.iter().zip(shapes) {
             let tensor = &self.plan.tensors[input.tensor.0];
             let axes = shape.iter().flat_map(|shape| shape.iter().enumerate());
-            pending.extend(axes.map(|(axis, &length)| (tensor, axis, length)));
+            pending.extend(axes.map(|(axis, &length)| (tensor, axis, tensor.shape[axis].clone(), length)));
+        }
+        // An axis may show a size that its extent does not name.
+        for (id, size) in self.plan.sizes.iter().enumerate() {
+            let SizeSource::Axis { input, axis, rest, divisor } = &size.source else { continue };
+            let position = self.plan.inputs.iter().position(|other| other.tensor == *input);
+            let extent = rest.plus(&Size::new(0, [(SizeId(id), *divisor)]));
+            let length = position.and_then(|position| shapes[position]).map(|shape| shape[*axis]);
+            pending.extend(length.map(|length| (&self.plan.tensors[input.0], *axis, extent, length)));
         }
         // An empty axis says least of a size, as any negative extent gives it.
-        pending.sort_by_key(|&(tensor, axis, length)| length == 0 && tensor.shape[axis].constant != 0);
+        pending.sort_by_key(|(.., extent, length)| *length == 0 && extent.constant != 0);
         loop {
             let count = pending.len();
-            for (tensor, axis, length) in std::mem::take(&mut pending) {
-                let (name, extent) = (&tensor.name, &tensor.shape[axis]);
+            for (tensor, axis, extent, length) in std::mem::take(&mut pending) {
+                let (name, extent) = (&tensor.name, &extent);
                 let place = || match tensor.shape.len() {
                     1 => format!("the length of `{name}`"),
                     _ => format!("axis {} of `{name}`", axis + 1),
@@ -61,7 +69,7 @@ impl<'a> Fit<'a> {
                         let misfit = || format!("{} is {length}, which is not {}", place(), self.form(extent, size));
                         self.set(size, value.ok_or_else(misfit)?, place())?;
                     }
-                    _ => pending.push((tensor, axis, length)),
+                    _ => pending.push((tensor, axis, extent.clone(), length)),
                 }
             }
             if pending.len() == count {

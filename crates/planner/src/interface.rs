@@ -65,6 +65,12 @@ impl Interface {
         let mut axes: Vec<_> = numbered
             .flat_map(|(tensor, shape)| shape.iter().enumerate().map(move |(axis, extent)| (tensor, axis, extent)))
             .collect();
+        // An axis over a domain also shows the size that the program gave it.
+        let ties: Vec<_> = formula.domain_sizes.iter().map(|(domain, size)| (extent(domain), symbolic(size))).collect();
+        for (tensor, axis, extent) in axes.clone() {
+            let tied = ties.iter().filter(|(points, _)| points.as_ref() == Ok(extent));
+            axes.extend(tied.map(|(_, size)| (tensor, axis, size)));
+        }
         axes.sort_by_key(|(.., extent)| (extent.terms().len(), extent.as_part().is_none()));
         let shown = axes.iter().flat_map(|(.., extent)| extent.parts().cloned());
         let mut others = shown.collect::<Vec<_>>().into_iter().chain(mentioned(formula));
@@ -178,6 +184,10 @@ fn mentioned(formula: &Formula) -> Vec<Symbol> {
         ty.domains().iter().filter(|_| is_array).for_each(|domain| found.domain(domain));
     }
     formula.requirements.iter().for_each(|requirement| found.size(&requirement.at_least_zero));
+    for (domain, size) in &formula.domain_sizes {
+        found.domain(domain);
+        found.size(size);
+    }
     let outputs = || formula.value.iter().chain(&formula.outputs);
     outputs().for_each(|output| found.value(&output.axes, &output.value));
     for id in formula.store.reachable(outputs().map(|output| &output.value)) {

@@ -19,8 +19,8 @@ mod schedule;
 mod stabilise;
 mod sweep;
 
-use combdiff_calculus::{Formula, Output};
-use combdiff_language::{Diagnostic, Result, limits};
+use combdiff_calculus::{Formula, Output, on_deep_stack};
+use combdiff_language::Result;
 use combdiff_plan::Plan;
 
 use graph::Graph;
@@ -60,13 +60,7 @@ impl Request {
 
 /// `interface` is the formula's.
 pub fn plan(formula: &Formula, interface: &Interface, request: &Request) -> Result<Plan> {
-    // The passes recurse along the formula, which may be as deep as a derivation allows.
-    std::thread::scope(|scope| {
-        let thread = std::thread::Builder::new().stack_size(limits::STACK_BYTES);
-        let planning = thread.spawn_scoped(scope, || run(formula, interface, request));
-        let planning = planning.map_err(|error| Diagnostic::unplaced(format!("cannot start planning: {error}")))?;
-        planning.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
-    })
+    on_deep_stack(|| run(formula, interface, request))
 }
 
 fn run(formula: &Formula, interface: &Interface, request: &Request) -> Result<Plan> {

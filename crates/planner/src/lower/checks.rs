@@ -2,7 +2,7 @@
 
 use combdiff_calculus::Formula;
 use combdiff_calculus::normal::{Factor, NodeId, Variable};
-use combdiff_language::{Result, Shape, Type};
+use combdiff_language::{Domain, Result, Shape, Type};
 use combdiff_plan::{Check, Size, Step, TensorId};
 
 use super::{Key, Lowering, Stored};
@@ -14,6 +14,13 @@ impl Lowering<'_, '_> {
         for requirement in &formula.requirements {
             let (size, description) = (interface.size(&requirement.at_least_zero), requirement.description.clone());
             self.plan.steps.push(Step::Check(Check::Size { size, description }));
+        }
+        for (domain, size) in &formula.domain_sizes {
+            let (Domain::Declared(declared), Ok(points)) = (domain, interface.extent(domain)) else { continue };
+            let (size, description) = (interface.size(size), format!("`{}` has as many points as its size says", declared.name));
+            for size in [points.plus(&size.times(-1)), size.plus(&points.times(-1))] {
+                self.plan.steps.push(Step::Check(Check::Size { size, description: description.clone() }));
+            }
         }
         let inputs = formula.inputs.iter().zip(&interface.tensors).zip(&request.constants);
         let arrays = inputs.filter_map(|((input, tensor), constant)| Some((input, (*tensor)?, *constant)));

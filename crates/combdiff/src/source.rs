@@ -37,10 +37,14 @@ impl Source {
             Some(kind.span(range).label((!label.is_empty()).then_some(label.as_str())))
         });
         let snippet = Snippet::source(self.text()).path(self.name()).annotations(marks);
-        let report = Group::with_title(level.primary_title(&diagnostic.message))
-            .elements((!diagnostic.labels.is_empty()).then_some(snippet))
-            .elements(diagnostic.help.as_ref().map(|help| Level::HELP.message(help)));
-        renderer.render(&[report])
+        let title = Group::with_title(level.primary_title(&diagnostic.message));
+        let help = diagnostic.help.as_ref();
+        let report = if diagnostic.labels.is_empty() {
+            [title].into_iter().chain(help.map(|help| Group::with_title(Level::HELP.secondary_title(help)))).collect()
+        } else {
+            vec![title.element(snippet).elements(help.map(|help| Level::HELP.message(help)))]
+        };
+        renderer.render(&report)
     }
 }
 

@@ -2,8 +2,6 @@
 
 use std::char::REPLACEMENT_CHARACTER;
 
-use crate::{Error, refuse};
-
 /// Reads UTF-8, UTF-16 or UTF-32. Bytes of a legacy code page become U+FFFD, which is harmless in a comment or a
 /// heading and is no part of any name or number, so no code page is ever guessed.
 pub(crate) fn decode(bytes: &[u8]) -> String {
@@ -32,16 +30,4 @@ fn utf32(bytes: &[u8], unit: fn([u8; 4]) -> u32) -> String {
 
 fn replace_undecoded(characters: impl Iterator<Item = Option<char>>, leftover: &[u8]) -> String {
     characters.chain(leftover.first().map(|_| None)).map(|c| c.unwrap_or(REPLACEMENT_CHARACTER)).collect()
-}
-
-/// The text of a program file. Only its comments may be in a legacy code page.
-pub fn decode_program(bytes: &[u8]) -> Result<String, Error> {
-    let text = decode(bytes);
-    for (number, line) in (1..).zip(text.lines()) {
-        let mut code = line.chars().take_while(|&c| c != '#');
-        if let Some(column) = code.position(|c| c == REPLACEMENT_CHARACTER) {
-            refuse!("line {number}, column {} is neither UTF-8 nor UTF-16; save the program as UTF-8", column + 1);
-        }
-    }
-    Ok(text)
 }

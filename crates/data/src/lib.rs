@@ -8,6 +8,7 @@ mod header;
 mod npy;
 mod npz;
 mod number;
+mod program;
 mod rows;
 mod table;
 
@@ -16,9 +17,9 @@ use std::io::{self, BufRead, Read};
 
 use combdiff_kernels::Array;
 
-pub use encoding::decode_program;
 pub use npz::{Archive, write_archive};
 pub use number::read_number;
+pub use program::decode_program;
 
 /// Why a file cannot be read. The message does not name the file; the caller does.
 #[derive(Debug)]

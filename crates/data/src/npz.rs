@@ -1,6 +1,6 @@
 //! NumPy's `.npz` format: a zip archive of `.npy` files, compressed or not.
 
-use std::io::{self, Read, Seek, Write};
+use std::io::{self, Read, Seek, SeekFrom, Write};
 
 use combdiff_kernels::Array;
 use zip::result::ZipError;
@@ -69,11 +69,39 @@ impl From<ZipError> for Error {
 
 /// Writes what `numpy.load` reads. The same arrays give the same bytes.
 pub fn write_archive(file: impl Write + Seek, arrays: &[(String, Array<'_>)]) -> io::Result<()> {
-    let mut zip = ZipWriter::new(file);
+    let mut zip = ZipWriter::new(FailsOnce { file, has_failed: false });
     let options = SimpleFileOptions::DEFAULT.compression_method(CompressionMethod::Stored).large_file(true);
     for (name, array) in arrays {
         zip.start_file(format!("{name}.npy"), options)?;
         npy::write(&mut zip, array)?;
     }
     zip.finish()?.flush()
+}
+
+/// A `ZipWriter` that is dropped tries to finish, and prints to standard error if it cannot. So once a write has
+/// failed, later ones are only skipped over.
+struct FailsOnce<W> {
+    file: W,
+    has_failed: bool,
+}
+
+impl<W: Write + Seek> Write for FailsOnce<W> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        if self.has_failed {
+            self.file.seek_relative(bytes.len() as i64)?;
+        } else {
+            self.file.write_all(bytes).inspect_err(|_| self.has_failed = true)?;
+        }
+        Ok(bytes.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        if self.has_failed { Err(io::Error::other("an earlier write failed")) } else { self.file.flush() }
+    }
+}
+
+impl<W: Seek> Seek for FailsOnce<W> {
+    fn seek(&mut self, position: SeekFrom) -> io::Result<u64> {
+        self.file.seek(position)
+    }
 }

@@ -27,13 +27,11 @@ pub(crate) fn read(text: &str, axes: Option<usize>) -> Result<Loaded, Error> {
 
 fn read_with(lines: &[(usize, &str)], separator: Separator) -> Result<Loaded, Error> {
     let rows: Vec<Row> = lines.iter().filter_map(|&(line, text)| separator.split(line, text)).collect();
-    let is_data = |row: &Row| row.cells.iter().all(|cell| cell.is_empty() || Number::parse(cell).is_some());
-    let Some(start) = rows.iter().position(is_data) else {
+    let Some(start) = rows.iter().position(|row| first_word(row).is_none()) else {
         let Some(row) = rows.iter().find(|row| row.cells.iter().any(|cell| stands_for_number(cell))) else {
             refuse!("it holds no numbers");
         };
-        let column = row.cells.iter().position(|cell| !cell.is_empty() && Number::parse(cell).is_none());
-        return Err(not_a_number(row, column.unwrap_or(0)));
+        return Err(first_fault(row));
     };
     let (headings, data) = rows.split_at(start);
     let margin = data.iter().map(|row| row.cells.iter().take_while(|cell| cell.is_empty()).count()).min().unwrap_or(0);
@@ -65,11 +63,7 @@ fn skip_headings(headings: &[Row], margin: usize, end: usize, notes: &mut Vec<St
         let numbers = row.cells.iter().filter(|cell| stands_for_number(cell)).count();
         let gaps = row.cells.iter().filter(|cell| cell.is_empty()).count().saturating_sub(margin);
         if numbers > 0 && (row.cells.len() == end || numbers + gaps + 1 >= (end - margin).max(3)) {
-            refuse!(
-                "line {}, {}, is neither a row of numbers nor clearly a heading; mend it, or start it with #",
-                row.line,
-                quoted(row.text)
-            );
+            refuse!("{}; if the line is a heading, start it with #", first_fault(row));
         }
     }
     match headings {
@@ -134,6 +128,15 @@ fn collect(data: &[Row], margin: usize, end: usize) -> Result<Array<'static>, Er
         let entry = |n: usize| Complex64::new(real[n], imaginary[n]);
         Array::Complex(ArrayD::from_shape_fn(&shape[..], |index| entry(at(index))).into())
     })
+}
+
+/// The column of the first cell that is neither empty nor a number.
+fn first_word(row: &Row) -> Option<usize> {
+    row.cells.iter().position(|cell| !cell.is_empty() && Number::parse(cell).is_none())
+}
+
+fn first_fault(row: &Row) -> Error {
+    not_a_number(row, first_word(row).unwrap_or(0))
 }
 
 fn not_a_number(row: &Row, column: usize) -> Error {

@@ -49,8 +49,8 @@ impl Inputs {
             if inputs.has(name) {
                 return Err(Failure::Usage(format!("`{name}` is given twice")));
             }
-            let Loaded { array, notes } =
-                read_value(input, value).map_err(|error| unreadable(name, Path::new(value), &error))?;
+            let Loaded { array, notes } = read_value(input, value, inputs.memory_left())
+                .map_err(|error| unreadable(name, Path::new(value), &error))?;
             inputs.notes.extend(notes.iter().map(|note| format!("{value}: {note}")));
             inputs.arrays.push((name.into(), array));
         }
@@ -118,14 +118,14 @@ fn assignment(argument: &OsStr) -> Option<(&str, &str)> {
     (!name.contains(['/', '\\', '.']) && !Path::new(argument).exists()).then_some((name, value))
 }
 
-fn read_value(input: &Wanted, value: &str) -> Result<Loaded, Cause> {
+fn read_value(input: &Wanted, value: &str, memory: u64) -> Result<Loaded, Cause> {
     if let Some(array) = read_number(value) {
         return Ok(Loaded { array, notes: Vec::new() });
     }
     let on_disk = |path: &str| Path::new(path).exists();
     if value.starts_with('[') && value.ends_with(']') && !on_disk(value) {
         let table = value.replace("],", "\n").replace(';', "\n").replace(['[', ']', ','], " ");
-        return Ok(read_array(table.as_bytes(), None, memory_limit())?);
+        return Ok(read_array(table.as_bytes(), None, memory)?);
     }
     let (path, key) = match value.rsplit_once(':') {
         Some((path, key)) if !on_disk(value) && on_disk(path) => (path, Some(key)),
@@ -136,7 +136,7 @@ fn read_value(input: &Wanted, value: &str) -> Result<Loaded, Cause> {
         _ => error.into(),
     })?;
     if key.is_none() && Format::of(file.fill_buf()?)? != Format::Npz {
-        return Ok(read_array(file, input.axes, memory_limit())?);
+        return Ok(read_array(file, input.axes, memory)?);
     }
     let mut archive = Archive::open(file)?;
     let key = match (key, archive.names()) {
@@ -146,7 +146,7 @@ fn read_value(input: &Wanted, value: &str) -> Result<Loaded, Cause> {
     if !archive.names().contains(&key) {
         return Err(format!("it holds {}; choose one, as in {path}:KEY", list(archive.names())).into());
     }
-    Ok(Loaded { array: archive.read(&key, memory_limit())?, notes: Vec::new() })
+    Ok(Loaded { array: archive.read(&key, memory)?, notes: Vec::new() })
 }
 
 fn unreadable(name: &str, path: &Path, error: &dyn std::fmt::Display) -> Error {

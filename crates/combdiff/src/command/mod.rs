@@ -114,7 +114,7 @@ fn load_with_data(arguments: ProgramAndData) -> Result<(Derived, Inputs), Failur
 }
 
 fn eval(arguments: ProgramAndData, path: Option<&Path>) -> Result<(), Failure> {
-    // Opened first, so that a mistyped folder does not cost a long evaluation.
+    // Checked first, so that a mistyped folder does not cost a long evaluation.
     if let Some(path) = path {
         output::check_archive_path(path)?;
     }

@@ -1,0 +1,73 @@
+"""A bound function among threads, processes and signals."""
+
+import copy
+import multiprocessing
+import pickle
+import signal
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+import combdiff
+
+rng = np.random.default_rng(0)
+# Large enough to be packed, and to be shared among threads.
+A = rng.normal(size=(900, 900))
+A = A + A.T
+ENERGY = combdiff.derive("(A::Sym) -> grad((X::RM) -> tr(X' * A * X))").bind(A=A)
+POINTS = [rng.normal(size=(900, columns)) for columns in [1, 40, 3, 40] * 4]
+
+
+def test_threads_share_a_function():
+    with ThreadPoolExecutor(4) as pool:
+        for X, (_, gradient) in zip(POINTS, pool.map(ENERGY, POINTS), strict=True):
+            assert_array_equal(gradient, ENERGY(X)[1])
+            assert_allclose(gradient, 2 * A @ X, atol=1e-10)
+
+
+def test_a_pickle_holds_the_constants_and_domains():
+    assert_array_equal(pickle.loads(pickle.dumps(ENERGY))(POINTS[1])[1], ENERGY(POINTS[1])[1])
+    shifted = combdiff.derive("""
+        @domain Grid begin base = I; periodic = true end
+        @domain Step begin symmetric = true end
+        (f::((Grid,) -> R), w::((Step,) -> R)) -> (k::Grid) -> sum(b::Step, w(b) * f(k + b))
+    """).bind(Grid=[2, 3], Step=[[0, 1], [0, -1]], w=[1, 0])
+    assert copy.deepcopy(shifted)(np.arange(6)).tolist() == [1, 2, 0, 4, 5, 3]
+
+
+def inherited(X):
+    return ENERGY(X)[1]
+
+
+@pytest.mark.filterwarnings("ignore:.*fork")
+def test_a_forked_child_uses_a_function_that_its_parent_has_run():
+    expected = [inherited(X) for X in POINTS[:2]]
+    with multiprocessing.get_context("fork").Pool(2) as pool:
+        for ours, theirs in zip(expected, pool.map_async(inherited, POINTS[:2]).get(120), strict=True):
+            assert_array_equal(ours, theirs)
+        with pytest.raises(combdiff.DataError):
+            pool.apply_async(inherited, [np.ones((2, 2))]).get(120)
+
+
+def test_a_spawned_child_is_sent_a_function():
+    with multiprocessing.get_context("spawn").Pool(1) as pool:
+        assert_array_equal(pool.apply_async(ENERGY, [POINTS[0]]).get(120)[1], ENERGY(POINTS[0])[1])
+
+
+def test_ctrl_c_stops_a_call_during_which_other_threads_run():
+    # The call would take hours. The timer can only fire if the GIL is free.
+    script = f"""if True:
+        import os, threading, numpy, combdiff
+        function = combdiff.derive("(x::RV) -> sum((i, j, k), sin(x(i) * x(j) + x(k)^2))").bind()
+        x = numpy.zeros(40_000)
+        try:
+            threading.Timer(0.5, os.kill, [os.getpid(), {signal.SIGINT}]).start()
+            function(x)
+        except KeyboardInterrupt:
+            print("interrupted, then", function([0, 0]))
+    """
+    assert subprocess.check_output([sys.executable, "-c", script], text=True, timeout=120) == "interrupted, then 0.0\n"

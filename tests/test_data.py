@@ -1,0 +1,128 @@
+"""The command on files that NumPy itself writes."""
+
+import io
+import pickle
+import zipfile
+
+import numpy as np
+import pytest
+
+REAL = "(A::RM) -> A"
+COMPLEX = "(A::CM) -> A"
+MATRIX = np.array([[1, 0, 3], [4, 5, 100]])
+
+
+@pytest.fixture
+def evaluate(run):
+    def evaluate(program, *data):
+        run("eval", "-e", program, *data, "-o", "out.npz")
+        return np.load("out.npz")["result"]
+
+    return evaluate
+
+
+@pytest.mark.parametrize("order", ["<C", ">F"])
+@pytest.mark.parametrize("kind", "? i1 i2 i4 i8 u1 u2 u4 u8 f2 f4 f8 g c8 c16 G".split())
+def test_every_numeric_type(evaluate, kind, order):
+    dtype = np.dtype(kind).newbyteorder(order[0])
+    if dtype.char in "gG" and np.finfo(dtype).nmant not in (52, 63):
+        pytest.skip("this machine's long double is not x86's")
+    scale = {"i": -1, "f": -1 / 3, "c": 1 / 3 - 2j}.get(dtype.kind, 1)
+    array = np.asarray(MATRIX * scale, dtype, order[1])
+    np.save("A.npy", array)
+    np.testing.assert_array_equal(evaluate(COMPLEX, "A=A.npy"), array.astype(complex))
+
+
+def test_every_half_precision_number(evaluate):
+    array = np.arange(2**16, dtype=np.uint16).view(np.float16).reshape(256, 256)
+    np.save("A.npy", array)
+    with np.errstate(invalid="ignore"):
+        np.testing.assert_array_equal(evaluate(REAL, "A=A.npy"), array.astype(float))
+
+
+@pytest.mark.parametrize("save", [np.savez, np.savez_compressed])
+def test_an_archive_may_hold_other_things(evaluate, save):
+    save("in.npz", A=MATRIX, title="run 3", settings={"tolerance": 1e-8})
+    np.testing.assert_array_equal(evaluate(REAL, "in.npz"), MATRIX)
+
+
+@pytest.mark.parametrize("options", [{}, {"delimiter": ","}, {"delimiter": "\t", "header": "a b c", "footer": "end"}])
+@pytest.mark.parametrize("scale", [np.pi, 1e-9 - 1j / 3])
+def test_savetxt(evaluate, options, scale):
+    np.savetxt("A.txt", MATRIX * scale, **options)
+    np.testing.assert_array_equal(evaluate(COMPLEX, "A=A.txt"), MATRIX * scale)
+
+
+@pytest.mark.parametrize("text", ["1.5\n2\n3\n", "1.5,2,3\n", "x\n1,5\n2\n3\n"])
+def test_a_row_or_a_column_is_a_vector(evaluate, folder, text):
+    (folder / "x.csv").write_text(text)
+    assert evaluate("(x::RV) -> x", "x=x.csv").tolist() == [1.5, 2, 3]
+
+
+def test_values_on_the_command_line(evaluate):
+    assert evaluate("(z::C, a::R) -> a * z", "z=1-2im", "a=-1e1") == -10 + 20j
+    for written in "[1, 0, 3; 4, 5, 100]", "[1 0 3; 4 5 100]", "[[1,0,3], [4,5,100]]":
+        np.testing.assert_array_equal(evaluate(REAL, f"A={written}"), MATRIX)
+
+
+def test_which_source_wins(evaluate, run):
+    np.savez("n=1.npz", a=1, b=1, c=1)
+    np.savez("second.npz", b=20, c=20)
+    np.savez("unnamed.npz", 300, 4000)
+    program = "(a::R, b::R, c::R) -> a + b + c"
+    assert evaluate(program, "c=unnamed.npz:arr_0", "n=1.npz", "second.npz") == 321
+    assert "`b` of n=1.npz is replaced" in run("eval", "-e", program, "n=1.npz", "second.npz").stderr
+    assert "`arr_0`, `arr_1`" in run("eval", "-e", program, "c=unnamed.npz", status=1).stderr
+
+
+def saved(save, *arrays, **named):
+    file = io.BytesIO()
+    save(file, *arrays, **named)
+    return file.getvalue()
+
+
+def lying_archive():
+    header = {"descr": "<f8", "fortran_order": False, "shape": (10**7, 10**7)}
+    file = io.BytesIO()
+    with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("A.npy", saved(np.lib.format.write_array_header_1_0, header))
+    return file.getvalue()
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        (saved(np.save, MATRIX)[:-5], "truncated"),
+        (saved(np.savez, A=MATRIX)[:-30], "truncated"),
+        (saved(np.save, MATRIX) * 2, "one array to a file"),
+        (saved(np.savez, A=np.array([[1], [2, 3]], object)), "pickled"),
+        (pickle.dumps(MATRIX), "pickle"),
+        (lying_archive(), "does not fit in memory"),
+        (saved(np.save, MATRIX * 1j), "complex"),
+        (saved(np.save, np.ones((2, 2, 2))), "2×2×2"),
+        (b"", "empty"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_a_message_names_the_array_and_the_cause(run, folder, content, cause):
+    (folder / "data").write_bytes(content)
+    message = run("eval", "-e", REAL, "A=data", status=1).stderr
+    assert "`A`" in message and cause in message
+
+
+def test_a_missing_array(run):
+    np.savez("in.npz", a=MATRIX)
+    assert "no data for `A`; in.npz holds `a`" in run("eval", "-e", REAL, "in.npz", status=1).stderr
+
+
+def test_an_index_out_of_range(run):
+    program = "(label::((N,) -> N), x::RV) -> sum(s, x(label(s)))"
+    assert run("eval", "-e", program, "label=[1,3]", "x=[5,6,7]").stdout == "result = 12.0\n"
+    assert "label(1) = 0" in run("eval", "-e", program, "label=[0,2]", "x=[5,6,7]", status=1).stderr
+
+
+def test_a_nan_is_reported_with_its_likely_origin(run):
+    message = run("eval", "-e", "grad((x::RV) -> sum(x .^ 2))", "x=[1,nan,3]").stderr
+    assert "warning: `value` is NaN" in message
+    assert "warning: `grad_x` has NaN in 1 of 3 entries, first at (2)" in message
+    assert "note: `x` has NaN" in message

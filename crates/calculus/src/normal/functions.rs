@@ -22,7 +22,7 @@ impl Store {
                 vec![],
             ))
         };
-        match &constant.exact {
+        match constant.exact.as_deref() {
             Some((rational, turns)) => {
                 Polynomial::constant(rational.clone()).plus(named(&Constant::pi()).scaled(turns))
             }

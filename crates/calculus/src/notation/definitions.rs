@@ -224,7 +224,7 @@ impl Writer<'_> {
                 Operation::Input(variable)
                     if !inputs.contains(variable) && !formula.definitions.iter().any(|pair| pair.0 == *variable) =>
                 {
-                    drop(needed.insert(variable.clone()))
+                    needed.extend([variable.clone()])
                 }
                 Operation::Solution { unknown, batch, .. } => needed.retain(|symbol| {
                     !batch.iter().chain([unknown]).any(|&own| store[own].operation == Operation::Input(symbol.clone()))

@@ -35,7 +35,7 @@ pub fn derive(source: &str, options: Options) -> Result<Derivation> {
                 names.filter_map(|name| program.outputs.iter().find(|output| output.0 == name).cloned()).collect();
             pull_back(&mut program, &options.directions, |variable| format!("v_{variable}"));
         }
-        derive_program(program, options.steps)
+        derive_program(&program, options.steps)
     })
 }
 
@@ -76,8 +76,32 @@ pub(crate) fn pull_back(program: &mut Program, positions: &[usize], cotangent_na
     program.value = None;
 }
 
-pub(crate) fn derive_program(program: Program, with_steps: bool) -> Result<Derivation> {
+pub(crate) fn derive_program(program: &Program, with_steps: bool) -> Result<Derivation> {
+    let (mut derivation, domains) = derive_once(program, with_steps, false)?;
+    if !domains.is_empty()
+        && let Ok((expanded, _)) = derive_once(program, false, true)
+    {
+        let [kept, opened] = [&derivation, &expanded].map(|one| one.formula.length());
+        // On samples the chain rule holds only up to aliasing, so there it must gain much, and is for reading alone.
+        let is_sampled = domains.iter().any(language::Domain::is_periodic);
+        if opened * if is_sampled { 3 } else { 2 } < kept * 2 {
+            derivation.formula.reading = Some(expanded.formula.into());
+            derivation.notes.extend(is_sampled.then(|| {
+                "the formula uses the chain rule along a circle, which samples obey up to aliasing; evaluation does not".into()
+            }));
+        }
+    }
+    Ok(derivation)
+}
+
+/// With the domains on which a chain rule could be applied or not.
+fn derive_once(
+    program: &Program,
+    with_steps: bool,
+    applies_every_chain_rule: bool,
+) -> Result<(Derivation, Vec<language::Domain>)> {
     let mut normaliser = Normaliser::default();
+    normaliser.applies_every_chain_rule = applies_every_chain_rule;
     normaliser.store.assumptions = program.requirements.iter().map(|needed| needed.at_least_zero.clone()).collect();
     normaliser.steps.lines = with_steps.then(Vec::new);
     // Inputs come first among the nodes, so that factors are in the order of the parameters.
@@ -92,11 +116,11 @@ pub(crate) fn derive_program(program: Program, with_steps: bool) -> Result<Deriv
         .collect();
     let mut outputs = outputs.map_err(|error| error.or_at(program.span))?;
 
-    let Normaliser { mut store, mut steps, mut notes, .. } = normaliser;
+    let Normaliser { mut store, mut steps, mut notes, optional_chain_rules, .. } = normaliser;
     let values: Vec<Polynomial> = outputs.iter().map(|output| output.value.clone()).collect();
     let shortened = shorten(&mut store, &values, program.outputs.len() + program.opaque.len());
     outputs.iter_mut().zip(shortened).for_each(|(output, value)| output.value = value);
-    let mut value = program.value.and_then(|_| outputs.pop());
+    let mut value = program.value.as_ref().and_then(|_| outputs.pop());
     if let Some(value) = &mut value {
         let unfolded = &values[values.len() - 1];
         value.is_complex &= !store.is_real(unfolded);
@@ -111,21 +135,22 @@ pub(crate) fn derive_program(program: Program, with_steps: bool) -> Result<Deriv
     steps.record("simplify", |_| "sums meet deltas, and like terms merge under the declared symmetries".into());
     let formula = Formula {
         store,
+        reading: None,
         definitions: program
             .opaque
-            .into_iter()
-            .map(|pair| pair.0)
+            .iter()
+            .map(|pair| pair.0.clone())
             .zip(outputs.split_off(program.outputs.len()))
             .collect(),
-        inputs: program.inputs,
+        inputs: program.inputs.clone(),
         value,
         outputs,
-        declarations: program.declarations,
-        size_names: program.size_names,
-        domain_sizes: program.domain_sizes,
-        requirements: program.requirements,
+        declarations: program.declarations.clone(),
+        size_names: program.size_names.clone(),
+        domain_sizes: program.domain_sizes.clone(),
+        requirements: program.requirements.clone(),
     };
-    Ok(Derivation { formula, notes, steps: steps.lines.unwrap_or_default() })
+    Ok((Derivation { formula, notes, steps: steps.lines.unwrap_or_default() }, optional_chain_rules))
 }
 
 fn output(normaliser: &mut Normaliser, name: &str, term: &Term, is_function: bool) -> Result<Output> {

@@ -13,6 +13,8 @@ pub struct Formula {
     /// The objective, if the program's result is `grad(f)`. It is evaluated with the outputs, but not printed.
     pub value: Option<Output>,
     pub outputs: Vec<Output>,
+    /// An equal formula that is shorter to read, and is printed instead.
+    pub(crate) reading: Option<Box<Formula>>,
     /// The functions that the step-by-step style leaves opaque, with their definitions.
     pub(crate) definitions: Vec<(language::Variable, Output)>,
     /// The text of each `@space` and `@domain`.

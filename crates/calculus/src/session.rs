@@ -168,7 +168,9 @@ impl Session {
             whole.start,
         )?;
         for statement in statements.iter().filter(|statement| Some(statement.span) != result) {
-            before += &format!("{}\n", slice(statement.span));
+            let line = text[..statement.span.start].rsplit('\n').next().unwrap_or_default();
+            let indent = &line[..line.len() - line.trim_start().len()];
+            before += &format!("{}\n", slice(statement.span).replace(&format!("\n{indent}"), "\n"));
         }
         Ok(Value::Tuple(vec![
             if result.is_some() { Value::Program(staged) } else { Value::Text(before.trim_end().into()) },
@@ -204,7 +206,7 @@ impl Value {
         staged.is_decomposed = step == "decompose";
         match step {
             "latex" => {
-                return Ok(Value::Text(derive_program(staged.program()?, false)?.formula.latex(staged.notation)));
+                return Ok(Value::Text(derive_program(&staged.program()?, false)?.formula.latex(staged.notation)));
             }
             "vdiff" => (staged.reading.unit_cotangent, staged.is_derived) = (true, true),
             "redux" | "simplify" => staged.is_derived = true,
@@ -277,7 +279,7 @@ impl Staged {
         if !self.is_derived {
             return Ok(self.source.to_string());
         }
-        let derivation = derive_program(program, false)?;
+        let derivation = derive_program(&program, false)?;
         Ok(derivation
             .notes
             .iter()

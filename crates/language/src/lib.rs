@@ -24,5 +24,5 @@ pub use name::{Hint, Name};
 pub use number::Number;
 pub use primitive::{Parity, Primitive, Typing};
 pub use syntax::is_complete;
-pub use term::{Comparison, Derivative, Equation, MatrixFunction, Op, Sharing, Term, Variable};
+pub use term::{Binder, Comparison, Derivative, Equation, MatrixFunction, Op, Sharing, Term, Variable};
 pub use types::{Signature, Space, Symmetry, Type};

@@ -70,7 +70,7 @@ impl<'a> Decomposer<'a> {
             |from: usize| Combinator::B { f: Function::Primitive(term.clone()), g: arguments[from..].to_vec() };
         match term.op() {
             Op::Free(_) | Op::Define(..) => Combinator::I,
-            Op::Lambda(_) => {
+            Op::Lambda(..) => {
                 let (b, body) = term.open();
                 Combinator::C { b, body }
             }
@@ -81,7 +81,7 @@ impl<'a> Decomposer<'a> {
             }
             Op::Apply => match (arguments[0].op(), arguments[1..].iter().any(|argument| self.varies(argument))) {
                 // A defined function of a real argument that varies: its value there is a definition of its own.
-                (Op::Define(name, sharing), true) if matches!(arguments[0].arguments()[0].op(), Op::Lambda(_)) => {
+                (Op::Define(name, sharing), true) if matches!(arguments[0].arguments()[0].op(), Op::Lambda(..)) => {
                     let value = arguments[0].arguments()[0].apply(&arguments[1..]).define(&name.0, *sharing);
                     Combinator::B { f: Function::Multiply(Term::integer(1)), g: vec![value] }
                 }

@@ -119,7 +119,7 @@ impl Steps {
 
     pub(super) fn meet(&mut self, v: &Variable, value: &Term, body: &Term, k: &Term) {
         self.record("sum meets delta", |steps| {
-            format!("{} becomes the constant {value}\n    = {}", v.term(), steps.p(body, k))
+            format!("{} becomes {value}, held constant\n    = {}", v.term(), steps.p(body, k))
         });
     }
 

@@ -94,8 +94,10 @@ impl Store {
             if node.operation != Operation::Zero {
                 continue;
             }
-            let mut variables = delta.indices[0].parts().filter(|part| matches!(part, Part::Variable(_)));
-            let Some(last @ Part::Variable(variable)) = variables.by_ref().last() else { continue };
+            let rank = |part: &&Part| {
+                if let Part::Variable(variable) = part { Some((variable.is_local(), variable.id)) } else { None }
+            };
+            let Some(last @ Part::Variable(variable)) = delta.indices[0].parts().max_by_key(rank) else { continue };
             let Some(value) = delta.indices[0].solve_for(last) else { continue };
             let is_simpler = match as_variable(&value) {
                 Some(other) => other.domain == variable.domain,

@@ -5,6 +5,9 @@ use num_traits::One;
 
 use super::{Factor, Index, Monomial, NodeId, Operand, Operation, Part, Polynomial, Store, Substitution, Variable};
 
+/// A longer sum stays under one `deriv`.
+const MOST_TERMS_APART: usize = 8;
+
 impl Store {
     /// Whether it is Dirac's delta, or a derivative of it.
     pub fn is_singular(&self, factor: &Factor) -> bool {
@@ -24,7 +27,8 @@ impl Store {
             let (varying, constant): (Vec<Factor>, Vec<Factor>) = opened.into_iter().partition(is_varying);
             let slope = match &varying[..] {
                 [] => continue,
-                [only] if is_direct(only, along) => self.chain(only, along).summed_over(&[]),
+                [only] if let Some(body) = self.open_bracket(only) => self.deriv(&body, along),
+                [only] if is_direct(only, along) => self.chain(only, along),
                 _ => {
                     let is_inner = |variable: &&Variable| !constant.iter().any(|factor| factor.mentions(variable));
                     let inner: Vec<Variable> = summed.iter().filter(is_inner).cloned().collect();
@@ -40,6 +44,14 @@ impl Store {
             result = result.plus(slope.times(&rest).summed_over(&summed));
         }
         result
+    }
+
+    /// What an unnamed sum stands for, if linearity takes a derivative further into it.
+    fn open_bracket(&self, factor: &Factor) -> Option<Polynomial> {
+        let node = &self[factor.node];
+        let body = node.body().filter(|_| factor.exponent.is_one() && !node.is_defined())?;
+        let alone = Monomial { factors: vec![factor.clone()], summed: Vec::new() };
+        (body.terms.len() <= MOST_TERMS_APART).then(|| self.expand(&alone, 0, body))
     }
 
     /// The factor as a node whose indices are its variables.

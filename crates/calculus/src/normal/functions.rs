@@ -54,7 +54,7 @@ impl Store {
         })
     }
 
-    fn constant_node(&self, id: NodeId) -> Option<f64> {
+    pub(crate) fn constant_node(&self, id: NodeId) -> Option<f64> {
         if let Operation::Constant(constant) = &self[id].operation {
             return Some(constant.value());
         }
@@ -162,20 +162,34 @@ impl Store {
         arguments: &[Operand],
         own: &[Variable],
     ) -> Polynomial {
+        let (mut arguments, mut outside) = (arguments.to_vec(), Polynomial::one());
+        // A pullback and a pushforward are linear in their last argument, over the reals.
+        let is_linear = derivatives.last().is_some_and(|(derivative, _)| *derivative != Derivative::Gradient);
+        if is_linear && let Some(Operand { locals, value }) = arguments.last_mut() {
+            *value = self.collect(value);
+            if let [(_, monomial)] = &mut value.terms[..] {
+                let is_weight = |factor: &mut Factor| {
+                    self[factor.node].is_real()
+                        && !factor.variables().iter().any(|v| v.is_summed() || locals.contains(v))
+                };
+                let has_guard = monomial
+                    .factors
+                    .iter()
+                    .any(|f| self[f.node].is_guard() && self[f.node].operation != Operation::Zero);
+                outside.terms[0].1.factors =
+                    if has_guard { Vec::new() } else { monomial.factors.extract_if(.., is_weight).collect() };
+            }
+        }
         let mut operands: Vec<Operand> = arguments.iter().map(|operand| self.flattened_operand(operand)).collect();
-        let mut scale = Number::one();
-        if derivatives.last().is_some_and(|(derivative, _)| *derivative != Derivative::Gradient)
-            && let Some(direction) = operands.last_mut()
-        {
-            // It is linear in its last argument, over the reals.
+        if is_linear && let Some(direction) = operands.last_mut() {
             let Some((coefficient, _)) = direction.value.terms.first() else { return Polynomial::default() };
             if let Some(inverse) = coefficient.inverse().filter(Number::is_real) {
-                scale = coefficient.clone();
+                outside = outside.scaled(coefficient);
                 direction.value = direction.value.scaled(&inverse);
             }
         }
         let operation = Operation::Call { function: function.clone(), derivatives: derivatives.to_vec() };
-        self.lift(operation, operands, own).scaled(&scale)
+        self.lift(operation, operands, own).times(&outside)
     }
 
     /// The entry at `indices`, which are the variables that the batch's symbols stand for, and then the unknown's indices.

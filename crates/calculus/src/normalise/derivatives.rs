@@ -6,7 +6,7 @@ use combdiff_language::{Diagnostic, Domain, Equation, Number, Op, Primitive, Res
 use super::reify::{Scope, enter};
 use super::{Normaliser, Tensor};
 use crate::combinators;
-use crate::normal::{Factor, Monomial, Operation, Part, Polynomial, Variable};
+use crate::normal::{Factor, Monomial, NodeId, Operation, Part, Polynomial, Variable};
 
 /// Of a gradient that is averaged over its variable's symmetries.
 const MOST_PROJECTED_TERMS: usize = 20_000;
@@ -113,21 +113,32 @@ impl Normaliser {
             self.note("integration by parts over the whole line relies on the functions vanishing at infinity");
         }
         let ends = self.store.boundary_terms(&value, &axes[axis]);
-        Ok(Tensor { value: self.slope(&value, &axes[axis])?.negated().plus(ends), axes })
+        Ok(Tensor { value: self.slope(&value, &axes[axis], true)?.negated().plus(ends), axes })
     }
 
     pub(super) fn deriv(&mut self, function: &Term, axis: usize) -> Result<Tensor> {
         let Tensor { axes, value } = self.tensor(function)?;
         let value = self.store.collect(&value);
-        Ok(Tensor { value: self.slope(&value, &axes[axis])?, axes })
+        Ok(Tensor { value: self.slope(&value, &axes[axis], false)?, axes })
     }
 
-    /// The derivative along a free variable. On a circle a composite stays under `deriv`, since that is the exact
-    /// gradient of the sampled functional. Elsewhere the chain rule is applied where that leads anywhere.
-    fn slope(&mut self, value: &Polynomial, along: &Variable) -> Result<Polynomial> {
-        let is_expanded = |monomial: &Monomial| !along.domain.is_periodic() && self.is_elementary(monomial, along);
-        let (expanded, kept): (Vec<_>, Vec<_>) = value.terms.iter().cloned().partition(|term| is_expanded(&term.1));
-        let (expanded, kept) = (Polynomial { terms: expanded }, Polynomial { terms: kept });
+    /// The derivative along a free variable. A composite of an input function stays under `deriv` on a circle, where
+    /// that is the exact gradient of the sampled functional, and after integration by parts, where it mostly reads best.
+    fn slope(&mut self, value: &Polynomial, along: &Variable, is_by_parts: bool) -> Result<Polynomial> {
+        let (mut expanded, mut kept) = (Polynomial::default(), Polynomial::default());
+        for term in &value.terms {
+            let whole = Polynomial { terms: vec![term.clone()] };
+            let is_function = |id: &NodeId| matches!(&self.store[*id].operation, Operation::Input(f) if f.ty().domains().contains(&along.domain) || f.ty().axes().is_some_and(|axes| axes.contains(&Domain::Line)));
+            let is_optional =
+                along.domain.is_periodic() || (is_by_parts && self.store.reachable([&whole]).iter().any(is_function));
+            let is_elementary = self.is_elementary(&term.1, along);
+            if is_elementary && is_optional {
+                self.optional_chain_rules.push(along.domain.clone());
+            }
+            if is_elementary && (self.applies_every_chain_rule || !is_optional) { &mut expanded } else { &mut kept }
+                .terms
+                .push(term.clone());
+        }
         let mut result = self.store.deriv(&kept, along);
         if expanded.is_zero() {
             return Ok(result);

@@ -26,6 +26,10 @@ pub(crate) struct Normaliser {
     pub store: Store,
     pub steps: Steps,
     pub notes: Vec<String>,
+    /// Whether `deriv` of a composite is multiplied out where it need not be.
+    pub applies_every_chain_rule: bool,
+    /// The domains on which that would make a difference.
+    pub optional_chain_rules: Vec<language::Domain>,
     /// The variables of sums and of tensors' axes. Any other variable is an input.
     indices: FxHashMap<language::Variable, Variable>,
     tensors: FxHashMap<Term, Tensor>,
@@ -205,7 +209,7 @@ impl Normaliser {
 
     fn call(&mut self, term: &Term) -> Result<Tensor> {
         let (mut function, arguments) = (self.unwrapped(&term.arguments()[0])?, &term.arguments()[1..]);
-        if let Op::Lambda(_) = function.op() {
+        if let Op::Lambda(..) = function.op() {
             return self.tensor(&function.apply(arguments));
         }
         let mut derivatives = Vec::new();
@@ -236,7 +240,7 @@ fn known_derivative(
     arguments: &[Term],
 ) -> Result<Term> {
     let Some((&(derivative, position), earlier)) = derivatives.split_last() else {
-        if let Op::Lambda(_) = function.op() {
+        if let Op::Lambda(..) = function.op() {
             return Ok(function.apply(arguments));
         }
         return Err(Diagnostic::unplaced("an unknown function gives another unknown function")

@@ -1,11 +1,13 @@
 //! Operations on whole tensors: matrix functions, products, solutions, unknown functions and derivatives.
 
-use combdiff_language::{self as language, Derivative, Domain, Equation, Type};
+use combdiff_language::{self as language, Derivative, Domain, Equation, Number, Type};
+use num_traits::One;
 
 use super::Writer;
 use super::expression::{Annotation, Binder, Expression};
 use super::indices::applied;
-use crate::normal::{Factor, Index, NodeId, Operand, Operation, Part, Substitution, call_type};
+use super::network::identity;
+use crate::normal::{Factor, Index, NodeId, Operand, Operation, Part, Polynomial, Substitution, Variable, call_type};
 
 impl Writer<'_> {
     /// An entry of an input or of a definition.
@@ -19,7 +21,7 @@ impl Writer<'_> {
         let ty = match &node.operation {
             Operation::Input(variable) => Some(variable.ty().clone()),
             Operation::Call { function, derivatives }
-                if count < node.axes.len() || !self.layout.named.contains_key(&factor.node) =>
+                if !self.layout.named.contains_key(&factor.node) && !self.is_jacobian(factor.node) =>
             {
                 call_type(function.ty(), derivatives).signature().map(|signature| signature.result.clone())
             }
@@ -41,10 +43,53 @@ impl Writer<'_> {
         if is_real { self.as_real(&operand.value, written) } else { written }
     }
 
+    /// Whether the node is the pullback of an unknown function applied to each unit vector.
+    fn is_jacobian(&self, id: NodeId) -> bool {
+        let node = &self.store[id];
+        let (Operation::Call { derivatives, .. }, Some((unit, point))) = (&node.operation, node.operands.split_last())
+        else {
+            return false;
+        };
+        let is_identity = |(scale, delta): (&Number, &Factor)| scale.is_one() && identity(self.store, delta).is_some();
+        matches!(derivatives[..], [(Derivative::Pullback, _)])
+            && (node.axes.len(), node.own_axes(), unit.locals.len()) == (2, 1, 1)
+            && unit.value.as_factor().is_some_and(is_identity)
+            && point
+                .iter()
+                .all(|operand| operand.value.free_variables().iter().all(|variable| operand.locals.contains(variable)))
+            && matches!(&node.operation, Operation::Call { function, .. } if node.is_real() && !function.ty().is_complex())
+    }
+
+    /// How many of the node's last axes are those of the tensor that its operation is written as.
+    pub(super) fn written_axes(&self, id: NodeId) -> usize {
+        self.store[id].own_axes() + usize::from(self.is_jacobian(id))
+    }
+
+    /// `r(t)` for `i -> r(t)(i)`.
+    pub(super) fn section(&mut self, value: &Polynomial, axes: &[Variable]) -> Option<Expression> {
+        let (_, factor) =
+            value.as_factor().filter(|(scale, f)| scale.is_one() && f.exponent.is_one() && !f.conjugate)?;
+        let Operation::Input(input) = &self.store[factor.node].operation else { return None };
+        let (outer, inner) = factor.indices.split_at(input.ty().signature()?.parameters.len());
+        let is_rest = |axis: &Variable| !outer.iter().any(|index| axis.occurs_in(index));
+        let domains: Vec<Domain> = axes.iter().map(|axis| axis.domain.clone()).collect();
+        let rest = &input.ty().signature()?.result;
+        if inner != Variable::indices(axes)
+            || !axes.iter().all(is_rest)
+            || rest.signature()?.parameters.len() != axes.len()
+            || rest.axes()? != domains
+        {
+            return None;
+        }
+        let name = Expression::Name(self.names.symbol(input));
+        self.note_placements(factor.node, &self.store[factor.node].axes, outer);
+        Some(name.call(outer.iter().map(|index| self.index(index)).collect()))
+    }
+
     /// The operation at the factor's leading indices, and how many indices are left for its result.
     pub(super) fn operation(&mut self, factor: &Factor) -> (Expression, usize) {
         let node = &self.store[factor.node];
-        let own = node.own_axes();
+        let own = self.written_axes(factor.node);
         let batch = node.axes.len() - own;
         let at = Substitution::new(&node.axes[..batch], &factor.indices);
         let written = match &node.operation {
@@ -61,13 +106,15 @@ impl Writer<'_> {
             Operation::Call { function, derivatives } => {
                 let types =
                     call_type(function.ty(), derivatives).signature().map_or(Vec::new(), |s| s.parameters.clone());
-                let arguments = node
-                    .operands
-                    .iter()
-                    .zip(&types)
-                    .map(|(operand, ty)| self.operand(operand, &at, !ty.is_complex()))
-                    .collect();
-                self.call(function, derivatives, arguments)
+                let is_jacobian = self.is_jacobian(factor.node);
+                let operands = node.operands[..node.operands.len() - usize::from(is_jacobian)].iter().zip(&types);
+                let arguments = operands.map(|(operand, ty)| self.operand(operand, &at, !ty.is_complex())).collect();
+                match derivatives[..] {
+                    [(_, position)] if is_jacobian => {
+                        self.partial("jacobian", function, &[], position, arguments, None)
+                    }
+                    _ => self.call(function, derivatives, arguments),
+                }
             }
             Operation::Solution { equation, unknown, batch } => self.solution(*equation, *unknown, batch, factor, &at),
             _ => {
@@ -116,25 +163,42 @@ impl Writer<'_> {
         };
         let types =
             call_type(function.ty(), earlier).signature().map_or(Vec::new(), |signature| signature.parameters.clone());
-        let operator = self.names.builtin(["grad", "pullback", "pushforward"][derivative as usize]);
-        let is_simple = types.len() == 1 && earlier.iter().all(|step| step.0 == Derivative::Gradient);
-        if is_simple || (earlier.is_empty() && derivative != Derivative::Pushforward) {
-            let name = Expression::Name(self.names.symbol(function));
-            let inner = earlier.iter().fold(name, |inner, _| self.names.builtin("grad").call(vec![inner]));
-            let all = operator.call(vec![inner]).call(arguments);
-            return if types.len() == 1 { all } else { Expression::Element(all.into(), position + 1) };
+        let operator = ["grad", "pullback", "pushforward"][derivative as usize];
+        if types.len() > 1 && earlier.is_empty() && derivative != Derivative::Pushforward {
+            let all =
+                self.names.builtin(operator).call(vec![Expression::Name(self.names.symbol(function))]).call(arguments);
+            return Expression::Element(all.into(), position + 1);
         }
-        // Otherwise a lambda of the one parameter holds the others fixed.
         let last = (derivative != Derivative::Gradient).then(|| arguments.pop()).flatten();
-        let name = self.names.invent("yzuvwx");
-        let point = std::mem::replace(&mut arguments[position], Expression::Name(name.clone()));
-        let binder = Binder {
-            name,
-            annotation: Annotation::Type(self.type_text(&types[position], false)),
-            is_continuous: false,
+        self.partial(operator, function, earlier, position, arguments, last)
+    }
+
+    /// `operator(f)(x, last)`, where `f` is the function as one of its parameter at `position` alone.
+    fn partial(
+        &mut self,
+        operator: &str,
+        function: &language::Variable,
+        earlier: &[(Derivative, usize)],
+        position: usize,
+        mut arguments: Vec<Expression>,
+        last: Option<Expression>,
+    ) -> Expression {
+        let types =
+            call_type(function.ty(), earlier).signature().map_or(Vec::new(), |signature| signature.parameters.clone());
+        let (inner, point) = if types.len() == 1 {
+            let name = Expression::Name(self.names.symbol(function));
+            (earlier.iter().fold(name, |inner, _| self.names.builtin("grad").call(vec![inner])), arguments.remove(0))
+        } else {
+            let name = self.names.invent("yzuvwx");
+            let point = std::mem::replace(&mut arguments[position], Expression::Name(name.clone()));
+            let binder = Binder {
+                name,
+                annotation: Annotation::Type(self.type_text(&types[position], false)),
+                is_continuous: false,
+            };
+            (Expression::lambda(vec![binder], self.call(function, earlier, arguments)), point)
         };
-        let inner = Expression::lambda(vec![binder], self.call(function, earlier, arguments));
-        operator.call(vec![inner]).call([point].into_iter().chain(last).collect())
+        self.names.builtin(operator).call(vec![inner]).call([point].into_iter().chain(last).collect())
     }
 
     /// The unknown function of real numbers that a node is a derivative of, if it is called at computed points.
@@ -163,11 +227,42 @@ impl Writer<'_> {
             return self.call(&function, &derivatives, arguments);
         }
         let node = &self.store[factor.node];
-        let mut written = self.tensor(&node.operands[0].value, &node.axes);
-        for (axis, _) in orders.iter().enumerate().flat_map(|(axis, &order)| (0..order).map(move |step| (axis, step))) {
-            let which = (node.axes.len() > 1).then(|| Expression::integer(axis as i64 + 1));
+        let base = &self.store[node.children().next().expect("a derivative is of a node")];
+        let curried = match &base.operation {
+            Operation::Input(input) => input.ty().signature().map(|outer| (input, outer.parameters.len())),
+            _ => None,
+        };
+        let curried = curried.filter(|(_, outer)| orders[*outer..].iter().all(|&order| order == 0));
+        let (mut written, at) = match curried {
+            Some((input, _)) => (Expression::Name(self.names.symbol(input)), factor.clone()),
+            None if base.is_dirac() => self.dirac_around(factor),
+            None => (self.tensor(&node.operands[0].value, &node.axes), factor.clone()),
+        };
+        for axis in orders.iter().enumerate().flat_map(|(axis, &order)| (0..order).map(move |_| axis)) {
+            let which =
+                (curried.map_or(node.axes.len(), |(_, outer)| outer) > 1).then(|| Expression::integer(axis as i64 + 1));
             written = self.names.builtin("deriv").call([written].into_iter().chain(which).collect());
         }
-        self.entry(written, factor.node, &factor.indices)
+        match (curried, node.children().next()) {
+            (Some(_), Some(input)) => self.named_entry(written, &Factor { node: input, ..at }),
+            _ => self.entry(written, at.node, &at.indices),
+        }
+    }
+
+    /// `s -> δ(s, b)` and `t` for `δ(t - b)`, since `t - b` need not be a point of an interval.
+    fn dirac_around(&mut self, factor: &Factor) -> (Expression, Factor) {
+        let (axis, index) = (&self.store[factor.node].axes[0], &factor.indices[0]);
+        let own = index
+            .terms()
+            .iter()
+            .find(|(part, count)| *count == 1 && matches!(part, Part::Variable(v) if v.domain == axis.domain));
+        let point = own.map_or(index.clone(), |(part, _)| Index::of(part.clone()));
+        let domain = if own.is_some() || axis.domain.is_periodic() { axis.domain.clone() } else { Domain::Line };
+        let s = self.names.fresh_like(&[Variable { domain, hint: "s".into(), id: 0 }]);
+        let (binders, body) = self.bind(&s, true, |this| {
+            let arguments = vec![this.index(&s[0].index()), this.index(&point.minus(index)), Expression::integer(1)];
+            this.names.builtin("delta").call(arguments)
+        });
+        (Expression::lambda(binders, body), Factor { indices: vec![point], ..factor.clone() })
     }
 }

@@ -8,6 +8,7 @@ use num_traits::One;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::expression::{Annotation, Binder, Expression};
+use super::text::{text, words};
 use super::{Notation, Writer, network};
 use crate::Output;
 use crate::normal::{
@@ -60,13 +61,12 @@ impl Writer<'_> {
         let mut results: Vec<Expression> = formula.outputs.iter().map(|output| self.output(output)).collect();
         let is_tuple = results.len() > 1 || formula.outputs[0].name == "result_1";
         // A function is defined before its uses, but after the names that it reads.
-        let is_read = |name: &String| {
-            functions.iter().any(|(_, body)| {
-                super::text::text(body).split(|c: char| !c.is_alphanumeric() && c != '_').any(|word| word == name)
-            })
-        };
+        let is_read = |name: &String| functions.iter().any(|(_, body)| words(&text(body)).any(|word| word == name));
         let at = definitions.iter().rposition(|(name, _)| is_read(name)).map_or(0, |last| last + 1);
         definitions.splice(at..at, functions);
+        if !is_tuple && definitions.last().is_some_and(|last| results[0] == Expression::Name(last.0.clone())) {
+            results = Vec::from_iter(definitions.pop().map(|last| last.1));
+        }
         self.header(Expression::block(
             definitions,
             if is_tuple { Expression::Tuple(results) } else { results.remove(0) },
@@ -153,6 +153,7 @@ impl Writer<'_> {
             self.whole_node(factor)
                 .filter(|_| self.store[factor.node].axes.iter().zip(axes).all(|(a, b)| a.domain == b.domain))
         });
+        let plain = plain.or_else(|| self.section(value, axes));
         let fresh = self.names.fresh_like(axes);
         let moved = value.substitute(&Substitution::renaming(axes, &fresh));
         let in_matrices = || {
@@ -258,10 +259,12 @@ impl Writer<'_> {
         for id in chosen {
             let name = match usable_name(&store[id], &mentions[&id]) {
                 Some((text, exponent)) => (self.names.claim(text), exponent),
-                None => (
-                    self.names.invent(["csth", "uvwyz", "MGKBE", "ETS"][store[id].axes.len().min(3)]),
-                    Rational64::one(),
-                ),
+                None => {
+                    // A length is named, and not its square.
+                    let is_root = mentions[&id].exponents.iter().all(|exponent| *exponent.denom() == 2);
+                    let letters = ["csth", "uvwyz", "MGKBE", "ETS"][store[id].axes.len().min(3)];
+                    (self.names.invent(letters), Rational64::new(1, if is_root { 2 } else { 1 }))
+                }
             };
             self.layout.named.insert(id, name);
         }
@@ -270,7 +273,11 @@ impl Writer<'_> {
     fn deserves_a_name(&self, id: NodeId, mentions: &Mentions, length: usize) -> bool {
         let (node, count) = (&self.store[id], mentions.exponents.len());
         let has_name = usable_name(node, mentions).is_some();
-        if node.operands.is_empty() || node.is_guard() || node.operation == Operation::Coincide {
+        if node.operands.is_empty()
+            || node.is_guard()
+            || node.operation == Operation::Coincide
+            || (!node.is_defined() && length <= 3 && self.store.constant_node(id).is_some())
+        {
             return false;
         }
         if matches!(node.operation, Operation::Solution { .. })
@@ -288,12 +295,16 @@ impl Writer<'_> {
                 operand.value.free_variables().is_empty()
                     || network::fits_matrices(self.store, &operand.value, &node.axes)
             }),
-            _ => node.own_axes() < node.axes.len(),
+            _ => self.written_axes(id) < node.axes.len(),
         };
         let has_contraction =
             || node.operands.iter().flat_map(|operand| &operand.value.terms).any(|term| !term.1.summed.is_empty());
-        let frees_a_matrix =
-            mentions.is_in_a_matrix && !node.axes.is_empty() && needs_indices() && (has_contraction() || length > 4);
+        let frees_a_matrix = mentions.is_in_a_matrix
+            && !node.axes.is_empty()
+            && needs_indices()
+            && (has_contraction()
+                || length > 4
+                || (node.axes.len() == 2 && node.body().is_some_and(|body| body.terms.len() > 1)));
         !is_early && !is_deriv && (frees_a_matrix || (count - 1) * length > count || (count > 1 && has_contraction()))
     }
 
@@ -303,7 +314,7 @@ impl Writer<'_> {
         let is_distinct = factor.indices.iter().all(|index| as_variable(index).is_some());
         let is_operation =
             matches!(node.operation, Operation::Matrix(_) | Operation::Call { .. } | Operation::Solution { .. });
-        let is_written_whole = is_operation && is_distinct && node.own_axes() == node.axes.len();
+        let is_written_whole = is_operation && is_distinct && self.written_axes(factor.node) == node.axes.len();
         let (name, exponent) = self
             .name_of(factor.node)
             .or_else(|| is_written_whole.then(|| (self.operation(factor).0, Rational64::one())))?;

@@ -1,6 +1,6 @@
 //! A formula as it is read: the tree that text, LaTeX and JSON are printed from.
 
-use combdiff_language::Number;
+use combdiff_language::{Number, limits};
 use num_rational::Rational64;
 use num_traits::One;
 
@@ -144,6 +144,20 @@ impl Expression {
         }
     }
 
+    /// A product of matrices, with three or more equal neighbours as a power.
+    pub fn with_powers(self) -> Expression {
+        let Expression::Chain(first, rest) = &self else { return self };
+        if rest.iter().any(|link| link.0 != "*") {
+            return self;
+        }
+        let factors: Vec<&Expression> = [&**first].into_iter().chain(rest.iter().map(|link| &link.1)).collect();
+        let runs = factors.chunk_by(|a, b| a == b).flat_map(|run| match run.len() as i64 {
+            count @ 3..=limits::MATRIX_POWER => vec![run[0].clone().then("^", Expression::integer(count))],
+            _ => run.iter().copied().cloned().collect(),
+        });
+        runs.reduce(|product, next| product.then("*", next)).unwrap_or(self.clone())
+    }
+
     /// `condition ? self : 0`
     pub fn when(self, condition: Expression) -> Expression {
         match self {
@@ -163,7 +177,9 @@ impl Expression {
 
     /// With a term that is added first, if there is one. `operators` adds and subtracts.
     pub fn sum(mut terms: Vec<Signed>, operators: [&'static str; 2]) -> Expression {
-        if let Some(first) = terms.iter().position(|term| !term.0) {
+        if let Some(first) =
+            terms.iter().position(|term| !term.0 && !matches!(&term.1, Expression::Call(f, _) if f.is_builtin("delta")))
+        {
             terms[..=first].rotate_right(1);
         }
         let mut terms = terms.into_iter();

@@ -6,7 +6,7 @@ use num_traits::{One, Signed as _, Zero};
 
 use super::expression::{Expression, Fraction, Mark, Signed};
 use super::{Notation, Writer};
-use crate::normal::{Factor, Index, Monomial, Operation, Part, Polynomial, Substitution, Variable, content};
+use crate::normal::{Factor, Index, Monomial, Operand, Operation, Part, Polynomial, Substitution, Variable, content};
 
 /// A factor, or a pair `z * z'`.
 pub(super) struct Written {
@@ -199,20 +199,22 @@ impl Writer<'_> {
     /// Numbers come first, then entries, then brackets.
     pub(super) fn fraction(&mut self, factors: &[Factor]) -> Fraction {
         let mut written = pair_conjugates(factors);
-        written.sort_by_key(|Written { factor, .. }| {
+        written.sort_by_cached_key(|Written { factor, .. }| {
             let is_plain = self.store[factor.node].operands.is_empty() || self.layout.named.contains_key(&factor.node);
-            (!is_plain, !factor.indices.is_empty(), factor.node, !factor.conjugate)
+            let depths: Vec<usize> = factor.variables().iter().map(|variable| self.names.index(variable).0).collect();
+            (!is_plain, !factor.indices.is_empty(), factor.node, depths, !factor.conjugate)
         });
         let mut fraction = Fraction::default();
         for Written { factor, is_abs2 } in written {
             let factor = if is_abs2 { factor } else { self.clearest(&factor) };
-            let (mut base, exponent) = self.base(&factor);
+            let is_absorbed = self.absorbs_conjugate(&factor);
+            let (mut base, exponent) = self.base(&Factor { conjugate: is_absorbed, ..factor.clone() });
             if is_abs2 {
                 base = self.names.builtin("abs2").call(vec![base]);
             }
             // A conjugate goes outside a root, whose branch cut it would otherwise cross.
             let conjugated = |value: Expression, now: bool| {
-                if factor.conjugate && now { value.adjoint(Mark::Conjugate) } else { value }
+                if factor.conjugate && !is_absorbed && now { value.adjoint(Mark::Conjugate) } else { value }
             };
             let power =
                 conjugated(base, exponent.is_integer()).power(exponent.abs(), self.names.builtin("sqrt"), false);
@@ -241,18 +243,41 @@ impl Writer<'_> {
         forms.min().map_or_else(|| factor.clone(), |(_, form)| form)
     }
 
+    /// Whether the factor's conjugate is best written inside it, where it cancels or only changes a sign.
+    pub(super) fn absorbs_conjugate(&self, factor: &Factor) -> bool {
+        let node = &self.store[factor.node];
+        let commutes = node.body().is_some()
+            || matches!(node.operation, Operation::Scalar(primitive) if primitive.entry().commutes_with_conj);
+        let inner = node
+            .operands
+            .iter()
+            .flat_map(|operand| operand.value.factors())
+            .filter(|inner| !self.store[inner.node].is_real());
+        let is_no_longer = || inner.map(|inner| if inner.conjugate { -1 } else { 1 }).sum::<i32>() <= 0;
+        factor.conjugate
+            && factor.exponent.is_integer()
+            && commutes
+            && !self.layout.named.contains_key(&factor.node)
+            && is_no_longer()
+    }
+
+    /// An operand of the factor's node at the factor's indices, conjugated if the factor is.
+    pub(super) fn operand_at(&self, factor: &Factor, operand: &Operand) -> Polynomial {
+        let value = operand.value.substitute(&Substitution::new(&self.store[factor.node].axes, &factor.indices));
+        if factor.conjugate { self.store.conjugate(&value) } else { value }
+    }
+
     /// What is raised to a power, and that power.
     fn base(&mut self, factor: &Factor) -> (Expression, Rational64) {
         let node = &self.store[factor.node];
         if let Some((name, exponent)) = self.name_of(factor.node) {
             return (self.named_entry(name, factor), factor.exponent / exponent);
         }
-        let at = Substitution::new(&node.axes, &factor.indices);
         let written = match &node.operation {
-            Operation::Sum => self.index_form(&node.operands[0].value.substitute(&at)),
+            Operation::Sum => self.index_form(&self.operand_at(factor, &node.operands[0])),
             Operation::Scalar(primitive) => {
                 let arguments = node.operands.iter().map(|operand| {
-                    let written = self.index_form(&operand.value.substitute(&at));
+                    let written = self.index_form(&self.operand_at(factor, operand));
                     if primitive.entry().typing == Typing::RealOnly {
                         self.as_real(&operand.value, written)
                     } else {

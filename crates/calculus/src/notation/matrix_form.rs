@@ -129,13 +129,7 @@ impl Writer<'_> {
         }
         let (exponent, plain) =
             (factor.exponent.abs() / unit, Factor { conjugate: false, exponent: unit, ..factor.clone() });
-        let is_bracket = self.store[factor.node].body().is_some() && self.name_of(factor.node).is_none();
-        if is_bracket
-            && factor.conjugate
-            && exponent.is_one()
-            && self.store[factor.node].operands[0].value.factors().any(|inner| inner.conjugate)
-        {
-            // The conjugate cancels against those inside.
+        if exponent.is_one() && self.absorbs_conjugate(factor) {
             return Some(reading.atom(self.pointwise(factor, axes)?, false));
         }
         let power = if exponent.is_one() && !is_abs2 {
@@ -193,11 +187,9 @@ impl Writer<'_> {
     /// A bracket or a scalar function, written out.
     fn pointwise(&mut self, factor: &Factor, axes: &[Variable]) -> Option<Expression> {
         let node = &self.store[factor.node];
-        let at = Substitution::new(&node.axes, &factor.indices);
         let mut arguments = Vec::new();
         for operand in &node.operands {
-            let value = operand.value.substitute(&at);
-            let value = if factor.conjugate { self.store.conjugate(&value) } else { value };
+            let value = self.operand_at(factor, operand);
             let written = if value.free_variables().is_empty() {
                 self.index_form(&value)
             } else {

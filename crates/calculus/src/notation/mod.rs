@@ -57,7 +57,15 @@ impl Formula {
         on_deep_stack(|| json::json(self, &self.expression(notation)))
     }
 
+    /// The names and numbers in its text.
+    pub(crate) fn length(&self) -> usize {
+        text::words(&text::text(&self.expression(Notation::Auto))).count()
+    }
+
     fn expression(&self, notation: Notation) -> Expression {
+        if let Some(reading) = &self.reading {
+            return reading.expression(notation);
+        }
         let (layout, names, placements) = (Layout::default(), Names::new(self), FxHashMap::default());
         Writer { formula: self, store: &self.store, notation, layout, names, placements }.program()
     }

@@ -50,6 +50,21 @@ fn leaf(store: &Store, written: Written) -> Option<Piece> {
 
 /// The network over `free` as one piece, or as the piece whose entries are all added if there are no free indices.
 pub(super) fn reduce(store: &Store, factors: &[Factor], summed: &[Variable], free: &[Variable]) -> Option<Piece> {
+    contract(store, factors, summed, free).filter(is_writable)
+}
+
+/// The language has no identity matrix but as `diagm` of a vector.
+fn is_writable(piece: &Piece) -> bool {
+    match &piece.form {
+        Form::Leaf(_) => true,
+        Form::Identity => false,
+        Form::Entrywise(parts) => parts.iter().all(is_writable),
+        Form::Scaled(pair) if matches!(pair[0].form, Form::Identity) => is_writable(&pair[1]),
+        Form::Product(pair, _) | Form::Scaled(pair) | Form::Outer(pair) => pair.iter().all(is_writable),
+    }
+}
+
+fn contract(store: &Store, factors: &[Factor], summed: &[Variable], free: &[Variable]) -> Option<Piece> {
     let mut pieces: Vec<Piece> =
         pair_conjugates(factors).into_iter().map(|written| leaf(store, written)).collect::<Option<_>>()?;
     let mut variables = pieces.iter().flat_map(|piece| &piece.variables);

@@ -13,7 +13,7 @@ use super::expression::{Expression, Mark};
 use super::names::Names;
 
 const MOST_NODES: usize = 2_000;
-const MOST_ROUNDS: usize = 8;
+const MOST_ROUNDS: usize = 32;
 
 define_language! {
     pub(super) enum Matrices {
@@ -130,7 +130,7 @@ impl Reading {
         }
         self.graph.rebuild();
         let (_, best) = Extractor::new(&self.graph, Length).find_best(root);
-        self.written(&best, best.root(), names).0
+        self.written(&best, best.root(), names).0.with_powers()
     }
 
     /// The expression, and whether it is real.
@@ -138,6 +138,9 @@ impl Reading {
         let (mut parts, real): (Vec<Expression>, Vec<bool>) =
             tree[at].children().iter().map(|&child| self.written(tree, child, names)).unzip();
         let is_real = real.iter().all(|&is_real| is_real);
+        if !matches!(tree[at], Matrices::Times(_) | Matrices::Act(_)) {
+            parts = parts.into_iter().map(Expression::with_powers).collect();
+        }
         let written = match &tree[at] {
             Matrices::Atom(position) => return self.atoms[*position].clone(),
             Matrices::Adjoint(_) => parts.remove(0).adjoint(if is_real { Mark::Transpose } else { Mark::Both }),

@@ -11,6 +11,10 @@ pub(super) fn text(expression: &Expression) -> String {
     at(expression, LAMBDA).lines().map(wrapped).collect::<Vec<_>>().join("\n")
 }
 
+pub(super) fn words(text: &str) -> impl Iterator<Item = &str> {
+    text.split(|c: char| c.is_ascii() && !c.is_ascii_alphanumeric() && c != '_').filter(|word| !word.is_empty())
+}
+
 /// Breaks a long line where the fewest brackets are open.
 fn wrapped(line: &str) -> String {
     let indent = format!("{}{INDENT}", &line[..line.len() - line.trim_start().len()]);
@@ -25,7 +29,8 @@ fn wrapped(line: &str) -> String {
                 break;
             }
             open += piece.matches('(').count() as isize - piece.matches(')').count() as isize;
-            let rank = (end + 1 < pieces.len(), column < WIDTH / 3, open);
+            let rank =
+                (end + 1 < pieces.len(), column < WIDTH / 3, open + 2 * isize::from(piece.ends_with(['*', '/'])));
             best = best.filter(|(least, _, _)| *least < rank).or(Some((rank, end + 1, open)));
         }
         let (_, end, open) = best.expect("a piece is left");
@@ -72,7 +77,7 @@ fn bare(expression: &Expression) -> String {
             let is_signed = level == PRODUCT && matches!(**first, Expression::Negative(_));
             let links = rest.iter().map(|(operator, next)| match (level, *operator) {
                 (POWER, "^") => format!("^{}", at(next, ATOM)),
-                (SUM | CONJUNCTION, _) => format!(" {operator}{BREAK}{}", at(next, level + 1)),
+                (SUM | CONJUNCTION | PRODUCT, _) => format!(" {operator}{BREAK}{}", at(next, level + 1)),
                 _ => format!(" {operator} {}", at(next, level + 1)),
             });
             [at(first, level + u8::from(level != SUM && !is_signed))].into_iter().chain(links).collect()

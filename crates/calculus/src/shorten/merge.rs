@@ -3,6 +3,7 @@
 use num_traits::One;
 use rustc_hash::FxHashSet;
 
+use super::identities::{cancel_signs, common_denominators, join_guards};
 use super::rewrite::Uses;
 use super::{factor, factor_length};
 use crate::normal::{Factor, Monomial, NodeId, Operation, Polynomial, Store};
@@ -22,24 +23,42 @@ enum Reach {
 }
 
 pub(super) fn merge(store: &mut Store, value: &Polynomial, uses: &Uses) -> Polynomial {
-    let mut best = inline(store, value, uses);
+    let inlined = inline(store, value, uses);
+    let mut best = tidy(store, inlined);
     let mut tried: Vec<Polynomial> = Vec::new();
+    let mut fewest_terms = usize::MAX;
     for reach in [Reach::Unnamed, Reach::OneLevel, Reach::Definitions] {
         let Some(expanded) = multiplied_out(store, &best, reach).filter(|expanded| !tried.contains(expanded)) else {
             continue;
         };
-        let merged = store.collect(&expanded);
-        let size = |value: &Polynomial| value.terms.len() + value.factors().count();
-        let has_merged =
-            merged.terms.len() < expanded.terms.len() || count_deltas(store, &merged) < count_deltas(store, &expanded);
-        if (has_merged || (size(&merged) < size(&expanded) && merged.terms.len() <= best.terms.len()))
-            && length(store, &merged, uses) < length(store, &best, uses)
-        {
-            best = merged;
-        }
+        // The user's names give way only to a merge that cannot be had with them.
+        let most_terms = if reach == Reach::Definitions { fewest_terms.min(expanded.terms.len()) } else { usize::MAX };
+        fewest_terms = fewest_terms.min(adopt(store, &mut best, &expanded, most_terms, uses));
         tried.push(expanded);
     }
+    for expanded in common_denominators(store, &best.clone()) {
+        adopt(store, &mut best, &expanded, usize::MAX, uses);
+    }
     best
+}
+
+fn tidy(store: &mut Store, value: Polynomial) -> Polynomial {
+    let value = cancel_signs(store, &value).unwrap_or(value);
+    join_guards(store, &value).unwrap_or(value)
+}
+
+/// Takes the expansion if something in it merges, to fewer than `most_terms` and a shorter result. Gives its terms.
+fn adopt(store: &mut Store, best: &mut Polynomial, expanded: &Polynomial, most_terms: usize, uses: &Uses) -> usize {
+    let collected = store.collect(expanded);
+    let merged = tidy(store, collected);
+    let terms = merged.terms.len();
+    let has_merged = terms < expanded.terms.len()
+        || count_deltas(store, &merged) < count_deltas(store, expanded)
+        || (merged.factors().count() < expanded.factors().count() && terms <= best.terms.len());
+    if has_merged && terms < most_terms && length(store, &merged, uses) < length(store, best, uses) {
+        *best = merged;
+    }
+    terms
 }
 
 fn count_deltas(store: &Store, value: &Polynomial) -> usize {
@@ -60,7 +79,7 @@ pub(super) fn inline(store: &mut Store, value: &Polynomial, uses: &Uses) -> Poly
             let is_single_use = !uses.repeated.contains(&factor.node);
             match &body.terms[..] {
                 [(_, only)] => {
-                    let is_tiny = only.summed.is_empty() && only.factors.len() <= 1;
+                    let is_tiny = only.summed.is_empty() && only.factors.len() <= 2;
                     (is_single_use || is_tiny) && only.factors.len() + monomial.factors.len() <= MOST_FACTORS
                 }
                 terms => is_single_use && is_alone && monomial.summed.is_empty() && terms.len() <= MOST_TERMS,

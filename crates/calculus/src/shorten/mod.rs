@@ -2,6 +2,7 @@
 
 mod factor;
 mod fold;
+mod identities;
 mod merge;
 mod rewrite;
 

@@ -84,7 +84,7 @@ impl Elaborator {
             None => self.conform(argument, parameter, place),
         });
         let terms = terms.collect::<Result<Vec<Term>>>()?;
-        let is_lambda = matches!(function.op(), Op::Lambda(_));
+        let is_lambda = matches!(function.op(), Op::Lambda(..));
         let terms: Vec<Term> = terms
             .into_iter()
             .map(|t| if is_lambda && t.as_index().is_none() { t.define("", Sharing::Shared) } else { t })

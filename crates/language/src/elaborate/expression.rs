@@ -244,8 +244,9 @@ impl Elaborator {
             self.sized_indices.extend(annotation.as_binary(":").is_none().then(|| variable.clone()));
             return Ok((variable, None));
         }
-        let variable =
-            fresh(Type::Index(self.inference.domain(Fallback::Hull(first.clone(), last.clone()), annotation.span)));
+        let variable = fresh(Type::Index(
+            self.inference.domain(Fallback::Hull(first.clone(), last.clone(), None), annotation.span),
+        ));
         let bounds = [(first, variable.term()), (variable.term(), last)];
         let guard = Term::new(Op::And, bounds.map(|(a, b)| Term::compare(Comparison::LessOrEqual, a, b)).to_vec());
         Ok((variable, Some(guard)))

@@ -1,6 +1,6 @@
 //! Sizes and ranges, found by unification.
 
-use crate::{Diagnostic, Domain, Name, Op, Result, Size, SizeId, Span, Term, Type, limits};
+use crate::{Diagnostic, Domain, Name, Op, Range, Result, Size, SizeId, Span, Term, Type, limits};
 
 /// What a pending domain is if no axis decides it.
 #[derive(Clone)]
@@ -8,8 +8,9 @@ pub(super) enum Fallback {
     /// It is an error, about the index of this name.
     Nothing(Name),
     Domain(Domain),
-    /// The least range that holds `first:last` for all values of the indices in them. No axis decides this one.
-    Hull(Term, Term),
+    /// The least range that holds `first:last` for all values of the indices in them. Guards keep it to those, so it
+    /// may be widened to an axis that it stands on, which makes it like the other indices there.
+    Hull(Term, Term, Option<Domain>),
 }
 
 struct PendingSize {
@@ -97,6 +98,14 @@ impl Inference {
             && let fallback @ Fallback::Nothing(_) = &mut self.domains[id as usize].fallback
         {
             *fallback = Fallback::Domain(suggestion);
+        }
+    }
+
+    pub fn offer_wider(&mut self, domain: &Domain, axis: &Domain) {
+        if let (Domain::Pending(id), Domain::Range(_)) = (domain, self.resolve(axis))
+            && let Fallback::Hull(_, _, wider @ None) = &mut self.domains[*id as usize].fallback
+        {
+            *wider = Some(axis.clone());
         }
     }
 
@@ -190,7 +199,12 @@ impl Inference {
         let PendingDomain { fallback, span, .. } = &self.domains[id as usize];
         match fallback {
             Fallback::Domain(domain) => self.settle(domain),
-            Fallback::Hull(first, last) => Ok(Domain::range(self.extreme(first, -1, *span)?, self.extreme(last, 1, *span)?)),
+            Fallback::Hull(first, last, wider) => {
+                let (first, last) = (self.extreme(first, -1, *span)?, self.extreme(last, 1, *span)?);
+                let holds = |axis: &Range| [first.minus(&axis.first), axis.last.minus(&last)].iter().all(|room| room.as_constant() >= Some(0));
+                let wider = wider.iter().map(|axis| self.resolve(axis)).find(|axis| axis.as_range().is_some_and(holds));
+                Ok(wider.unwrap_or_else(|| Domain::range(first, last)))
+            }
             Fallback::Nothing(name) => Err(Diagnostic::new(*span, format!("nothing gives the range of `{name}`")).help(
                 format!("an index takes the range of an axis where it stands alone. Otherwise give it a type: `{name}::N{{n}}` with an input `x::RV{{n}}`, or `{name}::R` for a number"),
             )),
@@ -219,8 +233,8 @@ impl Inference {
                 Op::Size(id) => return Term::size(&self.resolve_size(&Size::of(*id))),
                 Op::Free(variable) => Op::Free(variable.retyped(settled(variable.ty()))),
                 Op::Bound(index, ty) => Op::Bound(*index, settled(ty)),
-                Op::Lambda(parameters) => {
-                    Op::Lambda(parameters.iter().map(|(hint, ty)| (hint.clone(), settled(ty))).collect())
+                Op::Lambda(parameters, height) => {
+                    Op::Lambda(parameters.iter().map(|(hint, ty)| (hint.clone(), settled(ty))).collect(), *height)
                 }
                 Op::Wrap(domain) => Op::Wrap(settled(&Type::over(domain.clone())).domain().unwrap_or(Domain::Line)),
                 _ => op.clone(),

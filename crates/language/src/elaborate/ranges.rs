@@ -32,6 +32,7 @@ impl Elaborator {
         if let Type::Index(own) = term.ty() {
             let (mine, its) = (self.inference.resolve(own), self.inference.resolve(axis));
             let is_step = its.is_periodic() && !mine.is_periodic() && !matches!(mine, Domain::Pending(_));
+            self.inference.offer_wider(own, axis);
             if its == Domain::Line {
                 self.inference.suggest(own, Domain::Line);
             } else if (self.inference.is_inferred(own) && !is_step) || matches!(its, Domain::Pending(_)) {

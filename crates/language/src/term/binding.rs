@@ -1,8 +1,11 @@
 //! Opening and closing lambdas, and substitution. Each walk visits a shared part once.
+//!
+//! A lambda is numbered one above the highest lambda between it and its variables (after Axelsson and Claessen). A de
+//! Bruijn index would differ from use to use, and so copy a shared definition for each depth that it is read at.
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::{Op, Term, Variable};
+use super::{Binder, Op, Term, Variable};
 
 impl Term {
     /// With no parameters it is the body itself.
@@ -10,22 +13,25 @@ impl Term {
         if parameters.is_empty() {
             return body.clone();
         }
-        let closed = body.replace(&mut |term, depth| match term.as_variable() {
-            _ if !mentions_any(term, parameters) => Some(term.clone()),
-            Some(variable) => {
-                let position = parameters.iter().rev().position(|parameter| parameter == variable)?;
-                Some(Term::new(Op::Bound(depth + position as u32, variable.ty().clone()), Vec::new()))
+        let positions = positions(parameters);
+        let between = body.parts_where(|part| mentions_any(part, &positions));
+        let heights =
+            between.iter().filter_map(|part| if let Op::Lambda(_, height) = part.op() { Some(*height) } else { None });
+        let height = heights.max().unwrap_or(0) + 1;
+        let closed = body.rebuild_parts(between, &mut |op, arguments| match op {
+            Op::Free(variable) => {
+                Term::new(Op::Bound(Binder { height, position: positions[variable] }, variable.ty().clone()), arguments)
             }
-            None => None,
+            _ => Term::new(op.clone(), arguments),
         });
-        let binders = parameters.iter().map(|parameter| ((**parameter.name()).into(), parameter.ty().clone()));
-        closed.inside(Op::Lambda(binders.collect()))
+        let parameters = parameters.iter().map(|parameter| ((**parameter.name()).into(), parameter.ty().clone()));
+        closed.inside(Op::Lambda(parameters.collect(), height))
     }
 
     /// Fresh variables for the parameters of a function, named as its lambda names them.
     pub fn fresh_parameters(&self) -> Vec<Variable> {
         match (self.op(), self.ty().signature()) {
-            (Op::Lambda(parameters), _) => {
+            (Op::Lambda(parameters, _), _) => {
                 parameters.iter().map(|(hint, ty)| Variable::fresh(&hint.0, ty.clone())).collect()
             }
             (Op::Define(..), _) => self.arguments()[0].fresh_parameters(),
@@ -42,63 +48,47 @@ impl Term {
     }
 
     pub fn substitute(&self, variables: &[Variable], values: &[Term]) -> Term {
-        self.replace(&mut |term, _| match term.as_variable() {
-            _ if !mentions_any(term, variables) => Some(term.clone()),
-            Some(variable) => variables.iter().position(|other| other == variable).map(|n| values[n].clone()),
-            None => None,
+        let positions = positions(variables);
+        self.rebuild_parts(self.parts_where(|part| mentions_any(part, &positions)), &mut |op, arguments| match op {
+            Op::Free(variable) => values[positions[variable]].clone(),
+            _ => Term::new(op.clone(), arguments),
         })
     }
 
-    /// The body of a lambda, with `values` for its parameters.
-    pub(super) fn instantiate(&self, values: &[Term]) -> Term {
-        let count = values.len() as u32;
-        self.replace_loose(&|index, ty, depth| match index.checked_sub(depth + count) {
-            Some(_) => Term::new(Op::Bound(index - count, ty.clone()), Vec::new()),
-            None => values[(count - 1 - (index - depth)) as usize]
-                .replace_loose(&|inner, ty, _| Term::new(Op::Bound(inner + depth, ty.clone()), Vec::new())),
+    /// The body of a closed lambda of this height, with closed `values` for its parameters.
+    pub(super) fn instantiate(&self, height: u32, values: &[Term]) -> Term {
+        self.rebuild_parts(self.parts_where(|part| part.0.loose == height), &mut |op, arguments| match op {
+            Op::Bound(binder, _) => values[binder.position].clone(),
+            _ => Term::new(op.clone(), arguments),
         })
-    }
-
-    fn replace_loose(&self, image: &dyn Fn(u32, &crate::Type, u32) -> Term) -> Term {
-        self.replace(&mut |term, depth| match term.op() {
-            _ if term.0.loose <= depth => Some(term.clone()),
-            Op::Bound(index, ty) => Some(image(*index, ty, depth)),
-            _ => None,
-        })
-    }
-
-    /// Rebuilds the term, but for the parts that `image` gives. It is told how many variables are bound above a part.
-    fn replace(&self, image: &mut dyn FnMut(&Term, u32) -> Option<Term>) -> Term {
-        type Memo = FxHashMap<(Term, u32), Term>;
-        fn walk(term: &Term, depth: u32, image: &mut dyn FnMut(&Term, u32) -> Option<Term>, memo: &mut Memo) -> Term {
-            if let Some(done) = image(term, depth).or_else(|| memo.get(&(term.clone(), depth)).cloned()) {
-                return done;
-            }
-            let inner = depth + if let Op::Lambda(parameters) = term.op() { parameters.len() as u32 } else { 0 };
-            let arguments = term.arguments().iter().map(|argument| walk(argument, inner, image, memo)).collect();
-            let rebuilt = Term::new(term.op().clone(), arguments);
-            memo.insert((term.clone(), depth), rebuilt.clone());
-            rebuilt
-        }
-        walk(self, 0, image, &mut Memo::default())
     }
 
     /// Rebuilds every part, from the leaves up, out of its operation and its rebuilt arguments.
     pub fn rebuild(&self, build: &mut dyn FnMut(&Op, Vec<Term>) -> Term) -> Term {
+        self.rebuild_parts(self.parts(), build)
+    }
+
+    fn rebuild_parts(&self, parts: Vec<Term>, build: &mut dyn FnMut(&Op, Vec<Term>) -> Term) -> Term {
         let mut rebuilt: FxHashMap<Term, Term> = FxHashMap::default();
-        for part in self.parts() {
-            let image = build(part.op(), part.arguments().iter().map(|argument| rebuilt[argument].clone()).collect());
+        for part in parts {
+            let arguments = part.arguments().iter().map(|argument| rebuilt.get(argument).unwrap_or(argument).clone());
+            let image = build(part.op(), arguments.collect());
             rebuilt.insert(part, image);
         }
-        rebuilt[self].clone()
+        rebuilt.remove(self).unwrap_or_else(|| self.clone())
     }
 
     /// Every distinct part, each after its own parts.
     pub fn parts(&self) -> Vec<Term> {
-        let (mut found, mut seen) = (vec![self.clone()], FxHashSet::default());
+        self.parts_where(|_| true)
+    }
+
+    /// Does not look inside a part that is not wanted.
+    fn parts_where(&self, is_wanted: impl Fn(&Term) -> bool) -> Vec<Term> {
+        let (mut found, mut seen) = (Vec::from_iter(is_wanted(self).then(|| self.clone())), FxHashSet::default());
         let mut next = 0;
         while let Some(term) = found.get(next).cloned() {
-            found.extend(term.arguments().iter().filter(|&argument| seen.insert(argument.clone())).cloned());
+            found.extend(term.arguments().iter().filter(|&part| is_wanted(part) && seen.insert(part.clone())).cloned());
             next += 1;
         }
         found.sort();
@@ -106,6 +96,13 @@ impl Term {
     }
 }
 
-fn mentions_any(term: &Term, variables: &[Variable]) -> bool {
-    variables.iter().any(|variable| term.mentions(variable))
+fn positions(variables: &[Variable]) -> FxHashMap<&Variable, usize> {
+    variables.iter().enumerate().map(|(position, variable)| (variable, position)).collect()
+}
+
+fn mentions_any(term: &Term, variables: &FxHashMap<&Variable, usize>) -> bool {
+    match term.free_variables() {
+        few if few.len() <= variables.len() => few.iter().any(|variable| variables.contains_key(variable)),
+        _ => variables.keys().any(|variable| term.mentions(variable)),
+    }
 }

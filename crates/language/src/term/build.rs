@@ -97,14 +97,15 @@ fn trivial(op: &Op, arguments: &[Term]) -> Option<Term> {
         (Op::Scalar(Primitive::Conj), Some(Op::Number(number))) => Some(Term::number(number.conj())),
         (Op::When | Op::Delta, _) if arguments.last()?.is_zero() => Some(Term::integer(0)),
         (Op::When, Some(Op::And)) if first?.arguments().is_empty() => Some(arguments[1].clone()),
-        (Op::Sum, Some(Op::Lambda(_))) if first?.arguments()[0].is_zero() => Some(Term::integer(0)),
+        (Op::Sum, Some(Op::Lambda(..))) if first?.arguments()[0].is_zero() => Some(Term::integer(0)),
         (Op::Wrap(domain), _) if !can_wrap(domain, first?) => first.cloned(),
-        (Op::Apply, Some(Op::Lambda(parameters))) => {
+        // Under a binder the application waits until that is opened.
+        (Op::Apply, Some(Op::Lambda(parameters, height))) if arguments.iter().all(|part| part.0.loose == 0) => {
             let wrapped = parameters.iter().zip(&arguments[1..]).map(|((_, ty), argument)| match ty {
                 Type::Index(domain) => argument.inside(Op::Wrap(domain.clone())),
                 _ => argument.clone(),
             });
-            Some(first?.arguments()[0].instantiate(&wrapped.collect::<Vec<_>>()))
+            Some(first?.arguments()[0].instantiate(*height, &wrapped.collect::<Vec<_>>()))
         }
         (Op::Element(position), Some(Op::Tuple)) => Some(first?.arguments()[*position].clone()),
         (Op::Define(..), Some(Op::Number(_) | Op::Constant(_) | Op::Size(_) | Op::Free(_) | Op::Bound(..))) => {

@@ -68,8 +68,8 @@ impl Printer {
             Op::Constant(constant) => (constant.text.clone(), ATOM),
             Op::Size(id) => (format!("n{}", id.0), ATOM),
             Op::Free(variable) => (self.name(variable), ATOM),
-            Op::Bound(index, _) => (format!("#{index}"), ATOM),
-            Op::Lambda(_) => {
+            Op::Bound(..) => ("_".into(), ATOM),
+            Op::Lambda(..) => {
                 let (parameters, body) = self.function(term);
                 (format!("{parameters} -> {body}"), LAMBDA)
             }
@@ -78,7 +78,8 @@ impl Printer {
                 self.call(&function, &arguments[1..])
             }
             Op::Define(name, _) if !name.0.is_empty() => (name.0.to_string(), ATOM),
-            Op::Wrap(_) | Op::Hold | Op::Define(..) => self.bare(&arguments[0]),
+            Op::Hold => self.call("const", arguments),
+            Op::Wrap(_) | Op::Define(..) => self.bare(&arguments[0]),
             Op::Add => (self.joined(arguments, " + ", SUM).replace("+ -", "- "), SUM),
             Op::Mul if arguments[0] == Term::integer(-1) => {
                 (format!("-{}", self.joined(&arguments[1..], " * ", PRODUCT)), PRODUCT)

@@ -1,6 +1,6 @@
 //! The one term language: typed, hash-consed and without named bound variables.
 //!
-//! Bound variables are de Bruijn indices. A pass never sees one: it opens a lambda with fresh [`Variable`]s and closes
+//! Bound variables are numbers. A pass never sees one: it opens a lambda with fresh [`Variable`]s and closes
 //! it again, so capture cannot happen. Terms are interned per thread, and each derivation has a thread of its own.
 
 mod binding;
@@ -27,9 +27,9 @@ pub enum Op {
     Constant(Constant),
     Size(SizeId),
     Free(Variable),
-    Bound(u32, Type),
-    /// `[body]`
-    Lambda(Vec<(Hint, Type)>),
+    Bound(Binder, Type),
+    /// `[body]`, with its parameters and its height.
+    Lambda(Vec<(Hint, Type)>, u32),
     /// `[function, arguments…]`
     Apply,
     /// `[index]` as a point of a periodic domain, so that it wraps when it is used as a number.
@@ -69,6 +69,13 @@ pub enum Op {
     Tuple,
     /// `[tuple]`
     Element(usize),
+}
+
+/// A parameter of the nearest lambda of this height.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Binder {
+    pub height: u32,
+    pub position: usize,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -183,7 +190,7 @@ struct Node {
     ty: Type,
     /// Sorted.
     free: Rc<[Variable]>,
-    /// One more than the largest de Bruijn index that reaches outside.
+    /// The height of the highest lambda around it whose parameter it mentions, or 0.
     loose: u32,
     depth: u32,
 }
@@ -261,8 +268,8 @@ impl Node {
             ty: typing::type_of(op, arguments),
             free: if let Op::Free(variable) = op { Rc::new([variable.clone()]) } else { union_of_free(arguments) },
             loose: match op {
-                Op::Bound(index, _) => index + 1,
-                Op::Lambda(parameters) => loose.saturating_sub(parameters.len() as u32),
+                Op::Bound(binder, _) => binder.height,
+                Op::Lambda(_, height) if loose <= *height => 0,
                 _ => loose,
             },
             depth: arguments.iter().map(|argument| argument.0.depth + 1).max().unwrap_or(0),

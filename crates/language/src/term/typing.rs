@@ -12,7 +12,7 @@ pub(super) fn type_of(op: &Op, arguments: &[Term]) -> Type {
         Op::Constant(_) | Op::Size(_) => Type::Real,
         Op::Free(variable) => variable.ty().clone(),
         Op::Bound(_, ty) => ty.clone(),
-        Op::Lambda(parameters) => {
+        Op::Lambda(parameters, _) => {
             Type::function(parameters.iter().map(|(_, ty)| ty.clone()).collect(), arguments[0].ty().clone())
         }
         Op::Apply => function().result.clone(),

@@ -44,7 +44,7 @@ impl Plan {
         match step {
             Step::Map(map) => {
                 let adds = if map.loops.len() > map.target.len() { width(map.output) } else { 0.0 };
-                points * (self.operations(&map.value, &mut Vec::new()) + adds)
+                points * adds + self.operations(&map.value, &map.loops, sizes, &mut Vec::new())
             }
             Step::Contract(product) => points * 2.0 * width(product.left.tensor) * width(product.right.tensor),
             Step::Matrix { function, matrix, .. } => {
@@ -98,8 +98,14 @@ impl Plan {
         order
     }
 
-    /// Equal subtrees count once.
-    fn operations<'a>(&self, expression: &'a Expression, seen: &mut Vec<&'a Expression>) -> f64 {
+    /// Equal subtrees count once, and each only along the loops that it varies with.
+    fn operations<'a>(
+        &self,
+        expression: &'a Expression,
+        loops: &[Loop],
+        sizes: &[usize],
+        seen: &mut Vec<&'a Expression>,
+    ) -> f64 {
         let operands = expression.operands();
         if operands.is_empty() || seen.contains(&expression) {
             return 0.0;
@@ -115,6 +121,8 @@ impl Plan {
             Expression::Binary(Binary::Max | Binary::Min, ..) => 1.0,
             _ => add * FUNCTION_FLOPS,
         };
-        own + operands.into_iter().map(|operand| self.operations(operand, seen)).sum::<f64>()
+        let varying = loops.iter().enumerate().filter(|(id, _)| expression.mentions(LoopId(*id)));
+        let inner = operands.into_iter().map(|operand| self.operations(operand, loops, sizes, seen));
+        own * volume(varying.map(|(_, each)| &each.extent), sizes) + inner.sum::<f64>()
     }
 }

@@ -37,6 +37,14 @@ impl Expression {
         }
     }
 
+    pub fn mentions(&self, id: LoopId) -> bool {
+        match self {
+            Expression::Read(read) => read.mentions(id),
+            Expression::Index(index) => index.mentions(id),
+            _ => self.operands().iter().any(|operand| operand.mentions(id)),
+        }
+    }
+
     pub fn is_complex(&self, tensors: &[Tensor]) -> bool {
         match self {
             Expression::Number(value) => value.im != 0.0,

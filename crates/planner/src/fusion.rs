@@ -112,12 +112,20 @@ fn inner_place(graph: &Graph, id: NodeId, operands: &[Operand], reads: &[(Place,
     let is_cheap = matches!(node.operation, Operation::Sum | Operation::Scalar(Primitive::Real | Primitive::Imag))
         && factors.len() <= CHEAP_FACTORS
         && factors.iter().all(|factor| factor.exponent.is_integer() && factor.exponent.is_positive());
-    let is_repeated = volume > graph.entries(id);
-    if is_cheap && is_spread && !is_repeated {
+    let is_repeated = volume >= 1.5 * graph.entries(id);
+    let keeps_name = graph.request.purpose == Purpose::Code && node.is_defined();
+    // Reading the one tensor that it is made from costs no more than reading it.
+    let mut tensors =
+        factors.iter().filter(|factor| !factor.indices.is_empty()).map(|factor| (factor.node, &factor.indices));
+    let is_one_read = tensors.next().is_some_and(|first| tensors.all(|other| other == first));
+    let is_narrowing = node.is_real() && factors.iter().any(|factor| !graph.store[factor.node].is_real());
+    if is_cheap
+        && !is_repeated
+        && (is_spread || (is_one_read && !is_narrowing && !keeps_name && !graph.is_constant(id)))
+    {
         return Some(place);
     }
     let is_hoisted = graph.is_constant(id) && !first.is_constant;
-    let keeps_name = graph.request.purpose == Purpose::Code && node.is_defined();
     (is_one_place && !is_repeated && !is_hoisted && !keeps_name).then_some(place)
 }
 

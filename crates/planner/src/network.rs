@@ -28,6 +28,8 @@ pub struct Network {
     pub summed: Vec<Variable>,
     /// Scalars, and guards on free variables alone: they multiply the finished sum.
     pub outer: Vec<Factor>,
+    /// The other guards. Several atoms may have one.
+    guards: Vec<Factor>,
 }
 
 impl Atom {
@@ -82,7 +84,7 @@ impl Network {
             atoms.push(Atom::new(graph, [masks, vec![factor]].concat()));
         }
         atoms.extend(loose.into_iter().map(|guard| Atom::new(graph, vec![guard])));
-        Network { atoms, summed, outer }
+        Network { atoms, summed, outer, guards }
     }
 
     /// Whether all atoms have the same variables, so that one loop does it as well as any order.
@@ -93,11 +95,11 @@ impl Network {
     /// The factors of the chosen atoms, each guard once.
     pub fn factors(&self, is_chosen: impl Fn(usize) -> bool) -> Vec<Factor> {
         let mut factors: Vec<Factor> = Vec::new();
-        for (_, atom) in self.atoms.iter().enumerate().filter(|(position, _)| is_chosen(*position)) {
-            // Equal factors of a collected monomial are merged, so only a guard can come twice.
-            let is_new = |factor: &&Factor| atom.factors.len() == 1 || !factors.contains(factor);
-            let new: Vec<Factor> = atom.factors.iter().filter(is_new).cloned().collect();
-            factors.extend(new);
+        let chosen = self.atoms.iter().enumerate().filter(|(position, _)| is_chosen(*position));
+        for factor in chosen.flat_map(|(_, atom)| &atom.factors) {
+            if !(self.guards.contains(factor) && factors.contains(factor)) {
+                factors.push(factor.clone());
+            }
         }
         factors
     }

@@ -16,8 +16,12 @@ pub const TRAFFIC: f64 = 12.0;
 const POINTWISE: f64 = 4.0;
 /// Starting a step, which decides among tiny ones.
 const START: f64 = 200.0;
-/// What is left of the cost of work that is done once for all calls. It is not 0, since its result takes memory.
+/// What is left of the cost of work that is done once for all calls.
 pub const HOISTED: f64 = 0.01;
+/// What it costs to hold one number from call to call.
+const HOLDING: f64 = 1.0;
+/// Up to so many entries, work on constants may give more than went in.
+const MODEST: f64 = (1 << 22) as f64;
 
 /// A set of atoms, a bit for each.
 pub type Subset = usize;
@@ -132,11 +136,16 @@ impl<'a> Subsets<'a> {
                 reads[subset] = self.network.atoms[subset.trailing_zeros() as usize].entries * widths[subset];
                 continue;
             }
-            let share = share(subset) * if self.is_constant(subset) { HOISTED } else { 1.0 };
+            let share = share(subset);
             if share == 0.0 {
                 continue;
             }
-            let own = |work: f64, read: f64| share * (START + work + TRAFFIC * (read + reads[subset]));
+            let (is_constant, largest) =
+                (self.is_constant(subset), self.atoms(subset).map(|atom| atom.entries).fold(0.0, f64::max));
+            let own = |work: f64, read: f64| {
+                let cost = START + work + TRAFFIC * (read + reads[subset]);
+                share * if is_constant { hoisted(cost, self.size(subset), largest) } else { cost }
+            };
             if subset.is_power_of_two() {
                 let atom = &self.network.atoms[subset.trailing_zeros() as usize];
                 best[subset].cost = own(0.0, atom.entries * widths[subset]);
@@ -151,7 +160,10 @@ impl<'a> Subsets<'a> {
                 let is_twice = signatures[left] == signatures[right];
                 let before = best[left].cost + if is_twice { 0.0 } else { best[right].cost };
                 if before < best[subset].cost {
-                    let work = arithmetic(self.shape(left, right)) * widths[left] * widths[right];
+                    let shape = self.shape(left, right);
+                    // A sum comes back to its output, so that a small one is better.
+                    let revisits = if shape[3] > 1.0 { POINTWISE * reads[subset] } else { 0.0 };
+                    let work = arithmetic(shape) * widths[left] * widths[right] + revisits;
                     let cost = before + own(work, reads[left] + reads[right]);
                     if cost < best[subset].cost * (1.0 - 1e-9) {
                         best[subset] = Choice { cost, left };
@@ -166,6 +178,11 @@ impl<'a> Subsets<'a> {
         }
         best
     }
+}
+
+/// The cost of work on constants alone, from the sizes of its result and of its largest operand.
+pub fn hoisted(cost: f64, entries: f64, largest: f64) -> f64 {
+    if entries > largest.max(MODEST) { cost } else { HOISTED * cost + HOLDING * entries }
 }
 
 pub fn is_matrix_product([_, rows, columns, summed]: [f64; 4]) -> bool {

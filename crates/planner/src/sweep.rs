@@ -87,7 +87,11 @@ impl<'a> Chain<'a> {
             return None;
         }
         chain.add(first, id);
-        let writes_large = seed.kept_axis(id) == Some(0) && chain.is_large(seed.output()?);
+        let writes_large = {
+            let (output, axis) = (seed.output()?, seed.kept_axis(id));
+            chain.is_large(output)
+                && axis.is_some_and(|axis| axis == 0 || axis + 1 < plan.tensors[output.0].shape.len())
+        };
         if !writes_large && chain.streamed.is_empty() {
             return None;
         }
@@ -184,7 +188,9 @@ impl<'a> Chain<'a> {
         let positions = self.extent.extent(self.sizes) as f64;
         let per_position = walked.iter().map(|&tensor| self.plan.bytes(tensor, self.sizes)).sum::<f64>() / positions;
         let block = (BLOCK_BYTES.max(AMORTISED * repeated) / per_position).ceil();
-        let block = if block > 8.0 { (block / 8.0).round() * 8.0 } else { block };
-        (self.saved > 0.0 && block * FEWEST_BLOCKS <= positions).then_some(block as usize)
+        let least = AMORTISED / 2.0 * repeated / per_position;
+        let block = block.min((positions / FEWEST_BLOCKS).floor().max(least).ceil());
+        let block = if block > 8.0 { (block / 8.0).floor() * 8.0 } else { block };
+        (self.saved > 0.0 && block >= 1.0 && block * FEWEST_BLOCKS <= positions).then_some(block as usize)
     }
 }

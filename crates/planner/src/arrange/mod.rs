@@ -5,6 +5,7 @@
 
 mod factor;
 mod product;
+mod repeats;
 
 use combdiff_calculus::Output;
 use combdiff_calculus::normal::{Factor, Monomial, NodeId, Operand, Operation, Polynomial};
@@ -55,7 +56,9 @@ pub fn arrange(graph: &mut Graph, prepared: Prepared, outputs: &[Output]) -> Rec
     for output in tensors.into_iter().chain(scalars.into_iter().rev()) {
         output.value.factors().flat_map(Factor::nodes).for_each(|id| arranger.visit(id));
     }
-    arranger.recipes
+    let Arranger { graph, mut recipes, .. } = arranger;
+    repeats::merge(graph, &mut recipes, outputs);
+    recipes
 }
 
 impl Arranger<'_, '_> {

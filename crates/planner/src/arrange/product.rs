@@ -51,10 +51,8 @@ impl Arranger<'_, '_> {
     pub(super) fn search(&mut self, whole: &Network, subsets: &Subsets) -> Vec<Choice> {
         subsets.search(|subset| {
             let signature = subsets.signature(subset);
-            if subset == subsets.all {
-                return 1.0;
-            }
-            if self.signatures.contains(&signature)
+            if subset != subsets.all
+                && self.signatures.contains(&signature)
                 && let Some((_, known)) = self.part(whole, subset).as_factor()
                 && self.wanted.contains(&known.node)
             {

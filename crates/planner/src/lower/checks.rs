@@ -17,7 +17,8 @@ impl Lowering<'_, '_> {
         }
         for (domain, size) in &formula.domain_sizes {
             let (Domain::Declared(declared), Ok(points)) = (domain, interface.extent(domain)) else { continue };
-            let (size, description) = (interface.size(size), format!("`{}` has as many points as its size says", declared.name));
+            let (size, description) =
+                (interface.size(size), format!("`{}` has as many points as its size says", declared.name));
             for size in [points.plus(&size.times(-1)), size.plus(&points.times(-1))] {
                 self.plan.steps.push(Step::Check(Check::Size { size, description: description.clone() }));
             }
@@ -29,9 +30,9 @@ impl Lowering<'_, '_> {
             let id = self.graph.store.input(&input.variable);
             let stored = Stored { tensor, order: (0..self.graph.store[id].axes.len()).collect() };
             self.record_symmetries(id, &stored);
-            self.made.insert(Key::Node(id), stored);
+            self.made.insert(Key::Node(id), stored.clone());
             self.check_entries(input.variable.ty().element(), tensor)?;
-            self.check_symmetries(&input.variable, id, tensor)?;
+            self.check_symmetries(&input.variable, id, &stored)?;
         }
         Ok(())
     }
@@ -52,12 +53,12 @@ impl Lowering<'_, '_> {
         Ok(())
     }
 
-    fn check_symmetries(&mut self, input: &combdiff_language::Variable, id: NodeId, tensor: TensorId) -> Result<()> {
-        let axes = self.graph.store[id].axes.clone();
+    fn check_symmetries(&mut self, input: &combdiff_language::Variable, id: NodeId, stored: &Stored) -> Result<()> {
+        let (axes, tensor) = (self.graph.store[id].axes.clone(), stored.tensor);
         let scope = self.scope(axes.clone())?;
         for symmetry in input.ty().symmetries() {
             let moved = Factor::new(id, symmetry.image(&Variable::indices(&axes)));
-            let mut image = self.read(&scope, &moved)?;
+            let mut image = self.read_at(&scope, &moved, stored)?;
             image.conjugate = symmetry.conjugate && input.ty().is_complex();
             let description = symmetry.equation(input.name());
             self.plan.steps.push(Step::Check(Check::Symmetry { tensor, image, negate: symmetry.negate, description }));

@@ -31,7 +31,7 @@ impl Lowering<'_, '_> {
         if pair.iter().any(|factor| self.solved.contains(&factor.node)) {
             return self.solve(target, coefficient, &summed[0], pair).map(Some);
         }
-        let scope = self.scope([target.axes, summed].concat())?;
+        let mut scope = self.scope([target.axes, summed].concat())?;
         let volume = self.graph.volume(&scope.variables);
         let sizes = pair.map(|factor| self.graph.volume(&factor.variables()));
         if sizes.iter().all(|&size| size >= volume) {
@@ -42,6 +42,14 @@ impl Lowering<'_, '_> {
         let weight = self.weight(summed)?;
         let is_scaled = weight != number(1.0) || !coefficient.is_real();
         let smaller = usize::from(sizes[1] < sizes[0]);
+        // A symmetric operand is read with the sum in the order that the other operand has.
+        let mut orders = Vec::new();
+        for factor in pair {
+            let is_symmetric = !self.graph.store[factor.node].group.generators.is_empty();
+            orders.push((is_symmetric, self.storage_order(factor)?));
+        }
+        orders.sort_by_key(|(is_symmetric, _)| *is_symmetric);
+        scope.layout = target.axes.iter().chain(orders[0].1.iter().filter(|v| summed.contains(v))).cloned().collect();
         let mut reads: [Option<Read>; 2] = [None, None];
         for (side, factor) in pair.into_iter().enumerate() {
             if self.is_matrix_operand(factor, is_batch) && !(is_scaled && side == smaller) {

@@ -6,7 +6,7 @@ use combdiff_language::{Number, Primitive, Result};
 use combdiff_plan::{Binary, Comparison, Expression, Read, Unary};
 use num_complex::Complex64;
 
-use super::{Lowering, Scope, internal};
+use super::{Lowering, Scope, Stored, internal};
 use crate::graph::is_linear;
 
 impl Lowering<'_, '_> {
@@ -123,6 +123,11 @@ impl Lowering<'_, '_> {
     /// Without the factor's conjugate.
     pub(super) fn read(&mut self, scope: &Scope, factor: &Factor) -> Result<Read> {
         let stored = self.stored(factor.node, super::layout::wish(scope, factor))?;
+        let indices = self.oriented(scope, factor, &stored.order);
+        self.read_at(scope, &Factor { indices, ..*factor }, &stored)
+    }
+
+    pub(super) fn read_at(&mut self, scope: &Scope, factor: &Factor, stored: &Stored) -> Result<Read> {
         let node = self.graph.store[factor.node].clone();
         let indices =
             stored.order.iter().map(|&axis| self.position(scope, &factor.indices[axis], &node.axes[axis].domain));

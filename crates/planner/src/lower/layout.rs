@@ -1,6 +1,6 @@
 //! The order of an intermediate's axes: that of the largest thing that it is made from, or used with.
 
-use combdiff_calculus::normal::{Factor, Operand, Polynomial, Variable, as_variable};
+use combdiff_calculus::normal::{Factor, Index, Operand, Polynomial, Variable, as_variable};
 use combdiff_language::Result;
 
 use super::{Key, Lowering, Scope};
@@ -32,6 +32,14 @@ impl Lowering<'_, '_> {
         };
         if axes.iter().all(|axis| preferred.contains(axis)) {
             order.sort_by_key(|&axis| preferred.iter().position(|variable| *variable == axes[axis]));
+        } else {
+            // An axis that is the fastest in all that has it stays the fastest.
+            let factors = || values.iter().flat_map(|value| value.factors());
+            let is_last =
+                |factor: &Factor, axis: &Variable| factor.indices.last().is_some_and(|index| axis.occurs_in(index));
+            let count =
+                |axis: &Variable| factors().filter(|factor| factor.indices.len() > 1 && is_last(factor, axis)).count();
+            order.sort_by_key(|&axis| count(&axes[axis]));
         }
         Ok(order)
     }
@@ -42,6 +50,27 @@ impl Lowering<'_, '_> {
             Some(lead) => self.storage_order(&lead),
             None => Ok(Vec::new()),
         }
+    }
+
+    /// The same entry by the node's symmetry, so that the tensor is walked in the order of the scope's loops.
+    pub(super) fn oriented(&self, scope: &Scope, factor: &Factor, order: &[usize]) -> Vec<Index> {
+        let group = &self.graph.store[factor.node].group;
+        let rank =
+            |index: &Index| scope.layout.iter().chain(&scope.variables).position(|variable| variable.occurs_in(index));
+        let plain =
+            group.cosets.iter().filter(|coset| !coset.negate && !coset.conjugate && coset.permutation().is_some());
+        let forms = plain.map(|coset| {
+            let mut indices = coset.image(&factor.indices);
+            for block in group.blocks.iter().filter(|block| !block.negate) {
+                let mut sorted: Vec<Index> = block.axes.iter().map(|&axis| indices[axis].clone()).collect();
+                sorted.sort_by_key(rank);
+                let axes = order.iter().filter(|axis| block.axes.contains(axis));
+                axes.zip(sorted).for_each(|(&axis, index)| indices[axis] = index);
+            }
+            indices
+        });
+        let ranks = |indices: &Vec<Index>| order.iter().map(|&axis| rank(&indices[axis])).collect::<Vec<_>>();
+        forms.min_by_key(ranks).unwrap_or_else(|| factor.indices.clone())
     }
 
     /// A factor's variables, from the slowest in memory to the fastest.

@@ -51,8 +51,10 @@ impl Lowering<'_, '_> {
                 && self.is_stored(factor)
                 && crate::interface::element(&node.element) == target.element
             {
-                let stored = self.stored(factor.node, Some(order.clone()))?;
-                if stored.order == order {
+                let stored = self.stored(factor.node, Some(order))?;
+                let mut scope = self.scope(target.axes.to_vec())?;
+                scope.layout = target.axes.to_vec();
+                if self.read(&scope, factor)?.indices == scope.indices(target.axes)? {
                     return Ok(stored.tensor);
                 }
             } else if is_private && node.body().is_some() {

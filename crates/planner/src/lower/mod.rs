@@ -163,7 +163,9 @@ impl Lowering<'_, '_> {
             Operation::Call { function, derivatives } => self.call(function, derivatives, operands, target)?,
             Operation::Solution { .. } => self.newton(&node, operands, target)?,
             _ => {
-                let order = match order {
+                let is_symmetric =
+                    node.group.blocks.iter().any(|block| !block.negate && block.axes.len() == node.axes.len());
+                let order = match order.filter(|_| !is_symmetric) {
                     Some(order) => order,
                     None => self.layout(&node.axes, operands)?,
                 };

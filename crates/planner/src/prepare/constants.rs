@@ -3,9 +3,10 @@
 //! So `2 g(p,q,r,s) - g(p,r,q,s)` against `D(r,s)` is one tensor with all eight symmetries, the same in the value and
 //! in the gradient, and `x' * A * x` reads only the symmetric part of `A`.
 
-use combdiff_calculus::normal::{Factor, Group, Monomial, Polynomial, Substitution, Variable, as_variable};
-use combdiff_language::Number;
+use combdiff_calculus::normal::{Factor, Group, Monomial, NodeId, Polynomial, Substitution, Variable, as_variable};
+use combdiff_language::{Number, Primitive};
 
+use super::expand::opened;
 use crate::graph::{Graph, is_linear, network, variables_of};
 use crate::order::EXACT;
 
@@ -47,6 +48,19 @@ pub fn merged(graph: &mut Graph, value: &Polynomial) -> Polynomial {
     splits.into_iter().fold(result, |all, split| all.plus(joined(graph, split)))
 }
 
+/// A value with the same real or imaginary part, in which only that part of a constant is left: `real(x' * A * x)`
+/// reads the Hermitian part of `A`, as its gradient does.
+pub fn part(graph: &mut Graph, part: Primitive, value: &Polynomial) -> Option<Polynomial> {
+    value.as_factor()?;
+    let (whole, _) =
+        opened(graph, value, |graph, id| value.factors().any(|factor| factor.node == id) && !graph.is_constant(id));
+    whole.terms.iter().find(|(coefficient, monomial)| split(graph, coefficient, monomial).is_some())?;
+    let mirror = graph.store.conjugate(&whole).scaled(&Number::from(if part == Primitive::Real { 1 } else { -1 }));
+    let average = graph.store.collect(&whole.clone().plus(mirror).scaled(&Number::ratio(1, 2)));
+    let joined = merged(graph, &average);
+    (joined.terms.len() <= whole.terms.len()).then(|| graph.store.grouped(&joined))
+}
+
 /// Applies where one constant is larger than every other factor.
 fn split(graph: &mut Graph, coefficient: &Number, monomial: &Monomial) -> Option<Split> {
     let entries = |factor: &Factor| (graph.entries(factor.node), factor.indices.len());
@@ -70,6 +84,12 @@ fn split(graph: &mut Graph, coefficient: &Number, monomial: &Monomial) -> Option
     }
     let rest = graph.lifted(&private, &others);
     let (scale, rest) = rest.as_factor()?;
+    // A Hermitian rest is written without its conjugate, so that it is seen to be the same.
+    let cosets = &graph.store[rest.node].group.cosets;
+    let rest = &match cosets.iter().find(|coset| rest.conjugate && coset.conjugate && !coset.negate) {
+        Some(coset) => Factor { indices: coset.image(&rest.indices), conjugate: false, ..*rest },
+        None => rest.clone(),
+    };
     let is_plain = rest.indices.iter().all(|index| as_variable(index).is_some())
         && rest.variables().len() == rest.indices.len()
         && shared.iter().all(|variable| rest.mentions(variable));
@@ -100,9 +120,14 @@ fn joined(graph: &mut Graph, Split { rest, summed, constant, original }: Split) 
         !symmetry.conjugate && symmetry.permutation().is_some_and(keeps_free)
     });
     let group = Group::generated_by(&elements.cloned().collect::<Vec<_>>(), axes.len(), true);
-    let plain = graph.store.collect(&constant);
+    let is_pointwise = |graph: &Graph, id: NodeId| {
+        let body = graph.store[id].body();
+        body.is_some_and(|body| body.terms.iter().all(|(_, monomial)| monomial.summed.is_empty()))
+    };
+    let written = graph.store.collect(&constant);
+    let (plain, _) = opened(graph, &written, is_pointwise);
     let averaged = graph.store.project(&plain, &axes, &group, MOST_TERMS).unwrap_or_else(|| plain.clone());
-    if original.terms.len() == 1 && averaged.terms.len() == 1 {
+    if original.terms.len() == 1 && graph.store.are_equal(&averaged, &plain) {
         return original;
     }
     let mut result = graph.store.grouped(&averaged).times(&network(&[], &[rest])).summed_over(&summed);

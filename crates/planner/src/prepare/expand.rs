@@ -1,12 +1,12 @@
 //! Multiplies out a definition or a bracket where that is cheaper than computing it: `(A * B) * x`, `(I + u * v') * x`.
 
 use combdiff_calculus::Output;
-use combdiff_calculus::normal::{Factor, Monomial, NodeId, Operation, Polynomial};
+use combdiff_calculus::normal::{Factor, Monomial, NodeId, Operation, Polynomial, as_variable};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::graph::{Graph, is_linear};
 use crate::network::Network;
-use crate::order::{self, EXACT, HOISTED, TRAFFIC};
+use crate::order::{self, EXACT, TRAFFIC};
 
 /// A bracket with more terms is computed.
 const MOST_TERMS: usize = 8;
@@ -72,9 +72,9 @@ impl Expander {
         if !is_contracted && !is_read_in_part {
             return None;
         }
-        let expanded = graph.store.expand(monomial, position, body);
-        if is_small_product(graph, monomial, body) {
-            return Some(graph.store.collect(&expanded));
+        let is_whole = factor.indices.iter().all(|index| as_variable(index).is_some());
+        if is_whole && is_small_product(graph, monomial, body) {
+            return Some(graph.store.collect(&graph.store.expand(monomial, position, body)));
         }
         if node.axes.len() < 2 || self.pinned.contains(&factor.node) {
             return None;
@@ -82,20 +82,73 @@ impl Expander {
         let network = Network::new(graph, monomial);
         let is_pointwise = body.terms.iter().all(|(_, term)| term.summed.is_empty());
         let is_dense = !body.factors().any(|factor| graph.is_guard(factor));
-        if is_pointwise && is_dense && network.is_flat() && body.factors().any(|f| f.indices.len() >= node.axes.len()) {
-            return None;
+        let is_fused = is_pointwise && is_dense && network.is_flat();
+        let uses = self.uses.get(&factor.node).map_or(1.0, |&uses| uses as f64);
+        let mut keeping = order::cost(graph, &network)? + making(graph, factor.node)? / uses;
+        let mut bodies = vec![body.clone()];
+        // A bracket may be worth opening only together with the large ones inside it.
+        let is_large =
+            |graph: &Graph, id| !self.pinned.contains(&id) && graph.entries(id) >= graph.entries(factor.node);
+        let (deep, inner) = opened(graph, body, is_large);
+        let mut extras = vec![0.0];
+        if !inner.is_empty() {
+            extras[0] = inner.into_iter().map(|id| making(graph, id)).sum::<Option<f64>>()? / uses;
+            keeping += extras[0];
+            bodies.push(deep);
+            extras.push(0.0);
         }
-        let share = if graph.is_constant(factor.node) { HOISTED } else { 1.0 };
-        let share = share / self.uses.get(&factor.node).map_or(1.0, |&uses| uses as f64);
-        let making = cost(graph, body)? + TRAFFIC * graph.entries(factor.node);
-        let keeping = order::cost(graph, &network)? + share * making;
-        let expanded = graph.store.collect(&expanded);
-        if cost(graph, &expanded)? < MARGIN * keeping {
-            return Some(expanded);
+        let mut best = (MARGIN * keeping, None);
+        let skips_first = is_fused && body.factors().any(|inner| inner.indices.len() >= node.axes.len());
+        for (body, extra) in bodies.iter().zip(extras).skip(usize::from(skips_first)) {
+            let expanded = graph.store.collect(&graph.store.expand(monomial, position, body));
+            if let Some(cost) = cost(graph, &expanded).filter(|cost| cost + extra < best.0) {
+                best = (cost + extra, Some(expanded));
+            }
         }
-        self.pinned.insert(factor.node);
-        None
+        self.pinned.extend((best.1.is_none() && !skips_first).then_some(factor.node));
+        best.1
     }
+}
+
+/// The value with the chosen brackets in it multiplied out, while it stays short; and those brackets.
+pub fn opened(
+    graph: &mut Graph,
+    value: &Polynomial,
+    is_chosen: impl Fn(&Graph, NodeId) -> bool,
+) -> (Polynomial, Vec<NodeId>) {
+    let (mut value, mut brackets) = (value.clone(), Vec::new());
+    for _ in 0..MOST_DEPTH {
+        let (mut wider, mut found) = (Polynomial::default(), Vec::new());
+        for (scale, monomial) in &value.terms {
+            let body = |factor: &Factor| graph.store[factor.node].body().filter(|body| body.terms.len() <= MOST_TERMS);
+            let is_open = |factor: &Factor| {
+                body(factor).is_some() && !is_power(monomial, factor) && is_chosen(graph, factor.node)
+            };
+            let Some(position) = monomial.factors.iter().position(is_open) else {
+                wider.terms.push((scale.clone(), monomial.clone()));
+                continue;
+            };
+            found.push(monomial.factors[position].node);
+            let terms = body(&monomial.factors[position]).map(|body| graph.store.expand(monomial, position, body));
+            wider.terms.extend(terms.into_iter().flat_map(|terms| terms.scaled(scale).terms));
+        }
+        if found.is_empty() || wider.terms.len() > 2 * MOST_TERMS {
+            break;
+        }
+        value = graph.store.collect(&wider);
+        brackets.extend(found);
+    }
+    brackets.sort();
+    brackets.dedup();
+    (value, brackets)
+}
+
+/// What it costs to compute a bracket from the nodes that it reads.
+fn making(graph: &mut Graph, id: NodeId) -> Option<f64> {
+    let node = graph.store[id].clone();
+    let whole = cost(graph, node.body()?)? + TRAFFIC * graph.entries(id);
+    let largest = node.children().map(|child| graph.entries(child)).fold(0.0, f64::max);
+    Some(if graph.is_constant(id) { order::hoisted(whole, graph.entries(id), largest) } else { whole })
 }
 
 /// Multiplying out a square would cancel catastrophically where it is small.

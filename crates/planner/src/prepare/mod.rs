@@ -3,9 +3,12 @@
 mod constants;
 mod expand;
 mod localise;
+mod roots;
+mod window;
 
 use combdiff_calculus::Output;
 use combdiff_calculus::normal::{Factor, NodeId, Operand, Operation, Polynomial, Substitution};
+use combdiff_language::Primitive;
 use rustc_hash::FxHashMap;
 
 use crate::graph::Graph;
@@ -35,6 +38,10 @@ pub fn prepare(graph: &mut Graph, outputs: &mut [Output]) -> Prepared {
         let node = graph.store[id].clone();
         let operands: Vec<Operand> = match &node.operation {
             Operation::Sum => vec![Operand::scalar(rewritten(graph, &mut expander, &node.operands[0].value))],
+            Operation::Scalar(part @ (Primitive::Real | Primitive::Imag)) => {
+                let operand = without_sums(graph, &node.operands[0]);
+                vec![constants::part(graph, *part, &operand.value).map_or(operand, Operand::scalar)]
+            }
             Operation::Deriv(_) => node.operands.clone(),
             _ => node.operands.iter().map(|operand| without_sums(graph, operand)).collect(),
         };
@@ -42,11 +49,14 @@ pub fn prepare(graph: &mut Graph, outputs: &mut [Output]) -> Prepared {
         prepared.operands.insert(id, operands);
         prepared.order.push(id);
     }
+    roots::share(graph, &mut prepared, outputs);
     prepared
 }
 
 fn rewritten(graph: &mut Graph, expander: &mut Expander, value: &Polynomial) -> Polynomial {
-    let expanded = expander.expanded(graph, value);
+    let narrow = window::narrowed(graph, value);
+    let expanded = expander.expanded(graph, &narrow);
+    let expanded = if expanded == narrow { expanded } else { window::narrowed(graph, &expanded) };
     let local = localise::localised(graph, &expanded);
     constants::merged(graph, &local)
 }

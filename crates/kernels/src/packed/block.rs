@@ -84,7 +84,17 @@ impl Tiles {
         let (weight, mut output) = (V::splat(self.weight), self.output);
         for kept in walk.kept.as_chunks::<ROWS>().0 {
             unsafe {
-                if walk.sums_rows {
+                if walk.sums_rows && ROWS * WIDTH == LANES {
+                    let mut vectors = [V::splat(0.0); LANES];
+                    vectors.copy_from_slice(self.sums::<V, WIDTH, ROWS, true>(kept, &walk.summed).as_flattened());
+                    if WIDTH == 2 {
+                        for real_part in vectors.iter_mut().step_by(2) {
+                            *real_part = *real_part * V::alternate(1.0, -1.0);
+                        }
+                    }
+                    V::totals(vectors).mul_add(weight, V::load(output)).store(output);
+                    output = output.add(LANES);
+                } else if walk.sums_rows {
                     for parts in self.sums::<V, WIDTH, ROWS, true>(kept, &walk.summed) {
                         let [even, odd] = parts[0].sum_pairs();
                         if WIDTH == 1 {

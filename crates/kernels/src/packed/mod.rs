@@ -9,6 +9,7 @@ mod group;
 mod passes;
 mod product;
 mod storage;
+mod tiles;
 
 pub(crate) use fill::PackedMap;
 pub(crate) use passes::reads_packed;

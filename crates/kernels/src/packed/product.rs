@@ -3,11 +3,11 @@
 use std::sync::Arc;
 
 use combdiff_plan::{Contraction, TensorId};
-use num_complex::Complex64;
 
 use super::block::{Stretch, Walk};
-use super::passes::{Combination, Sides, passes};
-use super::storage::{Blocking, Packing};
+use super::passes::{Sides, passes};
+use super::storage::Packing;
+use super::tiles::Side;
 use crate::error::Result;
 use crate::layout::{Layout, Tensors, offsets, row_major};
 use crate::memory::{Address, Buffer};
@@ -32,75 +32,6 @@ pub(crate) struct PackedProduct {
     vectors: Vectors,
 }
 
-/// The operand or the output, and its copies in tiles that match the blocks.
-struct Side {
-    tensor: TensorId,
-    /// The offset of each column. A real tensor takes the two parts of a complex operand as two columns.
-    columns: Vec<isize>,
-    copies: Vec<Tiled>,
-    words: usize,
-}
-
-/// A combination of views, as tiles.
-struct Tiled {
-    views: Combination,
-    /// For each axis, where each of its positions puts an entry.
-    positions: Vec<Vec<isize>>,
-    start: usize,
-    column_words: usize,
-}
-
-impl Side {
-    /// The start of the first column's tiles, the words of a column, and the strides along the grid of blocks.
-    fn tile(&mut self, views: &Combination, on_side: &[bool], blocking: &Blocking) -> (usize, usize, Vec<isize>) {
-        let axes: Vec<usize> = (0..on_side.len()).filter(|&axis| on_side[axis]).collect();
-        let select = |all: &[usize]| axes.iter().map(|&axis| all[axis]).collect::<Vec<_>>();
-        let (edges, grid) = (select(&blocking.edges), select(&blocking.grid()));
-        let tile_words = edges.iter().product::<usize>() * blocking.width;
-        let (within, across) = (row_major(&edges, blocking.width), row_major(&grid, tile_words));
-        let place = |n: usize, at: usize| (at / edges[n]) as isize * across[n] + (at % edges[n]) as isize * within[n];
-        let along = |n: usize| (0..blocking.shape[axes[n]]).map(|at| place(n, at)).collect();
-        let positions: Vec<Vec<isize>> = (0..axes.len()).map(along).collect();
-        let column_words = (grid.iter().product::<usize>() * tile_words).next_multiple_of(LANES);
-        let same =
-            |copy: &&Tiled| (&copy.views, &copy.positions, copy.column_words) == (views, &positions, column_words);
-        let start = self.copies.iter().find(same).map_or(self.words, |copy| copy.start);
-        if start == self.words {
-            self.copies.push(Tiled { views: views.clone(), positions, start, column_words });
-            self.words += column_words * self.columns.len();
-        }
-        let mut strides = vec![0; on_side.len()];
-        axes.iter().zip(across).for_each(|(&axis, stride)| strides[axis] = stride);
-        (start, column_words, strides)
-    }
-
-    /// Calls `visit` with the offsets of each entry in the tiles and in the tensor, and the factors of its two parts.
-    #[inline(always)]
-    fn each_entry(&self, layout: &Layout, width: usize, visit: impl Fn(isize, isize, [f64; 2])) {
-        for (copy, (view, &coefficient)) in
-            self.copies.iter().flat_map(|copy| copy.views.iter().map(move |v| (copy, v)))
-        {
-            let factors = [coefficient as f64, if view.conjugate { -coefficient } else { coefficient } as f64];
-            let strides: Vec<isize> = view.axes.iter().map(|&axis| layout.strides[axis]).collect();
-            let (row, outer) = copy.positions.split_last().map_or((&[0][..], &[][..]), |(row, outer)| (row, outer));
-            let step = strides.last().copied().unwrap_or(0);
-            for (column, &first) in self.columns.iter().enumerate() {
-                let imaginary = width < layout.width() && column % 2 == 1;
-                let factors = [factors[usize::from(imaginary)], factors[1]];
-                for mut number in 0..outer.iter().map(Vec::len).product() {
-                    let (mut tiled, mut plain) = ((copy.start + column * copy.column_words) as isize, first);
-                    for (positions, stride) in outer.iter().zip(&strides).rev() {
-                        let at = number % positions.len();
-                        (number, tiled, plain) =
-                            (number / positions.len(), tiled + positions[at], plain + at as isize * stride);
-                    }
-                    (0..).zip(row).for_each(|(at, position)| visit(tiled + position, plain + at * step, factors));
-                }
-            }
-        }
-    }
-}
-
 impl PackedProduct {
     /// None unless the larger operand is packed, and used in a way that suits.
     pub fn new(contraction: &Contraction, layouts: &[Layout], options: &Options) -> Result<Option<PackedProduct>> {
@@ -110,14 +41,9 @@ impl PackedProduct {
         let blocking = &packing.blocking;
         let parts = (layouts[operand.0].width() / blocking.width).max(1);
         let side = |tensor: TensorId, axis: fn(&(usize, usize)) -> usize| {
-            let loops =
-                sides.columns.iter().map(axis).map(|at| (layouts[tensor.0].shape[at], layouts[tensor.0].strides[at]));
-            Side {
-                tensor,
-                columns: offsets(loops.chain([(parts, 1)]).collect()).collect(),
-                copies: Vec::new(),
-                words: 0,
-            }
+            let layout = &layouts[tensor.0];
+            let loops = sides.columns.iter().map(axis).map(|at| (layout.shape[at], layout.strides[at]));
+            Side::new(tensor, offsets(loops.chain([(parts, 1)]).collect()).collect())
         };
         let (mut operand, mut output) = (side(operand, |axes| axes.0), side(contraction.output, |axes| axes.1));
 
@@ -135,9 +61,11 @@ impl PackedProduct {
         let mut walks = Vec::new();
         for pass in passes(&sides, &blocking.group, layouts) {
             let kept: Vec<bool> = pass.summed.iter().map(|summed| !summed).collect();
-            let tiles =
-                [operand.tile(&pass.operand, &pass.summed, blocking), output.tile(&pass.output, &kept, blocking)];
-            walks.extend((0..operand.columns.len()).map(|column| {
+            let tiles = [
+                operand.tile(&pass.operand, &pass.summed, blocking, layouts),
+                output.tile(&pass.output, &kept, blocking, layouts),
+            ];
+            walks.extend((0..operand.columns()).map(|column| {
                 let [operand, output] =
                     tiles.clone().map(|(start, words, strides)| ((start + column * words) as isize, strides));
                 let (summed, kept) = (block_offsets(&pass.summed), block_offsets(&kept));
@@ -161,31 +89,14 @@ impl PackedProduct {
     }
 }
 
-/// Adds an entry, scaled part by part.
-#[inline(always)]
-unsafe fn add_scaled(to: *mut f64, from: *const f64, complex: bool, factors: [f64; 2]) {
-    unsafe {
-        if complex {
-            *to.cast::<Complex64>() += Complex64::new(*from * factors[0], *from.add(1) * factors[1]);
-        } else {
-            *to += *from * factors[0];
-        }
-    }
-}
-
 impl Operation for PackedProduct {
     fn run(&mut self, tensors: Tensors, team: &Team) -> Result<()> {
-        let (packing, width) = (&*self.packing, self.packing.blocking.width);
+        let packing = &*self.packing;
         let (operands, outputs) = (self.operand_tiles.address(), self.output_tiles.address());
         let outputs_of = |task: usize| Address(outputs.at((task * self.output.words) as isize));
 
         // SAFETY (here and below): the tiles were laid out for these layouts and this packing.
-        let (layout, from) = (&tensors.layouts[self.operand.tensor.0], tensors.address(self.operand.tensor));
-        let complex = width == 2 && layout.is_complex();
-        unsafe { operands.0.write_bytes(0, self.operand.words) };
-        self.operand.each_entry(layout, width, |tiled, plain, factors| unsafe {
-            add_scaled(operands.at(tiled), from.at(plain), complex, factors);
-        });
+        unsafe { self.operand.cut(tensors, operands) };
 
         let (tensor, walks) = (tensors.address(self.tensor), &self.walks[..]);
         let between_polls = WORDS_BETWEEN_POLLS.div_ceil(packing.blocking.block_words());
@@ -201,12 +112,7 @@ impl Operation for PackedProduct {
         })?;
         (1..self.tasks).for_each(|task| unsafe { outputs.add_words(outputs_of(task), self.output.words) });
 
-        let (layout, to) = (&tensors.layouts[self.output.tensor.0], tensors.address(self.output.tensor));
-        let complex = width == 2 && layout.is_complex();
-        unsafe { to.0.write_bytes(0, layout.words()) };
-        self.output.each_entry(layout, width, |tiled, plain, factors| unsafe {
-            add_scaled(to.at(plain), outputs.at(tiled), complex, factors.map(|factor| factor * self.scale));
-        });
+        unsafe { self.output.join(tensors, outputs, self.scale) };
         Ok(())
     }
 }

@@ -195,6 +195,18 @@ pub(crate) trait Vector:
         rows
     }
 
+    /// Each vector's sum, in a lane of its own.
+    #[inline(always)]
+    fn totals(mut vectors: [Self; LANES]) -> Self {
+        for half in [4, 2, 1] {
+            for at in 0..half {
+                let [low, high] = vectors[at].interleave(vectors[at + half]);
+                vectors[at] = low + high;
+            }
+        }
+        vectors[0]
+    }
+
     #[inline(always)]
     unsafe fn load(from: *const f64) -> Self {
         unsafe { from.cast::<Self>().read_unaligned() }

@@ -1,6 +1,8 @@
 //! From a program's text to its formula.
 
-use combdiff_language::{self as language, Op, Program, Reading, Result, Term, Type, elaborate, limits, syntax};
+use combdiff_language::{self as language, Name, Op, Program, Reading, Result, Term, Type, elaborate, limits, syntax};
+
+use rustc_hash::FxHashMap;
 
 use crate::normal::{Operation, Polynomial, Store, as_variable};
 use crate::normalise::Normaliser;
@@ -124,8 +126,13 @@ fn derive_once(
     if let Some(value) = &mut value {
         let unfolded = &values[values.len() - 1];
         value.is_complex &= !store.is_real(unfolded);
+        let names = index_names(&store, unfolded);
         for (output, input) in outputs.iter_mut().zip(program.inputs.iter().filter(|input| input.is_differentiated)) {
-            name_axes(&store, output, &input.variable, unfolded);
+            output
+                .axes
+                .iter_mut()
+                .zip(names.get(&input.variable).into_iter().flatten())
+                .for_each(|(axis, name)| axis.hint.0 = name.clone());
         }
     }
     if store.cut_short {
@@ -170,21 +177,20 @@ fn output(normaliser: &mut Normaliser, name: &str, term: &Term, is_function: boo
     })
 }
 
-/// A gradient's indices are named as the objective names those of its variable.
-fn name_axes(store: &Store, gradient: &mut Output, variable: &language::Variable, objective: &Polynomial) {
+/// How the objective names the indices of each input, so that a gradient can name its own alike.
+fn index_names(store: &Store, objective: &Polynomial) -> FxHashMap<language::Variable, Vec<Name>> {
     let nodes = store.reachable([objective]);
     let values = nodes.iter().flat_map(|&id| &store[id].operands).map(|operand| &operand.value).chain([objective]);
-    let entries = values
-        .flat_map(Polynomial::factors)
-        .filter(|factor| matches!(&store[factor.node].operation, Operation::Input(input) if input == variable));
-    let names = entries.filter_map(|entry| {
-        entry
-            .indices
-            .iter()
-            .map(|index| Some(as_variable(index)?.hint.0.clone()).filter(|name| !name.is_empty()))
-            .collect::<Option<Vec<_>>>()
-    });
-    for (axis, name) in gradient.axes.iter_mut().zip(names.min().unwrap_or_default()) {
-        axis.hint.0 = name;
+    let mut found: FxHashMap<language::Variable, Vec<Name>> = FxHashMap::default();
+    for entry in values.flat_map(Polynomial::factors) {
+        let names =
+            entry.indices.iter().map(|index| Some(as_variable(index)?.hint.0.clone()).filter(|name| !name.is_empty()));
+        if let (Operation::Input(input), Some(names)) =
+            (&store[entry.node].operation, names.collect::<Option<Vec<Name>>>())
+        {
+            let first = found.entry(input.clone()).or_insert_with(|| names.clone());
+            *first = names.min(first.clone());
+        }
     }
+    found
 }

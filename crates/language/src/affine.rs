@@ -2,23 +2,31 @@
 
 use std::cmp::Ordering;
 
+use smallvec::{SmallVec, smallvec};
+
 /// `Σ coefficient · part + constant`, with the parts sorted and no coefficient 0.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct Affine<P> {
-    terms: Vec<(P, i64)>,
+    /// Most indices are one variable, which then needs no allocation.
+    terms: SmallVec<[(P, i64); 1]>,
     pub constant: i64,
 }
 
 impl<P: Ord + Clone> Affine<P> {
     pub fn constant(constant: i64) -> Self {
-        Affine { terms: Vec::new(), constant }
+        Affine { terms: SmallVec::new(), constant }
     }
 
     pub fn of(part: P) -> Self {
-        Affine { terms: vec![(part, 1)], constant: 0 }
+        Affine { terms: smallvec![(part, 1)], constant: 0 }
     }
 
-    pub fn new(mut terms: Vec<(P, i64)>, constant: i64) -> Self {
+    pub fn new(terms: Vec<(P, i64)>, constant: i64) -> Self {
+        Self::from_terms(terms, constant)
+    }
+
+    fn from_terms(terms: impl IntoIterator<Item = (P, i64)>, constant: i64) -> Self {
+        let mut terms: SmallVec<[(P, i64); 1]> = terms.into_iter().collect();
         terms.sort_by(|a, b| a.0.cmp(&b.0));
         terms.dedup_by(|next, kept| {
             let same = next.0 == kept.0;
@@ -61,7 +69,7 @@ impl<P: Ord + Clone> Affine<P> {
     }
 
     pub fn plus(&self, other: &Self) -> Self {
-        Self::new([&self.terms[..], &other.terms[..]].concat(), self.constant.saturating_add(other.constant))
+        Self::from_terms(self.terms.iter().chain(&other.terms).cloned(), self.constant.saturating_add(other.constant))
     }
 
     pub fn minus(&self, other: &Self) -> Self {
@@ -74,7 +82,7 @@ impl<P: Ord + Clone> Affine<P> {
 
     pub fn times(&self, factor: i64) -> Self {
         let terms = self.terms.iter().map(|(part, coefficient)| (part.clone(), coefficient.saturating_mul(factor)));
-        Self::new(terms.collect(), self.constant.saturating_mul(factor))
+        Self::from_terms(terms, self.constant.saturating_mul(factor))
     }
 
     pub fn substitute<Q: Ord + Clone>(&self, mut image: impl FnMut(&P) -> Affine<Q>) -> Affine<Q> {

@@ -5,7 +5,9 @@ pub const SOURCE_BYTES: usize = 4 << 20;
 /// Brackets, operators and blocks inside one another.
 pub const SYNTAX_DEPTH: usize = 1_000;
 /// Operations that feed one another, once definitions and calls are followed.
-pub const TERM_DEPTH: u32 = 20_000;
+pub const TERM_DEPTH: u32 = 50_000;
+/// Expressions and calls that are open at once.
+pub const CALL_DEPTH: u32 = 10_000;
 pub const ELABORATION_STEPS: usize = 2_000_000;
 pub const TERM_NODES: usize = 5_000_000;
 /// Factors put into canonical form, over a whole derivation.

@@ -74,8 +74,8 @@ impl Writer<'_> {
     }
 
     fn output(&mut self, output: &Output) -> Expression {
-        let read = self.store.reachable([&output.value]);
         for parameter in &output.parameters {
+            let read = self.store.reachable([&output.value]);
             let is_read = |input: &language::Variable| {
                 read.iter().any(|&id| self.store[id].operation == Operation::Input(input.clone()))
             };

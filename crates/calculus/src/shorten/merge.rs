@@ -9,7 +9,7 @@ use super::{factor, factor_length};
 use crate::normal::{Factor, Monomial, NodeId, Operation, Polynomial, Store};
 
 /// Terms that one trial may add.
-const MOST_TERMS: usize = 96;
+const MOST_TERMS: usize = 48;
 /// A longer network stays in its steps.
 const MOST_FACTORS: usize = 32;
 /// Mentions of sums that one trial may follow.
@@ -28,7 +28,8 @@ pub(super) fn merge(store: &mut Store, value: &Polynomial, uses: &Uses) -> Polyn
     let mut tried: Vec<Polynomial> = Vec::new();
     let mut fewest_terms = usize::MAX;
     for reach in [Reach::Unnamed, Reach::OneLevel, Reach::Definitions] {
-        let Some(expanded) = multiplied_out(store, &best, reach).filter(|expanded| !tried.contains(expanded)) else {
+        let Some(expanded) = multiplied_out(store, &best, reach, uses).filter(|expanded| !tried.contains(expanded))
+        else {
             continue;
         };
         // The user's names give way only to a merge that cannot be had with them.
@@ -98,7 +99,7 @@ pub(super) fn inline(store: &mut Store, value: &Polynomial, uses: &Uses) -> Poly
 }
 
 /// `None` if there is nothing to multiply out, or too much.
-fn multiplied_out(store: &Store, value: &Polynomial, reach: Reach) -> Option<Polynomial> {
+fn multiplied_out(store: &Store, value: &Polynomial, reach: Reach, uses: &Uses) -> Option<Polynomial> {
     let first_level: FxHashSet<NodeId> = value.factors().map(|factor| factor.node).collect();
     let opens = |monomial: &Monomial, factor: &Factor| {
         let node = &store[factor.node];
@@ -113,6 +114,11 @@ fn multiplied_out(store: &Store, value: &Polynomial, reach: Reach) -> Option<Pol
         factor.exponent.is_one() && is_in_reach && node.body().is_some_and(|body| !is_residual(body.terms.len()))
     };
     let (mut result, mut expansions) = (Polynomial::default(), 0);
+    if reach != Reach::OneLevel
+        && uses.terms_within(value, reach == Reach::Definitions) > 2 * value.terms.len() + MOST_TERMS
+    {
+        return None;
+    }
     let mut pending: Vec<_> = value.terms.iter().rev().cloned().collect();
     while let Some((coefficient, monomial)) = pending.pop() {
         let Some(position) = monomial.factors.iter().position(|factor| opens(&monomial, factor)) else {

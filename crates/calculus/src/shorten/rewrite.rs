@@ -12,6 +12,25 @@ pub(super) struct Uses {
     pub repeated: FxHashSet<NodeId>,
     /// Mentioned by more than one node or value.
     pub shared: FxHashSet<NodeId>,
+    /// How many terms a sum comes to when all unnamed sums in it are multiplied out, and when definitions are too.
+    terms: FxHashMap<NodeId, [usize; 2]>,
+}
+
+impl Uses {
+    /// An estimate, since a residual is never multiplied out.
+    pub fn terms_within(&self, value: &Polynomial, opens_definitions: bool) -> usize {
+        let terms = |monomial: &Monomial| {
+            let is_linear = |factor: &&Factor| {
+                factor.exponent.is_one()
+                    && monomial.factors.iter().filter(|other| other.node == factor.node).count() == 1
+            };
+            let sums = monomial.factors.iter().filter(|factor| self.terms.contains_key(&factor.node)).filter(is_linear);
+            sums.fold(1usize, |product, factor| {
+                product.saturating_mul(self.terms[&factor.node][usize::from(opens_definitions)])
+            })
+        };
+        value.terms.iter().fold(0, |sum: usize, term| sum.saturating_add(terms(&term.1)))
+    }
 }
 
 #[derive(Default)]
@@ -48,6 +67,10 @@ pub(super) fn rewrite(
             let (mentions, readers) = counts[&id];
             uses.repeated.extend((mentions > 1).then_some(factor.node));
             uses.shared.extend((readers > 1).then_some(factor.node));
+            if let Some(body) = store[factor.node].body() {
+                let unnamed = if store[factor.node].is_defined() { 1 } else { uses.terms_within(body, false) };
+                uses.terms.insert(factor.node, [unnamed, uses.terms_within(body, true)]);
+            }
         }
         if operands != node.operands {
             rewriter.images.insert(id, image);

@@ -13,11 +13,11 @@ use crate::{Comparison, Diagnostic, Domain, Name, Op, Result, Sharing, Span, Ter
 impl Elaborator {
     pub(super) fn step(&mut self, span: Span) -> Result<()> {
         self.steps += 1;
-        if self.steps > limits::ELABORATION_STEPS || self.depth > limits::TERM_DEPTH {
+        if self.steps > limits::ELABORATION_STEPS || self.depth > limits::CALL_DEPTH {
             let message = format!(
                 "following the program's calls takes more than {} steps, or goes more than {} deep",
                 limits::ELABORATION_STEPS,
-                limits::TERM_DEPTH
+                limits::CALL_DEPTH
             );
             return Err(
                 Diagnostic::new(span, message).help("functions cannot be recursive; write repeated work as a sum")

@@ -161,8 +161,11 @@ impl Elaborator {
         let mut requirements: Vec<Requirement> = Vec::new();
         for obligation in &self.obligations {
             for requirement in self.discharge(obligation)? {
-                if !requirements.iter().any(|known| known.at_least_zero == requirement.at_least_zero) {
-                    requirements.push(requirement);
+                let needed = &requirement.at_least_zero;
+                match requirements.iter_mut().find(|known| known.at_least_zero.terms() == needed.terms()) {
+                    Some(known) if needed.constant < known.at_least_zero.constant => *known = requirement,
+                    Some(_) => {}
+                    None => requirements.push(requirement),
                 }
             }
         }

@@ -12,6 +12,7 @@ mod pointwise;
 mod typing;
 
 use std::cell::{Cell, RefCell};
+use std::cmp::Ordering;
 use std::hash::{Hash, Hasher};
 use std::rc::Rc;
 use std::sync::Arc;
@@ -148,7 +149,7 @@ impl Equation {
 }
 
 /// A free variable: an input, or the parameter of an opened lambda.
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Variable(Arc<(u32, Hint, Type)>);
 
 impl Variable {
@@ -174,6 +175,19 @@ impl Variable {
 
     pub(crate) fn retyped(&self, ty: Type) -> Variable {
         Variable(Arc::new((self.0.0, self.0.1.clone(), ty)))
+    }
+}
+
+/// By age. The types differ only between a variable and itself with its sizes settled.
+impl Ord for Variable {
+    fn cmp(&self, other: &Self) -> Ordering {
+        if Arc::ptr_eq(&self.0, &other.0) { Ordering::Equal } else { self.0.cmp(&other.0) }
+    }
+}
+
+impl PartialOrd for Variable {
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        Some(self.cmp(other))
     }
 }
 
@@ -279,13 +293,16 @@ impl Node {
 
 fn union_of_free(arguments: &[Term]) -> Rc<[Variable]> {
     let Some(widest) = arguments.iter().max_by_key(|argument| argument.0.free.len()) else { return Rc::new([]) };
-    let others = arguments.iter().filter(|argument| !Rc::ptr_eq(&argument.0.free, &widest.0.free));
-    let mut all: Vec<Variable> =
-        others.flat_map(Term::free_variables).filter(|v| !widest.mentions(v)).cloned().collect();
+    let mut all: Vec<Variable> = Vec::new();
+    for other in arguments.iter().filter(|argument| !Rc::ptr_eq(&argument.0.free, &widest.0.free)) {
+        // Deep in a network the two lists are long and begin alike.
+        let alike = other.0.free.iter().zip(&*widest.0.free).take_while(|(a, b)| Arc::ptr_eq(&a.0, &b.0)).count();
+        all.extend(other.0.free[alike..].iter().filter(|variable| !widest.mentions(variable)).cloned());
+    }
     if all.is_empty() {
         return widest.0.free.clone();
     }
-    all.extend_from_slice(&widest.0.free);
+    all.splice(0..0, widest.0.free.iter().cloned());
     all.sort();
     all.dedup();
     all.into()
@@ -306,13 +323,13 @@ impl Hash for Term {
 }
 
 impl Ord for Term {
-    fn cmp(&self, other: &Self) -> std::cmp::Ordering {
+    fn cmp(&self, other: &Self) -> Ordering {
         self.0.id.cmp(&other.0.id)
     }
 }
 
 impl PartialOrd for Term {
-    fn partial_cmp(&self, other: &Self) -> Option<std::cmp::Ordering> {
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
         Some(self.cmp(other))
     }
 }

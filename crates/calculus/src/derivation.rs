@@ -136,8 +136,9 @@ fn derive_once(
         }
     }
     if store.cut_short {
-        notes
-            .push("the search for symmetries was cut short: the formula is right, but may have like terms left".into());
+        notes.push(
+            "simplification stopped at its limit: the formula is right, but may be longer than it need be".into(),
+        );
     }
     steps.record("simplify", |_| "sums meet deltas, and like terms merge under the declared symmetries".into());
     let formula = Formula {

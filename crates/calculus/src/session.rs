@@ -21,6 +21,8 @@ const STEPS: [&str; 10] =
 #[derive(Default)]
 pub struct Session {
     values: HashMap<Name, Value>,
+    /// The definitions and declarations of earlier plain programs, each declaration with the name of its type.
+    plain: Vec<(Option<Name>, String)>,
 }
 
 #[derive(Clone)]
@@ -57,8 +59,7 @@ impl Session {
         let outcome = on_deep_stack(|| {
             let statements = syntax::parse(text)?;
             if !statements.is_empty() && !statements.iter().any(|statement| self.is_stepwise(statement)) {
-                let staged = Staged { is_derived: true, notation: Notation::Auto, ..Staged::new("", text, 0)? };
-                printed.push(staged.text()?);
+                printed.extend(self.plain_program(&statements, text)?);
                 return Ok(());
             }
             statements.iter().try_for_each(|statement| {
@@ -69,6 +70,27 @@ impl Session {
             })
         });
         (printed, outcome.err())
+    }
+
+    /// Derives its result, if it has one. The rest is kept, so that a program can be typed in pieces.
+    fn plain_program(&mut self, statements: &[Statement], text: &str) -> Result<Option<String>> {
+        let declared = |statement: &Statement| match &statement.form {
+            StatementForm::Space(declaration) | StatementForm::Domain(declaration) => Some(declaration.name.clone()),
+            _ => None,
+        };
+        let mut kept = self.plain.clone();
+        kept.retain(|(name, _)| name.is_none() || !statements.iter().any(|statement| declared(statement) == *name));
+        let context: String = kept.iter().map(|(_, source)| format!("{source}\n")).collect();
+        let result = statements.last().filter(|last| is_value(last));
+        let mut staged = Staged::new(&context, text, 0, result.is_some())?;
+        (staged.is_derived, staged.notation, staged.reading) = (true, Notation::Auto, Reading::default());
+        let shown = result.map(|last| staged.text().map_err(|error| relocated(error, last.span))).transpose()?;
+        let pieces = statements.iter().filter(|statement| !is_value(statement));
+        kept.extend(
+            pieces.map(|statement| (declared(statement), text[statement.span.start..statement.span.end].to_owned())),
+        );
+        self.plain = kept;
+        Ok(shown.filter(|_| result.is_some_and(|last| !last.is_quiet)))
     }
 
     /// A text without such a statement is a plain program.
@@ -151,22 +173,16 @@ impl Session {
             };
         let slice = |span: Span| &text[span.start..span.end];
         let (statements, result) = match &*body.form {
-            Form::Block(statements) => (
-                &statements[..],
-                statements.last().filter(|last| matches!(last.form, StatementForm::Value(_))).map(|last| last.span),
-            ),
+            Form::Block(statements) => {
+                (&statements[..], statements.last().filter(|last| is_value(last)).map(|last| last.span))
+            }
             _ => (&[][..], Some(body.span)),
         };
         let whole = statements
             .first()
             .zip(statements.last())
             .map_or(result.unwrap_or_default(), |(first, last)| first.span.to(last.span));
-        // Without a result, a stand-in lets the declarations be checked.
-        let staged = Staged::new(
-            &before,
-            &format!("{}{}", slice(whole), if result.is_some() { "" } else { "\n0" }),
-            whole.start,
-        )?;
+        let staged = Staged::new(&before, slice(whole), whole.start, result.is_some())?;
         for statement in statements.iter().filter(|statement| Some(statement.span) != result) {
             let line = text[..statement.span.start].rsplit('\n').next().unwrap_or_default();
             let indent = &line[..line.len() - line.trim_start().len()];
@@ -177,6 +193,10 @@ impl Session {
             Value::Context(before.into()),
         ]))
     }
+}
+
+fn is_value(statement: &Statement) -> bool {
+    matches!(statement.form, StatementForm::Value(_))
 }
 
 /// An error from a program's own text, at the statement that met it.
@@ -228,10 +248,12 @@ impl Value {
 
 impl Staged {
     /// Errors are placed as if `own` began at `offset`.
-    fn new(context: &str, own: &str, offset: usize) -> Result<Staged> {
-        let reading = Reading { unit_cotangent: false, keeps_functions: offset > 0 };
+    fn new(context: &str, own: &str, offset: usize, has_result: bool) -> Result<Staged> {
+        let reading = Reading { unit_cotangent: false, keeps_functions: true };
+        // Without a result, a stand-in lets the declarations be checked.
+        let stand_in = if has_result { "" } else { "\n0" };
         let staged = Staged {
-            source: format!("{context}{own}").into(),
+            source: format!("{context}{own}{stand_in}").into(),
             reading,
             is_derived: false,
             is_decomposed: false,
@@ -239,7 +261,7 @@ impl Staged {
             entered: 0,
             changes: Vec::new(),
         };
-        let moved = |at: usize| (at.saturating_sub(context.len())).min(own.trim_end_matches("\n0").len()) + offset;
+        let moved = |at: usize| (at.saturating_sub(context.len())).min(own.len()) + offset;
         staged.program().map_err(|mut error| {
             error
                 .labels

@@ -76,10 +76,14 @@ fn along(slope: Term, k: &Term) -> Vec<Term> {
     vec![slope.conj() * k]
 }
 
-/// Sends `k` to the first argument where `gap` is above 0, and to the second elsewhere.
-fn either(gap: Term, k: &Term) -> Vec<Term> {
-    let first = of(Primitive::Step, &gap);
-    vec![&first * k, (int(1) - first) * k]
+/// Sends `k` to the larger argument for `direction` 1, and to the smaller for -1. A tie goes to a constant.
+fn choose(x: &[Term], direction: i64, k: &Term) -> Vec<Term> {
+    let tested = usize::from(x[0].as_number().is_some());
+    let (larger, smaller) = if direction > 0 { (tested, 1 - tested) } else { (1 - tested, tested) };
+    let wins = of(Primitive::Step, &(&x[larger] - &x[smaller]));
+    let mut shares = vec![&wins * k, (int(1) - wins) * k];
+    shares.rotate_left(tested);
+    shares
 }
 
 macro_rules! table {
@@ -127,8 +131,8 @@ const TABLE: &[Entry] = table! {
     Softplus "softplus" 1 RealOnly Neither true None, |x, _, k| along(of(P::Sigmoid, &x[0]), k);
     Relu "relu" 1 RealOnly Neither true Some(0), |x, _, k| along(of(P::Step, &x[0]), k);
     Step "step" 1 RealOnly Neither true Some(0), |_, _, _| vec![int(0)];
-    Max "max" 2 RealOnly Neither true Some(0), |x, _, k| either(&x[0] - &x[1], k);
-    Min "min" 2 RealOnly Neither true Some(0), |x, _, k| either(&x[0] - &x[1], k).into_iter().rev().collect();
+    Max "max" 2 RealOnly Neither true Some(0), |x, _, k| choose(x, 1, k);
+    Min "min" 2 RealOnly Neither true Some(0), |x, _, k| choose(x, -1, k);
     Pow "^" 2 Either Neither false Some(1), |x, y, k| {
         let lowered = Term::scalar(P::Pow, vec![x[0].clone(), &x[1] - int(1)]);
         [along(&x[1] * lowered, k), along(y * of(P::Log, &x[0]), k)].concat()

@@ -12,7 +12,8 @@ use super::{Factor, Monomial, NodeId, Operand, Operation, Polynomial, Store, Sub
 const MOST_PERMUTATIONS: usize = 24;
 const MOST_REFLECTIONS: usize = 12;
 
-pub(super) type Key = (Operation, Vec<Operand>);
+/// With the number of axes, since the operands may turn out not to depend on one.
+pub(super) type Key = (Operation, usize, Vec<Operand>);
 
 /// `expression(map(y)) = scale · key(y)`, with the key conjugated if `map` says so.
 #[derive(Clone, Debug)]
@@ -64,7 +65,7 @@ impl Store {
             keyed.push(self.key(&operation, &operands, &axes, batch, map, inverse));
         }
         keyed.sort_by(|a, b| a.0.cmp(&b.0));
-        let (key, first) = ((operation.clone(), keyed[0].0.clone()), keyed[0].1.clone());
+        let (key, first) = ((operation.clone(), axes.len(), keyed[0].0.clone()), keyed[0].1.clone());
         let indices = Variable::indices(&free);
         let known = self.up_to_symmetry.get(&key).map(|(node, orientation)| (*node, first.in_terms_of(orientation)));
         if let Some((node, (scale, change))) = &known

@@ -22,7 +22,7 @@ pub struct Store {
     pub(crate) assumptions: Vec<Size>,
     /// Factors put into canonical form so far.
     pub(crate) work: u64,
-    /// Whether a search for symmetries was cut short, so that like terms may have been left apart.
+    /// Whether a search was cut short, so that like terms may have been left apart.
     pub(crate) cut_short: bool,
 }
 

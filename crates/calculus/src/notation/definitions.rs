@@ -29,6 +29,8 @@ pub(super) struct Layout {
     complex: FxHashSet<NodeId>,
     /// Nodes that only a guard keeps finite, so that they are written entry by entry.
     lazy: FxHashSet<NodeId>,
+    /// Nodes that read a fixed entry, such as `x(3)`, which only a guard shows to be there.
+    needs_a_size: FxHashSet<NodeId>,
     /// Definitions that state their own ranges, and so do not tell the range of an index on them.
     pub opaque: FxHashSet<NodeId>,
     in_scope: Vec<language::Variable>,
@@ -172,15 +174,18 @@ impl Writer<'_> {
         if self.looks_complex(value) { self.names.builtin("real").call(vec![written]) } else { written }
     }
 
+    /// `is_whole` tells whether the value is written as a tensor, and not entry by entry.
     fn count_mentions(
         &mut self,
         value: &Polynomial,
         axes: &[Variable],
-        is_guarded: bool,
+        (is_guarded, is_whole): (bool, bool),
         mentions: &mut FxHashMap<NodeId, Mentions>,
     ) {
-        let is_matrix =
-            self.notation == Notation::Auto && !axes.is_empty() && network::fits_matrices(self.store, value, axes);
+        let is_matrix = self.notation == Notation::Auto
+            && is_whole
+            && !axes.is_empty()
+            && network::fits_matrices(self.store, value, axes);
         self.names.leave_to_indices(axes.iter().chain(value.terms.iter().flat_map(|term| &term.1.summed)));
         for (_, monomial) in &value.terms {
             let has_guard = monomial.factors.iter().any(|factor| self.store[factor.node].is_guard());
@@ -200,13 +205,22 @@ impl Writer<'_> {
         let outputs: Vec<&Output> =
             formula.outputs.iter().chain(formula.definitions.iter().map(|pair| &pair.1)).collect();
         let mut mentions: FxHashMap<NodeId, Mentions> = FxHashMap::default();
-        outputs.iter().for_each(|output| self.count_mentions(&output.value, &output.axes, false, &mut mentions));
+        outputs
+            .iter()
+            .for_each(|output| self.count_mentions(&output.value, &output.axes, (false, true), &mut mentions));
         let mut nodes = store.reachable(outputs.iter().map(|output| &output.value));
         for id in nodes.iter().rev() {
-            let Some(is_guarded) = mentions.get(id).map(|found| !found.is_unguarded) else { continue };
+            let Some(found) = mentions.get(id) else { continue };
+            let is_guarded = !found.is_unguarded;
+            let is_whole = found.is_in_a_matrix || found.exponents.len() > 1 || store[*id].is_defined();
             for operand in printed_operands(&store[*id]) {
                 let axes = if operand.locals.is_empty() { &store[*id].axes } else { &operand.locals };
-                self.count_mentions(&operand.value, axes, is_guarded, &mut mentions);
+                self.count_mentions(
+                    &operand.value,
+                    axes,
+                    (is_guarded, is_whole || !operand.locals.is_empty()),
+                    &mut mentions,
+                );
             }
         }
         nodes.retain(|id| mentions.contains_key(id));
@@ -239,6 +253,11 @@ impl Writer<'_> {
                 _ => values().any(|value| self.looks_complex(value)),
             };
             self.layout.complex.extend(is_complex.then_some(id));
+            let needs_a_size =
+                |factor: &Factor| self.layout.needs_a_size.contains(&factor.node) || !store.has_fixed_entries(factor);
+            if values().flat_map(Polynomial::factors).any(needs_a_size) {
+                self.layout.needs_a_size.insert(id);
+            }
             self.layout.lazy.extend((!found.is_unguarded && node.partial).then_some(id));
             let numbers = values()
                 .flat_map(|value| &value.terms)
@@ -287,7 +306,8 @@ impl Writer<'_> {
         {
             return true;
         }
-        let is_early = node.axes.is_empty() && self.layout.lazy.contains(&id);
+        let is_early =
+            self.layout.lazy.contains(&id) && (node.axes.is_empty() || self.layout.needs_a_size.contains(&id));
         let is_deriv = matches!(node.operation, Operation::Deriv(_)) && length <= 2;
         // A tensor that needs indices gets a name, so that what reads it can do without.
         let needs_indices = || match &node.operation {

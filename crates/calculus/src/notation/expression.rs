@@ -96,7 +96,14 @@ impl Expression {
     }
 
     pub fn negated_if(self, negate: bool) -> Expression {
-        if negate { Expression::Negative(self.into()) } else { self }
+        match self.signed() {
+            (sign, rest) if sign != negate => Expression::Negative(rest.into()),
+            (_, rest) => rest,
+        }
+    }
+
+    pub fn signed(self) -> Signed {
+        if let Expression::Negative(rest) = self { (true, *rest) } else { (false, self) }
     }
 
     pub fn call(self, arguments: Vec<Expression>) -> Expression {
@@ -226,6 +233,12 @@ pub(super) struct Fraction {
 impl Fraction {
     /// `unit` is the imaginary unit.
     pub fn scaled(mut self, coefficient: &Number, unit: &Expression) -> Signed {
+        let mut coefficient = coefficient.clone();
+        for factor in self.above.iter_mut().chain(&mut self.below) {
+            if let Expression::Negative(rest) = factor {
+                (*factor, coefficient) = ((**rest).clone(), -&coefficient);
+            }
+        }
         if !coefficient.is_real() && !coefficient.re().is_zero() {
             let parts = [coefficient.re(), &coefficient.im() * &Number::i()];
             self.above.insert(

@@ -99,7 +99,8 @@ impl Writer<'_> {
             let Some(guard) = guard else { return self.monomial(&yes.terms[0].0, &yes.terms[0].1) };
             let negate = yes.terms.iter().chain(&no.terms).all(|term| term.0.leads_with_minus());
             let [yes, no] = [yes, no].map(|branch| self.index_form(&if negate { branch.negated() } else { branch }));
-            (negate, self.choice(&guard, yes, no))
+            let (flipped, yes) = if no.is_integer(0) { yes.signed() } else { (false, yes) };
+            (negate != flipped, self.choice(&guard, yes, no))
         });
         written.collect()
     }
@@ -193,7 +194,8 @@ impl Writer<'_> {
         });
         let summand = Polynomial::term(Number::one(), Monomial { factors: factors.to_vec(), summed: Vec::new() });
         let (binders, body) = self.bind(&ordered, false, |this| this.index_form(&summand));
-        Expression::Reduce(self.names.builtin("sum").into(), binders, body.into())
+        let (negate, body) = body.signed();
+        Expression::Reduce(self.names.builtin("sum").into(), binders, body.into()).negated_if(negate)
     }
 
     /// Numbers come first, then entries, then brackets.
@@ -206,7 +208,7 @@ impl Writer<'_> {
         });
         let mut fraction = Fraction::default();
         for Written { factor, is_abs2 } in written {
-            let factor = if is_abs2 { factor } else { self.clearest(&factor) };
+            let (factor, negated) = if is_abs2 { (factor, false) } else { self.clearest(&factor) };
             let is_absorbed = self.absorbs_conjugate(&factor);
             let (mut base, exponent) = self.base(&Factor { conjugate: is_absorbed, ..factor.clone() });
             if is_abs2 {
@@ -219,13 +221,13 @@ impl Writer<'_> {
             let power =
                 conjugated(base, exponent.is_integer()).power(exponent.abs(), self.names.builtin("sqrt"), false);
             let side = if exponent.is_negative() { &mut fraction.below } else { &mut fraction.above };
-            side.push(conjugated(power, !exponent.is_integer()));
+            side.push(conjugated(power, !exponent.is_integer()).negated_if(negated));
         }
         fraction
     }
 
-    /// Of the ways to write a factor with its sign, the one with its indices in the order of their binders.
-    fn clearest(&self, factor: &Factor) -> Factor {
+    /// Of the ways to write a factor, the one with its indices in the order of their binders, and whether its sign changes.
+    fn clearest(&self, factor: &Factor) -> (Factor, bool) {
         let depths = |index: &Index| {
             let variables = index.terms().iter().filter_map(|(part, count)| {
                 if let Part::Variable(v) = part { Some((self.names.index(v).0, *count < 0)) } else { None }
@@ -234,13 +236,16 @@ impl Writer<'_> {
             depths.sort();
             (depths, index.clone())
         };
-        let forms = self.store.forms(factor).into_iter().filter(|(_, negated)| !negated).map(|(form, _)| {
+        let forms = self.store.forms(factor).into_iter().map(|(form, negated)| {
             let mut keyed: Vec<_> = form.indices.iter().map(depths).collect();
-            self.store[form.node].group.sort_blocks(&mut keyed, true);
+            let flipped = self.store[form.node].group.sort_blocks(&mut keyed, !form.exponent.is_integer());
             let indices = keyed.iter().map(|pair| pair.1.clone()).collect();
-            ((form.arithmetic(), form.conjugate, keyed), Factor { indices, ..form })
+            (
+                (form.arithmetic(), form.conjugate, keyed),
+                (Factor { indices, ..form }, negated != flipped && factor.exponent.numer() % 2 != 0),
+            )
         });
-        forms.min().map_or_else(|| factor.clone(), |(_, form)| form)
+        forms.min().map_or_else(|| (factor.clone(), false), |(_, form)| form)
     }
 
     /// Whether the factor's conjugate is best written inside it, where it cancels or only changes a sign.

@@ -155,6 +155,7 @@ def test_misuse_is_a_type_error():
         (lambda: energy([1, 2], A=A), "`A` is not an unbound input"),
         (lambda: energy.hvp([1, 2]), "a direction"),
         (lambda: combdiff.derive(3), "text"),
+        (lambda: combdiff.derive("energy.cd"), "Path"),
     ]:
         with pytest.raises(TypeError, match=cause):
             call()

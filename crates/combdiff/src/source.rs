@@ -39,12 +39,12 @@ impl Source {
         let snippet = Snippet::source(self.text()).path(self.name()).annotations(marks);
         let title = Group::with_title(level.primary_title(&diagnostic.message));
         let help = diagnostic.help.as_ref();
-        let report = if diagnostic.labels.is_empty() {
-            [title].into_iter().chain(help.map(|help| Group::with_title(Level::HELP.secondary_title(help)))).collect()
-        } else {
-            vec![title.element(snippet).elements(help.map(|help| Level::HELP.message(help)))]
-        };
-        renderer.render(&report)
+        if diagnostic.labels.is_empty() {
+            let lines =
+                [title].into_iter().chain(help.map(|help| Group::with_title(Level::HELP.secondary_title(help))));
+            return lines.map(|line| renderer.render(&[line])).collect::<Vec<_>>().join("\n");
+        }
+        renderer.render(&[title.element(snippet).elements(help.map(|help| Level::HELP.message(help)))])
     }
 }
 

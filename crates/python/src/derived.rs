@@ -20,7 +20,11 @@ use crate::names::Named;
 #[pyfunction]
 pub fn derive(py: Python<'_>, source: &Bound<'_, PyAny>) -> PyResult<Derived> {
     let source = if let Ok(text) = source.cast::<PyString>() {
-        Source::from(text.to_cow()?)
+        let text = text.to_cow()?;
+        if text.ends_with(".cd") && !text.contains('#') {
+            return Err(PyTypeError::new_err(format!("a string is a program's text; write derive(Path({text:?}))")));
+        }
+        Source::from(text)
     } else if let Ok(path) = source.extract::<PathBuf>() {
         run(py, || read_program(&path))?
     } else {

@@ -46,7 +46,7 @@ pub enum Command {
     },
     /// Evaluate the result on data
     #[command(
-        after_help = "Example:\n  combdiff eval -e '(a::R) -> grad((x::RV) -> a * norm(x))' a=2 x=[3,4] -o out.npz"
+        after_help = "Example:\n  combdiff eval -e '(a::R) -> grad((x::RV) -> a * norm(x))' a=2 'x=[3,4]' -o out.npz"
     )]
     Eval {
         #[command(flatten)]
@@ -119,9 +119,9 @@ pub struct ProgramAndData {
     /// The program, or - for standard input
     #[arg(required_unless_present = "text")]
     file: Option<PathBuf>,
-    /// Inputs: ARCHIVE.npz, or NAME=VALUE, where VALUE is a number, [1, 2; 3, 4], an .npy file, a text table or
-    /// ARCHIVE.npz:KEY
-    #[arg(value_hint = ValueHint::FilePath)]
+    /// ARCHIVE.npz, whose arrays are matched to the inputs by name, or NAME=VALUE.
+    /// VALUE is a number, [1, 2; 3, 4], an .npy file, a text table or ARCHIVE.npz:KEY
+    #[arg(verbatim_doc_comment, value_hint = ValueHint::FilePath)]
     data: Vec<OsString>,
     /// The program's text, in place of FILE
     #[arg(short = 'e', value_name = "TEXT", allow_hyphen_values = true)]

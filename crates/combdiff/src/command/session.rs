@@ -1,5 +1,7 @@
 //! `run` and `repl`: statements that share their definitions.
 
+use std::io::{self, IsTerminal};
+
 use combdiff_calculus::Session;
 use combdiff_language::is_complete;
 use rustyline::error::ReadlineError;
@@ -24,6 +26,9 @@ fn execute(session: &mut Session, source: &Source) -> Result<(), Failure> {
 pub fn repl() -> Result<(), Failure> {
     let broken = |error: ReadlineError| Error::data(format!("cannot read standard input: {}", files::cause(&error)));
     let mut editor = DefaultEditor::with_config(Config::builder().tab_stop(4).build()).map_err(broken)?;
+    if io::stdin().is_terminal() {
+        terminal::note("type a program, such as grad((x::RV) -> norm(x)), or a step of a script; Ctrl-D leaves");
+    }
     let mut session = Session::new();
     let mut statement = String::new();
     loop {

@@ -47,7 +47,8 @@ impl Code {
             "**" => (Binding::Power, Binding::Atom, Binding::Atom),
             _ => (Binding::Comparison, Binding::Sum, Binding::Sum),
         };
-        Code::new(format!("{} {operator} {}", self.at(left_least), right.at(right_least)), binding)
+        let gap = if binding == Binding::Power { "" } else { " " };
+        Code::new(format!("{}{gap}{operator}{gap}{}", self.at(left_least), right.at(right_least)), binding)
     }
 
     pub fn compare(&self, comparison: Comparison, right: &Code) -> Code {

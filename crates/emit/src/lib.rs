@@ -8,6 +8,7 @@ mod code;
 mod comment;
 mod compiled;
 mod helpers;
+mod hints;
 mod indices;
 mod names;
 mod python;
@@ -22,6 +23,7 @@ pub use target::{Target, Unsupported};
 
 /// The source of one function called `name` that runs `plan`, with `formula` in the comment at its top.
 pub fn emit(plan: &Plan, target: Target, name: &str, formula: &str) -> Result<String, Unsupported> {
+    let plan = &hints::with_hints(plan);
     match target {
         Target::Numpy => python::module(plan, Library::Numpy, name, formula),
         Target::Jax => python::module(plan, Library::Jax, name, formula),

@@ -141,7 +141,7 @@ impl Writer<'_> {
         if output.copied {
             output.read = self.packed(step, &output, element).1;
         }
-        self.fill(output.read.tensor, |_| real_number(0.0));
+        self.clear(output.read.tensor);
         self.calls(step, [&left, &right, &output], element);
         if output.copied || flip {
             self.transfer(step, &loops, &Read { conjugate: flip, ..output.read }, &result);

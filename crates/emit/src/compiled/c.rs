@@ -120,12 +120,11 @@ impl Syntax for C {
             routine.comment.iter().map(|line| format!(" * {line}").trim_end().to_owned() + "\n").collect();
         let heading = format!("int {}({})", routine.name, list(routine.arguments.iter().map(parameter)));
         let lines = [heading, "{".into()].into_iter().chain(self.statements(routine)).chain(["}".into()]);
-        let lines =
-            lines.flat_map(|line| broken(&line, 120, if line.contains("#pragma") { " \\" } else { "" }, "        "));
+        let lines = lines.flat_map(|line| broken(&line, if line.contains("#pragma") { " \\" } else { "" }, "        "));
         let function = lines.collect::<Vec<_>>().join("\n");
         let blas = if function.contains("cblas_") { "\n#include <cblas.h>\n" } else { "" };
         let includes =
-            ["complex", "math", "stddef", "stdlib"].map(|header| format!("#include <{header}.h>\n")).concat();
+            ["complex", "math", "stddef", "stdlib", "string"].map(|header| format!("#include <{header}.h>\n")).concat();
         let helpers: String = needed(helpers(), &function).into_iter().map(|helper| helper + "\n\n").collect();
         format!("/*\n{comment} */\n\n{includes}{blas}\n{helpers}{function}\n")
     }
@@ -239,6 +238,11 @@ impl Syntax for C {
 
     fn assign(&self, place: &Code, value: &Code) -> String {
         format!("{place} = {value};")
+    }
+
+    fn clear(&self, array: &Array) -> String {
+        let size = product(array.extents.iter().cloned().chain([Code::atom(format!("sizeof *{}", array.name))]));
+        self.call("memset", &[Code::atom(&array.name), Code::number(0), size])
     }
 
     fn update(&self, place: &Code, operator: &str, value: &Code) -> String {

@@ -74,9 +74,9 @@ fn enclosed(open: &str, body: Vec<String>, close: &str) -> Vec<String> {
 /// Keeps a line within the standard's 132 columns.
 fn continued(line: String) -> Vec<String> {
     match line.trim_start() {
-        directive if directive.starts_with("!$omp") => broken(&line, 120, " &", "!$omp "),
-        comment if comment.starts_with('!') => broken(&line, 120, "", "! "),
-        _ => broken(&line, 120, " &", "    ").into_iter().flat_map(cut).collect(),
+        directive if directive.starts_with("!$omp") => broken(&line, " &", "!$omp "),
+        comment if comment.starts_with('!') => broken(&line, "", "! "),
+        _ => broken(&line, " &", "    ").into_iter().flat_map(cut).collect(),
     }
 }
 
@@ -256,6 +256,10 @@ impl Syntax for Fortran {
 
     fn assign(&self, place: &Code, value: &Code) -> String {
         format!("{place} = {value}")
+    }
+
+    fn clear(&self, array: &Array) -> String {
+        format!("{} = 0", subscripted(&array.name, &vec![":"; array.extents.len()]))
     }
 
     fn update(&self, place: &Code, operator: &str, value: &Code) -> String {

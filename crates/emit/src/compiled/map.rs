@@ -27,6 +27,10 @@ impl Writer<'_> {
         self.map(&Map { loops, value: value(target.clone()), reduction: Reduction::Sum, output, target });
     }
 
+    pub(super) fn clear(&mut self, array: TensorId) {
+        self.lines.push(self.syntax.clear(&self.array(array)));
+    }
+
     pub(super) fn copy(&mut self, source: TensorId, output: TensorId) {
         self.fill(output, |indices| Expression::Read(Read { tensor: source, indices, conjugate: false }));
     }
@@ -42,7 +46,9 @@ impl Writer<'_> {
     pub(super) fn map(&mut self, map: &Map) {
         let plain = plain_targets(map, &self.tensor(map.output).shape);
         let scatters = plain.contains(&None);
-        if scatters {
+        if scatters && map.reduction == Reduction::Sum {
+            self.clear(map.output);
+        } else if scatters {
             self.fill(map.output, |_| real_number(identity(map.reduction)));
         }
         self.enter(&map.loops);

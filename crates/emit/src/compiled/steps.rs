@@ -7,7 +7,6 @@ use combdiff_plan::{
 
 use super::syntax::{Failure, kind};
 use super::{Writer, loops_over};
-use crate::arithmetic::real_number;
 use crate::code::{Code, linear, product};
 
 /// What `newton_advance` remembers between its calls. It sets the first entry when it is done.
@@ -208,7 +207,7 @@ impl Writer<'_> {
             }
             writer
                 .fill(newton.unknown, |_| Expression::Read(Read { indices: at_batch.clone(), ..scalar(newton.start) }));
-            writer.fill(state, |_| real_number(0.0));
+            writer.clear(state);
             writer.block(writer.syntax.forever(), |writer| {
                 newton.body.iter().for_each(|step| writer.step(step));
                 writer.gap();

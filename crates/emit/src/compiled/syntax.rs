@@ -105,6 +105,8 @@ pub trait Syntax {
     fn comment(&self, text: &str) -> String;
     fn define(&self, name: &str, element: Element, value: &Code) -> String;
     fn assign(&self, place: &Code, value: &Code) -> String;
+    /// Sets a whole array to 0.
+    fn clear(&self, array: &Array) -> String;
     fn update(&self, place: &Code, operator: &str, value: &Code) -> String;
     /// The lines before and after a block.
     fn when(&self, condition: &Code) -> (String, String);
@@ -177,19 +179,23 @@ pub fn function_name(function: Unary) -> Result<&'static str, &'static str> {
     }
 }
 
-/// Breaks a line at spaces, to fit `width` where it can. `end` closes a line that goes on, and `start` opens the rest.
-pub fn broken(line: &str, width: usize, end: &str, start: &str) -> Vec<String> {
-    let indent = " ".repeat((line.len() - line.trim_start().len()).min(width / 3));
-    let (mut lines, mut current, mut is_empty) = (Vec::new(), indent.clone(), true);
-    for word in line.trim_start().split(' ') {
-        if !is_empty && current.len() + 1 + word.len() + end.len() > width {
-            lines.push(std::mem::replace(&mut current, format!("{indent}{start}")) + end);
-        } else if !is_empty {
-            current.push(' ');
-        }
-        current.push_str(word);
-        is_empty = false;
+/// Breaks a line at spaces, outside as many brackets as it can. `end` closes a line that goes on, and `start` opens
+/// the rest.
+pub fn broken(line: &str, end: &str, start: &str) -> Vec<String> {
+    const WIDTH: usize = 120;
+    let indent = " ".repeat((line.len() - line.trim_start().len()).min(WIDTH / 3));
+    let (mut lines, mut opening, mut rest) = (Vec::new(), indent.clone(), line.trim_start());
+    while opening.len() + rest.len() > WIDTH {
+        let room = WIDTH - opening.len() - end.len();
+        let mut depth = 0;
+        let spaces = rest.char_indices().take_while(|&(at, _)| at <= room).filter_map(|(at, c)| {
+            depth += i32::from(matches!(c, '(' | '[')) - i32::from(matches!(c, ')' | ']'));
+            (c == ' ').then(|| ((at > room / 2, -depth, rest[..at].ends_with(',')), at))
+        });
+        let Some(at) = spaces.max().map(|(_, at)| at).or_else(|| rest.find(' ')) else { break };
+        lines.push(format!("{opening}{}{end}", &rest[..at]));
+        (opening, rest) = (format!("{indent}{start}"), &rest[at + 1..]);
     }
-    lines.push(current);
+    lines.push(opening + rest);
     lines
 }

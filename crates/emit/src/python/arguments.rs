@@ -5,7 +5,6 @@ use combdiff_plan::{DomainKind, Element, Size, SizeId, SizeSource, TensorId};
 use super::library::Library;
 use super::{Writer, string};
 use crate::code::{Code, linear, list};
-use crate::indices::combined;
 use crate::survey::{function_order, is_called};
 
 pub struct Parameter {
@@ -99,7 +98,7 @@ impl Writer<'_> {
                 if *rest == Size::default() && *divisor == 1 {
                     return vec![format!("{name} = {length}")];
                 }
-                let less = combined(&Size::default(), -1, rest);
+                let less = rest.times(-1);
                 let value = linear([(length, 1)].into_iter().chain(self.names.size_terms(&less)), less.constant);
                 let value = if *divisor == 1 { value } else { value.infix("//", &Code::number(divisor)) };
                 vec![format!("{name} = {value}"), not_negative]

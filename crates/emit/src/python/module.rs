@@ -7,7 +7,7 @@ use combdiff_plan::Plan;
 use super::library::{Library, is_reserved};
 use super::{Writer, string};
 use crate::Unsupported;
-use crate::code::{indented, list};
+use crate::code::{indented, list, words};
 use crate::names::{Alphabet, Namer, Names};
 use crate::survey::{discards_values, steps_to_run};
 use crate::{comment, helpers};
@@ -37,6 +37,7 @@ pub fn module(plan: &Plan, library: Library, name: &str, formula: &str) -> Resul
     let mut lines = writer.heading(&name);
     lines.extend(indented(std::mem::take(&mut writer.lines)));
     let function = lines.join("\n");
+    let function_acts_on_entries = words(&function).any(|word| word == "_entrywise");
     let (mut parts, after): (Vec<_>, Vec<_>) =
         helpers::needed(library.helpers(), &function).into_iter().partition(|helper| helper[4..].starts_with(RENAMING));
     parts.push(function);
@@ -44,7 +45,7 @@ pub fn module(plan: &Plan, library: Library, name: &str, formula: &str) -> Resul
     let code = parts.join("\n\n\n");
 
     let mut notes: Vec<_> = library.notes().iter().map(|&note| note.to_owned()).collect();
-    if !plan.functions.is_empty() {
+    if function_acts_on_entries {
         notes.push("A function of numbers is called on whole arrays, and must act on each entry.".into());
     }
     let header = comment::header(plan, &writer.names, formula, &notes);

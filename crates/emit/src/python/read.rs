@@ -6,7 +6,7 @@ use super::Writer;
 use super::library::Library;
 use super::value::{Storage, Value};
 use crate::code::{Code, linear, list};
-use crate::indices::{combined, loops_in, never_negative, same_size};
+use crate::indices::{loops_in, never_negative};
 
 /// The index's loop, if that has the coefficient 1 and only an offset beside it.
 fn shifted_loop(index: &Index) -> Option<LoopId> {
@@ -70,9 +70,9 @@ impl Writer<'_> {
                     subscripts.push(self.slice(&index.offset, &self.loops[id.0].extent, length));
                     left.push(Ok(id));
                 }
-                (Some(id), Bounds::Wraps) if same_size(&self.loops[id.0].extent, length) => {
+                (Some(id), Bounds::Wraps) if self.loops[id.0].extent == *length => {
                     if index.offset != Size::default() {
-                        let shift = self.names.size(&combined(&Size::default(), -1, &index.offset));
+                        let shift = self.names.size(&index.offset.times(-1));
                         code = Code::atom(format!("{}.roll({code}, {shift}, {axis})", self.library.ufuncs()));
                     }
                     subscripts.push(":".to_owned());
@@ -88,14 +88,17 @@ impl Writer<'_> {
             }
         }
         let may_leave = read.indices.iter().any(|index| index.bounds == Bounds::MayLeave);
-        self.picked(subscripted(code, subscripts), tensor.element, &left, may_leave)
+        let value = self.picked(subscripted(code, subscripts), tensor.element, &left, may_leave);
+        // What NumPy computes without axes cannot be written to, so it does no harm to share it.
+        let is_frozen = self.library == Library::Numpy && tensor.shape.is_empty() && !self.views.contains(&read.tensor);
+        if is_frozen { Value { storage: Storage::Fresh, ..value } } else { value }
     }
 
     /// `offset..offset + extent`, also where the extent is negative, which Python would count from the end.
     fn slice(&self, offset: &Size, extent: &Size, length: &Size) -> String {
         let start = if *offset == Size::default() { String::new() } else { self.names.size(offset).to_string() };
-        let end = combined(offset, 1, extent);
-        let from_end = combined(&end, -1, length);
+        let end = offset.plus(extent);
+        let from_end = end.plus(&length.times(-1));
         let counts_from_end = offset.terms.is_empty() && from_end.terms.is_empty() && from_end.constant <= 0;
         match from_end.constant {
             0 if counts_from_end => format!("{start}:"),

@@ -94,6 +94,13 @@ def build(target, source, folder, *options):
     return folder / "code.so"
 
 
+def section(comment, title):
+    """For each name: its name in the formula, its extents, and the words that describe it."""
+    rows = re.search(rf"^{title}\n((?:    .*\n)*)|\Z", comment, re.MULTILINE)[1] or ""
+    rows = re.findall(r"^    (\w+)(?:\((.*?)\))?: (.*?)(?:; the formula's (.*))?$", rows, re.MULTILINE)
+    return {name: (own or name, shape.split(", ") if shape else [], words) for name, shape, words, own in rows}
+
+
 class Routine:
     """A C or Fortran routine, compiled with warnings as errors."""
 
@@ -104,15 +111,9 @@ class Routine:
         self.function = library[NAME if self.is_c else f"__{NAME}_module_MOD_{NAME}"]
         heading = re.search(rf"^ *(?:int|subroutine) {NAME}\((.*?)\)$", source, re.MULTILINE | re.DOTALL)[1]
         self.parameters = [re.findall(r"\w+", parameter)[-1] for parameter in heading.split(",")]
+        self.parameters = self.parameters if self.is_c else self.parameters[:-1]
         comment = re.sub(r"^( \*|!) ?", "", source, flags=re.MULTILINE)
-        self.inputs, self.outputs = (self.section(comment, title) for title in ("Inputs", "Outputs"))
-
-    @staticmethod
-    def section(comment, title):
-        """For each name: its name in the formula, its extents, and the words that describe it."""
-        rows = re.search(rf"^{title}\n((?:    .*\n)*)|\Z", comment, re.MULTILINE)[1] or ""
-        rows = re.findall(r"^    (\w+)(?:\((.*?)\))?: (.*?)(?:; the formula's (.*))?$", rows, re.MULTILINE)
-        return {name: (own or name, shape.split(", ") if shape else [], words) for name, shape, words, own in rows}
+        self.inputs, self.outputs = (section(comment, title) for title in ("Inputs", "Outputs"))
 
     def sizes(self, inputs):
         sizes = {name: inputs[name] for name in self.parameters if name in inputs and name not in self.inputs}
@@ -139,22 +140,22 @@ class Routine:
         for name, (_, extents, words) in self.outputs.items():
             shape = [max(0, eval(extent, dict(sizes))) for extent in extents]
             values[name] = np.full(shape, 777, DTYPES[words.split(",")[0]], order=order)
-        values["info"] = np.array(-1, np.intc)
-        arguments = [item for name in self.parameters for item in self.passed(name, sizes, values)]
-        status = self.function(*arguments)
-        if status := status if self.is_c else int(values["info"]):
+        info = ctypes.c_int(-1)
+        arguments = [self.passed(name, sizes, values) for name in self.parameters]
+        status = self.function(*arguments) if self.is_c else self.function(*arguments, ctypes.byref(info))
+        if status := status if self.is_c else info.value:
             raise Failure(status)
         return [values[name] for name in self.outputs]
 
     def passed(self, name, sizes, values):
         if name in sizes:
-            return [ctypes.c_ssize_t(sizes[name]) if self.is_c else ctypes.byref(ctypes.c_int(sizes[name]))]
+            return ctypes.c_ssize_t(sizes[name]) if self.is_c else ctypes.byref(ctypes.c_int(sizes[name]))
         value = values[name]
         if not self.is_c or value.ndim or name in self.outputs:
-            return [value.ctypes.data_as(ctypes.c_void_p)]
+            return value.ctypes.data_as(ctypes.c_void_p)
         if value.dtype.kind == "c":
-            return [Complex(value.real, value.imag)]
-        return [ctypes.c_int(value) if value.dtype.kind == "i" else ctypes.c_double(value)]
+            return Complex(value.real, value.imag)
+        return ctypes.c_int(value) if value.dtype.kind == "i" else ctypes.c_double(value)
 
 
 class Complex(ctypes.Structure):

@@ -3,8 +3,9 @@
 use crate::cost::volume;
 use crate::{Element, Plan, Step, TensorId};
 
-/// A sweep's sums are added up in up to so many parts.
-const SWEEP_PARTS: usize = 8;
+/// A sweep's sums are added up in so many parts at most, which together take no more than so many bytes.
+const SWEEP_PARTS: f64 = 32.0;
+const SWEEP_BYTES: f64 = (8 << 20) as f64;
 
 /// The bytes that a plan takes beyond its inputs.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -37,7 +38,8 @@ impl Plan {
                     bytes[output.0] *=
                         ((threads * sweep.block) as f64 / volume([&loops[id.0].extent], sizes).max(1.0)).min(1.0);
                 } else if step.kept_axis(*id).is_none() {
-                    passing[first] += bytes[output.0] * SWEEP_PARTS.max(threads) as f64;
+                    let size = bytes[output.0];
+                    passing[first] += (SWEEP_PARTS * size).min(SWEEP_BYTES).max(size) + threads as f64 * size;
                 }
             }
         }

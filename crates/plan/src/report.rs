@@ -130,7 +130,7 @@ impl fmt::Display for Report {
         let memory = plan.memory(sizes, self.threads);
         write!(f, "peak memory beyond the inputs: {}", scaled(memory.peak, "B"))?;
         if memory.kept > 0.0 {
-            write!(f, ", of which bind keeps {}", scaled(memory.kept, "B"))?;
+            write!(f, ", of which bind keeps at most {}", scaled(memory.kept, "B"))?;
         }
         Ok(())
     }

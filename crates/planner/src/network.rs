@@ -5,7 +5,7 @@
 
 use std::hash::BuildHasher;
 
-use combdiff_calculus::normal::{Factor, Monomial, Variable};
+use combdiff_calculus::normal::{Factor, Monomial, Substitution, Variable};
 use rustc_hash::FxBuildHasher;
 
 use crate::graph::{Graph, variables_of};
@@ -48,6 +48,10 @@ impl Atom {
         variables.iter().all(|variable| self.variables.contains(variable))
     }
 
+    pub fn is_shifted(&self) -> bool {
+        self.factors.iter().flat_map(|factor| &factor.indices).any(|index| index.terms().len() > 1)
+    }
+
     /// Adds up over a network to a number that no symmetry or renaming changes.
     pub fn fingerprint(&self) -> u64 {
         self.factors.iter().fold(0, |sum: u64, factor| sum.wrapping_add(mix((factor.node, factor.exponent))))
@@ -78,7 +82,10 @@ impl Network {
         }
         for factor in rest {
             // Data may be missing where a guard is false.
-            let is_covered = |guard: &&Factor| guard.variables().iter().all(|variable| factor.mentions(variable));
+            let sources = sources(graph, &factor);
+            let is_covered = |guard: &&Factor| {
+                sources.iter().any(|source| guard.variables().iter().all(|variable| source.mentions(variable)))
+            };
             let masks: Vec<Factor> = guards.iter().filter(is_covered).cloned().collect();
             loose.retain(|guard| !masks.contains(guard));
             atoms.push(Atom::new(graph, [masks, vec![factor]].concat()));
@@ -118,6 +125,16 @@ impl Network {
         let is_idle = |variable: &&Variable| !self.atoms.iter().any(|atom| atom.variables.contains(variable));
         self.summed.iter().filter(is_idle).cloned().collect()
     }
+}
+
+/// The entries that a factor is made from, one level down: `r(i) - r(j)` holds no data of the pair.
+fn sources(graph: &Graph, factor: &Factor) -> Vec<Factor> {
+    let node = &graph.store[factor.node];
+    let Some(body) = node.body().filter(|body| body.terms.iter().all(|(_, term)| term.summed.is_empty())) else {
+        return vec![factor.clone()];
+    };
+    let values = Substitution::new(&node.axes, &factor.indices);
+    body.factors().map(|inner| inner.substitute(&values)).collect()
 }
 
 /// Equal networks have equal signatures; the converse has to be checked.

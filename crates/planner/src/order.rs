@@ -13,7 +13,9 @@ pub const EXACT: usize = 8;
 /// Moving one number to or from memory.
 pub const TRAFFIC: f64 = 12.0;
 /// One multiplication outside a matrix product.
-const POINTWISE: f64 = 4.0;
+const POINTWISE: f64 = 3.0;
+/// How much slower such a loop runs when it has to look up where to read.
+const GATHERING: f64 = 2.0;
 /// Starting a step, which decides among tiny ones.
 const START: f64 = 200.0;
 /// What is left of the cost of work that is done once for all calls.
@@ -163,7 +165,10 @@ impl<'a> Subsets<'a> {
                     let shape = self.shape(left, right);
                     // A sum comes back to its output, so that a small one is better.
                     let revisits = if shape[3] > 1.0 { POINTWISE * reads[subset] } else { 0.0 };
-                    let work = arithmetic(shape) * widths[left] * widths[right] + revisits;
+                    let is_gathered = |side| !self.is_work(side) && self.atoms(side).any(|atom| atom.is_shifted());
+                    let is_slowed = !is_matrix_product(shape) && (is_gathered(left) || is_gathered(right));
+                    let rate = widths[left] * widths[right] * if is_slowed { GATHERING } else { 1.0 };
+                    let work = arithmetic(shape) * rate + revisits;
                     let cost = before + own(work, reads[left] + reads[right]);
                     if cost < best[subset].cost * (1.0 - 1e-9) {
                         best[subset] = Choice { cost, left };
@@ -220,7 +225,8 @@ pub fn greedy_pair(graph: &Graph, network: &Network) -> (usize, usize) {
 /// What a network costs on its own.
 pub fn cost(graph: &Graph, network: &Network) -> Option<f64> {
     let subsets = (network.atoms.len() <= EXACT).then(|| Subsets::new(graph, network))?;
-    let alone = network.atoms.first().map_or(0.0, |atom| TRAFFIC * atom.entries);
+    let alone =
+        network.atoms.first().map_or(0.0, |atom| TRAFFIC * atom.entries * if atom.is_complex { 2.0 } else { 1.0 });
     Some(if subsets.all == 0 || !subsets.is_work(subsets.all) {
         alone
     } else {

@@ -2,10 +2,11 @@
 
 use combdiff_calculus::normal::{Factor, Index, Polynomial, Variable, as_variable, each_variable};
 use combdiff_language::{Number, Result};
-use combdiff_plan::{Bounds, Contraction, Element, Expression, Read, Reduction, Step, TensorId};
+use combdiff_plan::{Bounds, Contraction, Element, Expression, Read, Reduction, Step, Tensor, TensorId};
 
 use super::expression::{number, product};
-use super::{Lowering, Scope, Target};
+use super::{Key, Lowering, Scope, Stored, Target};
+use crate::Purpose;
 use crate::graph::is_linear;
 use crate::scatter::scatter;
 
@@ -42,6 +43,14 @@ impl Lowering<'_, '_> {
         let weight = self.weight(summed)?;
         let is_scaled = weight != number(1.0) || !coefficient.is_real();
         let smaller = usize::from(sizes[1] < sizes[0]);
+        if sizes.iter().all(|&size| size < volume) && self.graph.request.purpose != Purpose::Code {
+            for (factor, size) in pair.into_iter().zip(sizes) {
+                let is_cheap = self.graph.is_constant(factor.node) || self.graph.entries(factor.node) * REUSE <= volume;
+                if self.is_stored(factor) && is_cheap && self.graph.entries(factor.node) <= size {
+                    self.put_batch_first(factor, is_batch)?;
+                }
+            }
+        }
         // A symmetric operand is read with the sum in the order that the other operand has.
         let mut orders = Vec::new();
         for factor in pair {
@@ -81,6 +90,25 @@ impl Lowering<'_, '_> {
             target: places,
         }));
         Ok(Some(if element == target.element { output } else { self.copy(target, output, target.axes)? }))
+    }
+
+    /// With the batch as its fastest axis, the entries of one matrix lie far apart. A copy serves from here on.
+    fn put_batch_first(&mut self, factor: &Factor, is_batch: impl Fn(&Variable) -> bool) -> Result<()> {
+        let is_walked =
+            |axis: &usize| factor.variables().iter().any(|v| is_batch(v) && v.occurs_in(&factor.indices[*axis]));
+        let Stored { tensor, order: old } = self.stored(factor.node, None)?;
+        if !old.last().is_some_and(is_walked) {
+            return Ok(());
+        }
+        let mut order = old.clone();
+        order.sort_by_key(|axis| !is_walked(axis));
+        let node = self.graph.store[factor.node].clone();
+        let [from, into] =
+            [&old, &order].map(|order| order.iter().map(|&axis| node.axes[axis].clone()).collect::<Vec<_>>());
+        let Tensor { name, element, .. } = self.plan.tensors[tensor.0].clone();
+        let tensor = self.copy(Target { name: &name, element, axes: &into }, tensor, &from)?;
+        self.made.insert(Key::Node(factor.node), Stored { tensor, order });
+        Ok(())
     }
 
     /// Whether each index is a whole axis, or moves with the batch alone.

@@ -1,6 +1,6 @@
 //! Stores a sum of products, mostly through one fused loop.
 
-use combdiff_calculus::normal::{Factor, NodeId, Operand, Polynomial, Substitution, Variable, as_variable};
+use combdiff_calculus::normal::{Factor, Monomial, NodeId, Operand, Polynomial, Substitution, Variable, as_variable};
 use combdiff_language::{Number, Result};
 use combdiff_plan as plan;
 use combdiff_plan::{Expression, Map, Read, Reduction, Step, TensorId};
@@ -58,7 +58,7 @@ impl Lowering<'_, '_> {
                     return Ok(stored.tensor);
                 }
             } else if is_private && node.body().is_some() {
-                let body = self.operands_at(factor).remove(0);
+                let body = self.body_at(factor);
                 let body = if factor.conjugate { self.graph.store.conjugate(&body) } else { body };
                 let name = node.name.as_ref().filter(|_| target.name.is_empty() && scale.is_one());
                 return self.array(
@@ -71,6 +71,16 @@ impl Lowering<'_, '_> {
             return Ok(tensor);
         }
         self.map(target, value)
+    }
+
+    /// The value of a `Sum` at the factor's indices, which may be variables that another step sums over.
+    fn body_at(&mut self, factor: &Factor) -> Polynomial {
+        let body = &self.recipes.operands[&factor.node][0].value;
+        let old = body.terms.first().map_or(&[][..], |(_, monomial)| &monomial.summed);
+        let summed = self.graph.store.fresh_like(old);
+        let mut values = Substitution::new(&self.graph.store[factor.node].axes, &factor.indices);
+        values.0.extend(Substitution::renaming(old, &summed).0);
+        body.map_monomials(|monomial| Monomial { summed: summed.clone(), ..monomial.substitute(&values) })
     }
 
     /// If the factor is all of its node, the node's axis that each of `axes` stands on.

@@ -24,8 +24,14 @@ impl Lowering<'_, '_> {
         results.extend((*equation == Equation::Argmin).then_some(function));
         let mut tensors = Vec::new();
         for (operand, name) in results.into_iter().zip(["residual", "jacobian", "objective"]) {
+            let target = Target { name, element: Element::Real, axes: &operand.locals };
+            let tensor = self.array(target, &operand.value)?;
             // Each is the body's own, even if it does not depend on the unknown.
-            let tensor = self.map(Target { name, element: Element::Real, axes: &operand.locals }, &operand.value)?;
+            let tensor = if tensor <= unknown || tensors.contains(&tensor) {
+                self.copy(target, tensor, target.axes)?
+            } else {
+                tensor
+            };
             varying.insert(tensor);
             tensors.push(tensor);
         }

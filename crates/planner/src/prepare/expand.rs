@@ -146,7 +146,9 @@ pub fn opened(
 /// What it costs to compute a bracket from the nodes that it reads.
 fn making(graph: &mut Graph, id: NodeId) -> Option<f64> {
     let node = graph.store[id].clone();
-    let whole = cost(graph, node.body()?)? + TRAFFIC * graph.entries(id);
+    // Memory is read before it is written.
+    let writing = 2.0 * TRAFFIC * graph.entries(id) * if node.is_real() { 1.0 } else { 2.0 };
+    let whole = cost(graph, node.body()?)? + writing;
     let largest = node.children().map(|child| graph.entries(child)).fold(0.0, f64::max);
     Some(if graph.is_constant(id) { order::hoisted(whole, graph.entries(id), largest) } else { whole })
 }

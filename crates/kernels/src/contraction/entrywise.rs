@@ -4,41 +4,30 @@
 //! matrix times a vector.
 
 use std::cmp::Reverse;
-use std::ops::Range;
 
 use combdiff_plan::{Contraction, Index, TensorId};
 
 use super::axis::Offsets;
 use super::roles::Roles;
+use super::rows::{RowProduct, Rows, STRETCH_WORDS};
 use crate::error::Result;
 use crate::layout::{Layout, Tensors};
 use crate::memory::{Address, Buffer};
-use crate::simd::{Kernel, LANES, Vector, prefetch_far};
+use crate::simd::LANES;
 use crate::steps::Operation;
 use crate::team::{Team, part};
 use crate::{Options, Vectors};
 
-/// How much of the operands is summed before moving to the next kept row, so that cache lines are used up.
-const STRETCH_WORDS: usize = 1 << 12;
 const MOST_ROWS: usize = 1 << 22;
-/// Vectors in flight.
-const CHAINS: usize = 4;
-const PREFETCH_WORDS: usize = 4096;
 
 pub(super) struct Entrywise {
-    /// The two operands, the larger first, and the output; likewise in the arrays below.
+    /// The two operands, the larger first, and the output.
     tensors: [TensorId; 3],
     starts: [isize; 2],
-    kept: [Offsets; 3],
-    summed: [Offsets; 2],
+    product: RowProduct,
     kept_rows: usize,
     summed_rows: usize,
-    row_words: usize,
-    /// The output's stride along the row, or 0 if the row is summed.
-    output_stride: isize,
-    width: usize,
-    /// As in [`super::micro::Patch`].
-    factors: [[f64; 2]; 2],
+    cycles: f64,
     kept_parts: usize,
     /// Their number follows from the sizes alone, and so does the rounding.
     sum_parts: usize,
@@ -100,14 +89,17 @@ impl Entrywise {
         Ok(Some(Entrywise {
             tensors: [a.irregular.tensor, b.irregular.tensor, contraction.output],
             starts: [a.offset, b.offset],
-            kept: [offsets(&kept, 0)?, offsets(&kept, 1)?, offsets(&kept, 2)?],
-            summed: [offsets(&summed, 0)?, offsets(&summed, 1)?],
+            product: RowProduct {
+                kept: [offsets(&kept, 0)?, offsets(&kept, 1)?, offsets(&kept, 2)?],
+                summed: [offsets(&summed, 0)?, offsets(&summed, 1)?],
+                row_words,
+                output_stride,
+                width,
+                factors: [[scale, scale * a_sign], [-scale * a_sign * b_sign, scale * b_sign]],
+            },
             kept_rows,
             summed_rows,
-            row_words,
-            output_stride,
-            width,
-            factors: [[scale, scale * a_sign], [-scale * a_sign * b_sign, scale * b_sign]],
+            cycles,
             kept_parts: options
                 .tasks(cycles / sum_parts as f64, kept_rows.min(64usize.div_ceil(sum_parts * sum_parts))),
             sum_parts,
@@ -119,7 +111,7 @@ impl Entrywise {
 
 impl Operation for Entrywise {
     fn cycles(&self) -> f64 {
-        (self.kept_rows * self.summed_rows) as f64 * self.row_words as f64 / 2.0
+        self.cycles
     }
 
     fn run(&mut self, tensors: Tensors, team: &Team) -> Result<()> {
@@ -132,7 +124,7 @@ impl Operation for Entrywise {
         team.run(this.sum_parts * this.kept_parts, &|task, _| {
             let sum_part = task / this.kept_parts;
             let mut rows = Rows {
-                product: this,
+                product: &this.product,
                 operands,
                 output: output(sum_part),
                 kept: part(this.kept_rows, this.kept_parts, task % this.kept_parts),
@@ -145,157 +137,5 @@ impl Operation for Entrywise {
         // SAFETY: all are whole outputs, and apart.
         (1..this.sum_parts).for_each(|sum_part| unsafe { output(0).add_words(output(sum_part), words) });
         Ok(())
-    }
-}
-
-struct Rows<'a> {
-    product: &'a Entrywise,
-    operands: [Address; 2],
-    output: Address,
-    kept: Range<usize>,
-    summed: Range<usize>,
-}
-
-impl<'a> Kernel for Rows<'a> {
-    type Arguments = Self;
-
-    #[inline(always)]
-    unsafe fn run<V: Vector>(rows: &mut Self) {
-        unsafe { if rows.product.width == 1 { rows.all::<V, 1>() } else { rows.all::<V, 2>() } }
-    }
-}
-
-/// The first operand times the real parts of the second and, if they are complex, times its imaginary parts.
-type Sums<V, const WIDTH: usize> = [V; WIDTH];
-
-#[inline(always)]
-unsafe fn add_product<V: Vector, const WIDTH: usize>(
-    sums: &mut Sums<V, WIDTH>,
-    a: *const f64,
-    b: *const f64,
-    lanes: usize,
-) {
-    prefetch_far(a.wrapping_add(PREFETCH_WORDS));
-    let (a, b) = unsafe {
-        if lanes == LANES { (V::load(a), V::load(b)) } else { (V::load_first(a, lanes), V::load_first(b, lanes)) }
-    };
-    let parts = if WIDTH == 1 { [b; 2] } else { b.spread_pairs() };
-    for (sum, part) in sums.iter_mut().zip(parts) {
-        *sum = a.mul_add(part, *sum);
-    }
-}
-
-impl Rows<'_> {
-    #[inline(always)]
-    unsafe fn all<V: Vector, const WIDTH: usize>(&self) {
-        let Entrywise { kept, row_words, output_stride, .. } = self.product;
-        let stretch = (STRETCH_WORDS / row_words).max(16);
-        for first in self.summed.clone().step_by(stretch) {
-            let (terms, accumulate) = (first..self.summed.end.min(first + stretch), first > self.summed.start);
-            for row in self.kept.clone() {
-                let (a, b) = (self.operands[0].at(kept[0].at(row)), self.operands[1].at(kept[1].at(row)));
-                let (to, mut word) = (self.output.at(kept[2].at(row)), 0);
-                unsafe {
-                    if *output_stride == 0 {
-                        self.dot::<V, WIDTH>(a, b, terms.clone(), to, accumulate);
-                        continue;
-                    }
-                    while word + CHAINS * LANES <= *row_words {
-                        self.columns::<V, WIDTH, CHAINS>(a, b, terms.clone(), word, LANES, to, accumulate);
-                        word += CHAINS * LANES;
-                    }
-                    while word + LANES <= *row_words {
-                        self.columns::<V, WIDTH, 1>(a, b, terms.clone(), word, LANES, to, accumulate);
-                        word += LANES;
-                    }
-                    if word < *row_words {
-                        self.columns::<V, WIDTH, 1>(a, b, terms.clone(), word, row_words - word, to, accumulate);
-                    }
-                }
-            }
-        }
-    }
-
-    #[inline(always)]
-    fn combined<V: Vector, const WIDTH: usize>(&self, sums: Sums<V, WIDTH>) -> V {
-        let [[even, odd], [cross_even, cross_odd]] = self.product.factors;
-        let first = sums[0] * V::alternate(even, odd);
-        if WIDTH == 1 {
-            first
-        } else {
-            sums[WIDTH - 1].swap_pairs().mul_add(V::alternate(cross_even, cross_odd), first)
-        }
-    }
-
-    /// Sums `VECTORS` vectors of the row, from `word` on, each of `lanes` lanes.
-    #[inline(always)]
-    #[expect(clippy::too_many_arguments, reason = "it is the body of one loop nest, inlined")]
-    unsafe fn columns<V: Vector, const WIDTH: usize, const VECTORS: usize>(
-        &self,
-        a: *const f64,
-        b: *const f64,
-        terms: Range<usize>,
-        word: usize,
-        lanes: usize,
-        to: *mut f64,
-        accumulate: bool,
-    ) {
-        let (summed, stride) = (&self.product.summed, self.product.output_stride);
-        let mut sums = [[V::splat(0.0); WIDTH]; VECTORS];
-        unsafe {
-            for term in terms {
-                let (a, b) = (a.offset(summed[0].at(term)).add(word), b.offset(summed[1].at(term)).add(word));
-                for (number, sums) in sums.iter_mut().enumerate() {
-                    add_product(sums, a.add(number * LANES), b.add(number * LANES), lanes);
-                }
-            }
-            for (number, sums) in sums.into_iter().enumerate() {
-                let (value, word) = (self.combined(sums), word + number * LANES);
-                if stride == WIDTH as isize {
-                    value.put(to.add(word), lanes, !accumulate);
-                    continue;
-                }
-                for (word, value) in (word..word + lanes).zip(value.to_array()) {
-                    let to = to.offset((word / WIDTH) as isize * stride).add(word % WIDTH);
-                    *to = if accumulate { *to + value } else { value };
-                }
-            }
-        }
-    }
-
-    #[inline(always)]
-    unsafe fn dot<V: Vector, const WIDTH: usize>(
-        &self,
-        a: *const f64,
-        b: *const f64,
-        terms: Range<usize>,
-        to: *mut f64,
-        accumulate: bool,
-    ) {
-        let (summed, words) = (&self.product.summed, self.product.row_words);
-        let mut sums = [[V::splat(0.0); WIDTH]; CHAINS];
-        unsafe {
-            for term in terms {
-                let (a, b, mut word) = (a.offset(summed[0].at(term)), b.offset(summed[1].at(term)), 0);
-                while word + CHAINS * LANES <= words {
-                    for sums in &mut sums {
-                        add_product(sums, a.add(word), b.add(word), LANES);
-                        word += LANES;
-                    }
-                }
-                while word < words {
-                    add_product(&mut sums[0], a.add(word), b.add(word), LANES.min(words - word));
-                    word += LANES;
-                }
-            }
-            let mut total = sums[0];
-            for part in 0..WIDTH {
-                total[part] = (sums[0][part] + sums[1][part]) + (sums[2][part] + sums[3][part]);
-            }
-            let [even, odd] = self.combined(total).sum_pairs();
-            for (part, value) in [if WIDTH == 1 { even + odd } else { even }, odd].into_iter().enumerate().take(WIDTH) {
-                *to.add(part) = if accumulate { *to.add(part) + value } else { value };
-            }
-        }
     }
 }

@@ -6,6 +6,7 @@ mod micro;
 mod panels;
 mod product;
 mod roles;
+mod rows;
 
 use std::collections::BTreeMap;
 

@@ -8,12 +8,14 @@ use std::sync::Arc;
 use combdiff_plan::{Reduction, TensorId};
 
 use super::graph::{Access, Affine, Node, NodeId};
-use super::nest::{Nest, has};
+use super::nest::{CACHED_WORDS, Nest, has};
 use super::operation::Operation;
 use super::tiling::Tiling;
 use crate::layout::{Layout, offsets};
 use crate::packed::Packing;
 use crate::simd::{LANES, WINDOW, Window};
+
+const TILES_AHEAD: isize = 2;
 
 /// A node's value: where it is stands at this place in a table, since a load may point into its tensor.
 #[derive(Clone, Copy, Default)]
@@ -47,6 +49,8 @@ pub(super) struct Place {
     pub may_leave: bool,
     pub packing: Option<Arc<Packing>>,
     pub pattern: Arc<Pattern>,
+    /// How far off the tile is that should be fetched into the cache meanwhile, or 0.
+    pub ahead: isize,
 }
 
 pub(super) struct Pattern {
@@ -54,6 +58,8 @@ pub(super) struct Pattern {
     pub offsets: Vec<i64>,
     /// The distance from each point to the next, if that is always the same.
     pub stride: Option<i64>,
+    /// One offset in each cache line.
+    pub lines: Vec<i64>,
     /// After how many vectors the offsets repeat.
     pub period: usize,
     pub pieces: Pieces,
@@ -61,6 +67,7 @@ pub(super) struct Pattern {
 
 /// How to load the whole vectors of one period. A window comes with the offset of its start.
 pub(super) enum Pieces {
+    Consecutive(Vec<isize>),
     Alike(Window, Vec<isize>),
     Windows(Vec<(Window, isize)>),
     Scattered,
@@ -80,11 +87,19 @@ impl Pattern {
         };
         let pieces = match vectors[..period].iter().map(window).collect::<Option<Vec<_>>>() {
             Some(windows) if period > 0 && windows.iter().all(|(window, _)| *window == windows[0].0) => {
-                Pieces::Alike(windows[0].0, windows.iter().map(|&(_, start)| start).collect())
+                let (window, starts) = (windows[0].0, windows.iter().map(|&(_, start)| start).collect());
+                if window.lanes.into_iter().eq(0..LANES as i64) {
+                    Pieces::Consecutive(starts)
+                } else {
+                    Pieces::Alike(window, starts)
+                }
             }
             windows => windows.map_or(Pieces::Scattered, Pieces::Windows),
         };
-        Pattern { stride, period, pieces, offsets }
+        let mut lines = offsets.clone();
+        lines.sort_unstable();
+        lines.dedup_by_key(|offset| offset.div_euclid(LANES as i64));
+        Pattern { stride, lines, period, pieces, offsets }
     }
 }
 
@@ -248,10 +263,17 @@ impl Writer<'_> {
         let pattern = self.patterns.entry(self.within_tile(&access.at)).or_insert_with_key(|loops| {
             Arc::new(Pattern::new(offsets(loops.clone()).map(|offset| offset as i64).collect()))
         });
+        let (pattern, first, layout) = (pattern.clone(), self.across_tiles(&access.at), &self.layouts[access.tensor.0]);
+        // The processor foresees tiles that follow on, and the real parts' load fetches the imaginary parts too.
+        let is_distant = layout.fixed || layout.words() > 4 * CACHED_WORDS;
+        let jump = first.strides.last().filter(|stride| stride.unsigned_abs() > pattern.lines.len() * LANES);
+        let is_dense = pattern.lines.len() <= pattern.offsets.len() / 2;
+        let fetches = is_distant && is_dense && access.at.offset % layout.width() as isize == 0;
         Place {
-            pattern: pattern.clone(),
+            ahead: jump.filter(|_| fetches).map_or(0, |stride| TILES_AHEAD * stride),
+            pattern,
             tensor: access.tensor,
-            first: self.across_tiles(&access.at),
+            first,
             computed: access.computed.map(|id| self.operand(id)),
             may_leave: access.may_leave,
             packing: self.layouts[access.tensor.0].packing.clone(),

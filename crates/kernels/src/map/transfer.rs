@@ -7,7 +7,7 @@ use super::operation::Source;
 use super::run::{Cursor, Job, reduce_into};
 use super::tape::{Operand, Pieces, Place};
 use crate::error::Result;
-use crate::simd::{LANES, Vector};
+use crate::simd::{LANES, Vector, prefetch_far};
 
 impl Cursor<'_> {
     /// The offset of one point of the tile, unless it is outside the tensor.
@@ -69,6 +69,11 @@ impl Cursor<'_> {
         unsafe {
             if let Some(offset) = self.regular(place, first)? {
                 let from = tensor.at(offset).cast_const();
+                if place.ahead != 0 {
+                    for &line in &pattern.lines {
+                        prefetch_far(from.wrapping_offset(place.ahead + line as isize));
+                    }
+                }
                 if uniform {
                     V::splat(*from).store(to);
                     return Ok(to);
@@ -83,6 +88,11 @@ impl Cursor<'_> {
                 }
                 let period = pattern.period.min(whole);
                 match &pattern.pieces {
+                    Pieces::Consecutive(starts) => {
+                        for (number, &start) in starts[..period].iter().enumerate() {
+                            V::load(from.offset(start)).store(to.add(number * LANES));
+                        }
+                    }
                     Pieces::Alike(window, starts) => {
                         let window = *window;
                         for (number, &start) in starts[..period].iter().enumerate() {

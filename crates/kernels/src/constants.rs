@@ -1,6 +1,6 @@
 //! The inputs that are given once, and the plans that are prepared on them.
 
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use combdiff_plan::{Check, Plan, Step, TensorId};
 
@@ -17,7 +17,8 @@ use crate::{Array, Options, Program};
 
 /// A private copy of a program's constant inputs, packed where they are large and symmetric.
 pub struct Constants {
-    values: Vec<Arc<Stored>>,
+    /// Each in the form, packed or dense, that the last plan wanted.
+    values: Mutex<Vec<Arc<Stored>>>,
     domains: Vec<Option<Array<'static>>>,
     options: Options,
     store: Store,
@@ -73,7 +74,7 @@ impl Constants {
             let copies = constants
                 .numbered(plan)
                 .map(|(tensor, value)| value.copy(is_checked(tensor) && setup.suits_packing(tensor), &context, &team));
-            constants.values = copies.collect::<Result<_>>()?;
+            constants.values = Mutex::new(copies.collect::<Result<_>>()?);
             Ok(constants)
         })
     }
@@ -98,11 +99,15 @@ impl Constants {
             }
         });
         let domains = domains.iter().map(|array| array.as_ref().map(Array::to_owned_array)).collect();
-        work(Constants { values: values.collect(), domains, options: *options, store: Store::default() })
+        work(Constants { values: Mutex::new(values.collect()), domains, options: *options, store: Store::default() })
+    }
+
+    fn values(&self) -> MutexGuard<'_, Vec<Arc<Stored>>> {
+        self.values.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
     fn numbered(&self, plan: &Plan) -> impl Iterator<Item = (TensorId, Arc<Stored>)> {
-        constant_inputs(plan).zip(self.values.iter().cloned())
+        constant_inputs(plan).zip(self.values().clone())
     }
 
     fn context(&self, plan: &Plan, sizes: &[usize]) -> Result<Context> {
@@ -116,7 +121,7 @@ impl Constants {
     /// computed is shared, for as long as some program holds it.
     pub fn prepare(&self, plan: &Plan, sizes: &[usize], interrupt: Interrupt) -> Result<Program> {
         let (mut resolved, team) = (Resolved::new(plan, sizes)?, Team::new(self.options.threads, interrupt));
-        require_count("constants", self.values.len(), constant_inputs(plan).count())?;
+        require_count("constants", self.values().len(), constant_inputs(plan).count())?;
         for (tensor, value) in self.numbered(plan) {
             let (wanted, given) = (&resolved.layouts[tensor.0], &value.layout);
             if (&wanted.shape, wanted.element) != (&given.shape, given.element) {
@@ -134,6 +139,11 @@ impl Constants {
         let outputs = Program::own_outputs(plan, &mut resolved);
         let context = self.context(plan, sizes)?;
         let fixed = Setup::new(&resolved, self.numbered(plan), &self.store, &context, &team).finish()?;
+        for (tensor, value) in constant_inputs(plan).zip(self.values().iter_mut()) {
+            if let Some((_, wanted)) = fixed.iter().find(|(other, _)| *other == tensor) {
+                *value = wanted.clone();
+            }
+        }
         Ok(Program::new(plan, resolved, fixed, outputs, context))
     }
 
@@ -153,7 +163,8 @@ impl Constants {
                 result.into_array(&dense)
             }
         };
-        self.values.iter().map(array).collect()
+        let values = self.values().clone();
+        values.iter().map(array).collect()
     }
 }
 

@@ -174,8 +174,13 @@ impl<'a> Tensors<'a> {
     pub fn load<T: Number>(&self, tensor: TensorId) -> Result<Vec<T>> {
         let layout = &self.layouts[tensor.0];
         let mut entries = reserve(layout.len())?;
-        // SAFETY: these are the entries' offsets.
-        entries.extend(layout.offsets().map(|offset| T::from_complex(unsafe { self.entry(tensor, offset) })));
+        // SAFETY: it is given the entries' offsets.
+        let entry = |offset| T::from_complex(unsafe { self.entry(tensor, offset) });
+        if layout.packing.is_none() && layout.strides == row_major(&layout.shape, layout.width()) {
+            entries.extend((0..layout.len()).map(|place| entry((place * layout.width()) as isize)));
+        } else {
+            entries.extend(layout.offsets().map(entry));
+        }
         Ok(entries)
     }
 
@@ -197,7 +202,7 @@ impl<'a> Tensors<'a> {
     }
 }
 
-pub(crate) trait Number: Copy {
+pub(crate) trait Number: Copy + Sync {
     /// A real number takes the real part.
     fn from_complex(value: Complex64) -> Self;
     fn to_complex(self) -> Complex64;

@@ -159,7 +159,10 @@ impl<'a> Setup<'a> {
             return Ok(known);
         }
         let converted = value.copy(packed, self.context, self.team)?;
-        self.store.put(recipe, &converted);
+        [value, &converted]
+            .into_iter()
+            .filter(|form| !form.is_borrowed())
+            .for_each(|form| self.store.put(recipe, form));
         Ok(converted)
     }
 }

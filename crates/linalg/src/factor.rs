@@ -1,9 +1,10 @@
 //! Matrix functions by factorisation.
 
-use faer::linalg::solvers::{PartialPivLu, Solve};
-use faer::traits::ComplexField;
+use faer::linalg::solvers::Solve;
 use faer::{Mat, MatMut, MatRef, Side};
 use num_complex::{Complex64, ComplexFloat};
+
+use crate::lu::{Field, Lu, permutation_sign};
 
 /// The matrix is singular to working precision.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -60,78 +61,6 @@ pub fn solve_positive_definite(n: usize, matrix: &[f64], right: &mut [f64]) -> R
     Ok(())
 }
 
-trait Field: ComplexField<Canonical = Self> + ComplexFloat<Real = f64> + From<f64> {}
-impl Field for f64 {}
-impl Field for Complex64 {}
-
-struct Lu<T> {
-    n: usize,
-    factors: PartialPivLu<T>,
-}
-
-impl<T: Field> Lu<T> {
-    fn new(n: usize, matrix: &[T]) -> Self {
-        Lu { n, factors: PartialPivLu::new(MatRef::from_row_major_slice(matrix, n, n)) }
-    }
-
-    fn pivots(&self) -> impl Iterator<Item = T> {
-        (0..self.n).map(|k| self.factors.U()[(k, k)])
-    }
-
-    /// A pivot counts as zero if it is below the rounding error of the terms that cancelled to give it.
-    /// Unlike a comparison with the largest pivot, this accepts matrices that are merely badly scaled.
-    fn require_regular(&self) -> Result<(), Singular> {
-        let (lower, upper) = (self.factors.L(), self.factors.U());
-        let rounding = 2.0 * f64::EPSILON * (self.n as f64).sqrt();
-        let lost = self.pivots().enumerate().any(|(k, pivot)| {
-            let cancelled: f64 = (0..k).map(|j| lower[(k, j)].l1_norm() * upper[(j, k)].l1_norm()).sum();
-            pivot.l1_norm() <= rounding * cancelled
-        });
-        if lost { Err(Singular) } else { Ok(()) }
-    }
-
-    fn solve(&self, transpose: bool, right: &mut [T]) -> Result<(), Singular> {
-        self.require_regular()?;
-        let (n, columns) = (self.n, right.len() / self.n.max(1));
-        let mut solution = Mat::from_fn(n, columns, |i, j| right[i * columns + j]);
-        if transpose {
-            self.factors.solve_transpose_in_place(solution.as_mut());
-        } else {
-            self.factors.solve_in_place(solution.as_mut());
-        }
-        for (at, entry) in right.iter_mut().enumerate() {
-            *entry = solution[(at / columns, at % columns)];
-        }
-        Ok(())
-    }
-
-    fn scaled_inverse(&self, scale: T, output: &mut [T]) -> Result<(), Singular> {
-        output.fill(0.0.into());
-        output.iter_mut().step_by(self.n + 1).for_each(|entry| *entry = scale);
-        self.solve(false, output)
-    }
-
-    fn sign(&self) -> T {
-        permutation_sign(self.factors.P().arrays().0).into()
-    }
-
-    fn determinant(&self) -> T {
-        // The factors past a zero pivot are not numbers.
-        if self.pivots().any(|pivot| pivot.l1_norm() == 0.0) {
-            return 0.0.into();
-        }
-        self.pivots().fold(self.sign(), |product, pivot| product * pivot)
-    }
-
-    fn log_determinant(&self) -> Result<T, Singular> {
-        self.require_regular()?;
-        let real = <T as From<f64>>::from;
-        let phase = self.pivots().fold(self.sign(), |phase, pivot| phase * (pivot / real(pivot.abs())));
-        // Adding zero turns an imaginary part of -0 into +0, which keeps log(-1) at +πi.
-        Ok(real(self.pivots().map(|pivot| pivot.abs().ln()).sum()) + (phase + real(0.0)).ln())
-    }
-}
-
 /// With full pivoting `P A Q' = L U`, and only the last pivot `d` of `U = [V u; 0 d]` can vanish unless the adjugate
 /// does. Then `adj U = det V · [V u; 0 1]⁻¹ · diag(d, …, d, 1)`, which never divides by `d`.
 fn singular_adjugate<T: Field>(n: usize, matrix: &[T], output: &mut [T]) {
@@ -154,18 +83,6 @@ fn singular_adjugate<T: Field>(n: usize, matrix: &[T], output: &mut [T]) {
             output[column * n + row] = work[(i, j)];
         }
     }
-}
-
-fn permutation_sign(permutation: &[usize]) -> f64 {
-    let (mut rest, mut sign) = (permutation.to_vec(), 1.0);
-    for at in 0..rest.len() {
-        while rest[at] != at {
-            let home = rest[at];
-            rest.swap(at, home);
-            sign = -sign;
-        }
-    }
-    sign
 }
 
 #[cfg(test)]
@@ -191,6 +108,19 @@ mod tests {
             assert_close(&[f64::determinant(n, matrix)], &[0.]);
             f64::adjugate(n, matrix, &mut output);
             assert_close(&output, adjugate);
+        }
+    }
+
+    #[test]
+    fn small_and_large_matrices_follow_the_same_rules() {
+        for n in 2..10 {
+            // Twice a cyclic shift, and then the same with its last row repeated.
+            let mut matrix: Vec<f64> =
+                (0..n * n).map(|at| if at % n == (at / n + 1) % n { 2.0 } else { 0.0 }).collect();
+            assert_close(&[f64::determinant(n, &matrix)], &[-(-2f64).powi(n as i32)]);
+            matrix.copy_within(n * (n - 1).., 0);
+            assert_eq!(f64::determinant(n, &matrix), 0.0);
+            assert_eq!(f64::log_determinant(n, &matrix), Err(Singular));
         }
     }
 

@@ -4,6 +4,7 @@
 //! Matrices are square, of order `n`, and row-major.
 
 mod factor;
+mod lu;
 mod spectral;
 
 pub use factor::{Scalar, Singular, solve_positive_definite};

@@ -13,7 +13,8 @@ use super::group;
 use crate::layout::Layout;
 use crate::resolve::extents;
 
-/// With more columns than this, a product is bound by arithmetic and runs better on the dense tensor.
+/// With more columns than this, or than twice the group's order, a product is bound by arithmetic and runs better on
+/// the dense tensor.
 const MOST_COLUMNS: usize = 16;
 
 /// The loops of a contraction in which every axis of one operand, the tensor, is either summed or kept.
@@ -65,6 +66,7 @@ impl<'a> Sides<'a> {
         let fits = whole(target, output)
             && partners.len() + columns.len() == extents.len()
             && (1..=MOST_COLUMNS).contains(&column_count)
+            && (column_count <= 4 || column_count <= 2 * group::elements(&layouts[tensor.tensor.0]).len())
             && len(operand) < len(tensor)
             && !elements.contains(&Element::Integer)
             && (output.element == elements[0].max(elements[1]) || elements[0] == Element::Complex)

@@ -5,50 +5,77 @@ use combdiff_plan::{MatrixFunction, TensorId};
 use num_complex::Complex64;
 
 use super::Operation;
+use crate::Options;
 use crate::error::{Error, Result};
 use crate::layout::{Layout, Number, Tensors};
 use crate::memory::filled;
-use crate::team::Team;
+use crate::team::{Team, part};
+
+/// Shares out a batch of matrices of order `n`, asking now and then whether to stop.
+fn each_member<S>(
+    members: usize,
+    n: usize,
+    options: &Options,
+    team: &Team,
+    scratch: impl Fn() -> Result<S> + Sync,
+    work: impl Fn(usize, &mut S) -> Result<()> + Sync,
+) -> Result<()> {
+    let tasks = options.tasks(members as f64 * (n as f64 + 4.0).powi(3), members.min(64));
+    team.run(tasks, &|task, poll| {
+        let mut scratch = scratch()?;
+        part(members, tasks, task).try_for_each(|member| {
+            work(member, &mut scratch)?;
+            if n > 16 || member % 1024 == 1023 { poll() } else { Ok(()) }
+        })
+    })
+}
 
 pub(super) fn function(
     function: MatrixFunction,
     matrix: TensorId,
     output: TensorId,
     layouts: &[Layout],
+    options: Options,
 ) -> Box<dyn Operation> {
     let complex = layouts[matrix.0].is_complex() || layouts[output.0].is_complex();
     let apply = if complex { apply::<Complex64> } else { apply::<f64> };
-    Box::new(move |tensors: Tensors, team: &Team| apply(function, matrix, output, tensors, team))
+    Box::new(move |tensors: Tensors, team: &Team| apply(function, [matrix, output], tensors, &options, team))
 }
 
 fn apply<T: Scalar + Number>(
     function: MatrixFunction,
-    matrix: TensorId,
-    output: TensorId,
+    [matrix, output]: [TensorId; 2],
     tensors: Tensors,
+    options: &Options,
     team: &Team,
 ) -> Result<()> {
     let (layout, entries) = (&tensors.layouts[matrix.0], tensors.load::<T>(matrix)?);
     let n = layout.shape.last().copied().unwrap_or(1);
-    let (size, result_size) = match function {
-        MatrixFunction::Inverse | MatrixFunction::Adjugate => (n * n, n * n),
-        MatrixFunction::Determinant | MatrixFunction::LogDeterminant => (n * n, 1),
-        MatrixFunction::ProductOfOthers => (n, n),
+    let (size, result_size, order) = match function {
+        MatrixFunction::Inverse | MatrixFunction::Adjugate => (n * n, n * n, n),
+        MatrixFunction::Determinant | MatrixFunction::LogDeterminant => (n * n, 1, n),
+        MatrixFunction::ProductOfOthers => (n, n, 0),
     };
-    let mut result = filled(result_size, T::zero())?;
-    for member in 0..tensors.layouts[output.0].len() / result_size.max(1) {
-        let (entries, refuse) = (&entries[member * size..][..size], |Singular| singular(layout));
-        match function {
-            MatrixFunction::Inverse => T::inverse(n, entries, &mut result).map_err(refuse)?,
-            MatrixFunction::Determinant => result[0] = T::determinant(n, entries),
-            MatrixFunction::LogDeterminant => result[0] = T::log_determinant(n, entries).map_err(refuse)?,
-            MatrixFunction::Adjugate => T::adjugate(n, entries, &mut result),
-            MatrixFunction::ProductOfOthers => product_of_others(entries, &mut result),
-        }
-        tensors.store(output, member * result_size, &result);
-        team.poll()?;
-    }
-    Ok(())
+    let members = tensors.layouts[output.0].len() / result_size.max(1);
+    each_member(
+        members,
+        order,
+        options,
+        team,
+        || filled(result_size, T::zero()),
+        |member, result| {
+            let (entries, refuse) = (&entries[member * size..][..size], |Singular| singular(layout));
+            match function {
+                MatrixFunction::Inverse => T::inverse(n, entries, result).map_err(refuse)?,
+                MatrixFunction::Determinant => result[0] = T::determinant(n, entries),
+                MatrixFunction::LogDeterminant => result[0] = T::log_determinant(n, entries).map_err(refuse)?,
+                MatrixFunction::Adjugate => T::adjugate(n, entries, result),
+                MatrixFunction::ProductOfOthers => product_of_others(entries, result),
+            }
+            tensors.store(output, member * result_size, result);
+            Ok(())
+        },
+    )
 }
 
 /// By products from both ends, since dividing the whole product fails at a zero.
@@ -67,35 +94,43 @@ fn singular(matrix: &Layout) -> Error {
 }
 
 pub(super) fn solve(
-    matrix: TensorId,
+    system: [TensorId; 3],
     transpose: bool,
-    right: TensorId,
-    output: TensorId,
     layouts: &[Layout],
+    options: Options,
 ) -> Box<dyn Operation> {
-    fn run<T: Scalar + Number>(
-        [matrix, right, output]: [TensorId; 3],
-        transpose: bool,
-        tensors: Tensors,
-        team: &Team,
-    ) -> Result<()> {
-        let (layout, matrices, mut sides) =
-            (&tensors.layouts[matrix.0], tensors.load::<T>(matrix)?, tensors.load::<T>(right)?);
-        if sides.is_empty() {
-            return Ok(());
-        }
-        let n = layout.shape.last().copied().unwrap_or(1);
-        let side_size = sides.len() / (matrices.len() / (n * n));
-        for (entries, side) in matrices.chunks(n * n).zip(sides.chunks_mut(side_size)) {
-            T::solve(n, entries, transpose, side).map_err(|Singular| singular(layout))?;
-            team.poll()?;
-        }
-        tensors.store(output, 0, &sides);
-        Ok(())
+    let complex = system.iter().any(|tensor| layouts[tensor.0].is_complex());
+    let run = if complex { solve_each::<Complex64> } else { solve_each::<f64> };
+    Box::new(move |tensors: Tensors, team: &Team| run(system, transpose, tensors, &options, team))
+}
+
+fn solve_each<T: Scalar + Number>(
+    [matrix, right, output]: [TensorId; 3],
+    transpose: bool,
+    tensors: Tensors,
+    options: &Options,
+    team: &Team,
+) -> Result<()> {
+    let (layout, matrices, sides) = (&tensors.layouts[matrix.0], tensors.load::<T>(matrix)?, tensors.load::<T>(right)?);
+    if sides.is_empty() {
+        return Ok(());
     }
-    let run =
-        if layouts[matrix.0].is_complex() || layouts[right.0].is_complex() { run::<Complex64> } else { run::<f64> };
-    Box::new(move |tensors: Tensors, team: &Team| run([matrix, right, output], transpose, tensors, team))
+    let n = layout.shape.last().copied().unwrap_or(1);
+    let members = matrices.len() / (n * n);
+    let size = sides.len() / members;
+    each_member(
+        members,
+        n,
+        options,
+        team,
+        || filled(size, T::zero()),
+        |member, side| {
+            side.copy_from_slice(&sides[member * size..][..size]);
+            T::solve(n, &matrices[member * n * n..][..n * n], transpose, side).map_err(|Singular| singular(layout))?;
+            tensors.store(output, member * size, side);
+            Ok(())
+        },
+    )
 }
 
 pub(super) fn derivative(

@@ -47,8 +47,10 @@ pub(crate) fn compile(step: &Step, layouts: &[Layout], context: &Context) -> Res
         }
         Step::Map(ref map) => Box::new(MapKernel::new(map, layouts, options)?),
         Step::Contract(ref contraction) => contraction::compile(contraction, layouts, options)?,
-        Step::Matrix { function, matrix, output } => matrix::function(function, matrix, output, layouts),
-        Step::Solve { matrix, transpose, right, output } => matrix::solve(matrix, transpose, right, output, layouts),
+        Step::Matrix { function, matrix, output } => matrix::function(function, matrix, output, layouts, *options),
+        Step::Solve { matrix, transpose, right, output } => {
+            matrix::solve([matrix, right, output], transpose, layouts, *options)
+        }
         Step::Derivative { operand, axis, period, output } => {
             matrix::derivative(operand, axis, period, output, layouts)
         }

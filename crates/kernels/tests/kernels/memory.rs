@@ -86,3 +86,13 @@ fn a_single_evaluation_copies_no_constant() {
     assert_eq!(result, [Array2::from_elem((N, 1), 2.0 * N as f64).into()]);
     assert!(allocated < 0.05, "{allocated}");
 }
+
+#[test]
+fn a_constant_changes_its_form_once_for_each_way_that_it_is_read() {
+    let (plans, matrix) = ([product(33, false), product(2, false)], [Array2::from_elem((N, N), 2.0).into()]);
+    let constants = Constants::new(&plans[0], &[], &[], &matrix, &one_thread(), NEVER).unwrap();
+    let prepared = [0, 1, 0, 1].map(|plan| counted(|| constants.prepare(&plans[plan], &[], NEVER).unwrap()));
+    assert_eq!(prepared.each_ref().map(|(_, allocated)| (2.0 * allocated).round()), [0.0, 1.0, 0.0, 0.0]);
+    drop(prepared);
+    assert_eq!(constants.arrays().unwrap(), matrix);
+}

@@ -35,7 +35,15 @@ fn matrix_functions_act_on_each_of_a_batch() {
 #[test]
 fn a_solve_undoes_a_product() {
     let mut random = Random(0);
-    for (n, element, transpose) in [(0, Real, false), (1, Complex, false), (5, Real, true), (37, Complex, true)] {
+    for (n, element, transpose) in [
+        (0, Real, false),
+        (1, Complex, false),
+        (5, Real, true),
+        (6, Complex, false),
+        (4, Complex, true),
+        (7, Real, false),
+        (37, Complex, true),
+    ] {
         let mut plan = Plan::default();
         let (matrix, x) = (plan.input(element, &[2, n, n], false), plan.input(Complex, &[2, n, 3], false));
         let (right, output) = (plan.tensor(Complex, &[2, n, 3]), plan.output(Complex, &[2, n, 3]));

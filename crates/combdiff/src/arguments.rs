@@ -1,5 +1,7 @@
 //! Sorts a caller's arrays by name, brings each into the form that its type needs, and finds the sizes.
 
+use std::collections::HashSet;
+
 use combdiff_kernels::Array;
 use combdiff_language::limits;
 use combdiff_plan::{Domain, DomainKind, Element, Fit, Plan, SizeId, SizeSource, Tensor};
@@ -24,10 +26,9 @@ pub(crate) struct Extents {
 
 /// The optional inputs: domains, and sizes that no array shows.
 pub(crate) fn optional_names(plan: &Plan) -> Vec<String> {
-    let domains = || plan.domains.iter().map(|domain| domain.name.clone());
-    let given = plan.sizes.iter().filter(|size| matches!(size.source, SizeSource::Given)).map(|size| size.name.clone());
-    let names = domains().chain(given.filter(|name| !domains().any(|domain| domain == *name)));
-    names.filter(|name| !input_tensors(plan).any(|tensor| tensor.name == *name)).collect()
+    let given = plan.sizes.iter().filter(|size| matches!(size.source, SizeSource::Given)).map(|size| &size.name);
+    let mut taken: HashSet<&String> = input_tensors(plan).map(|tensor| &tensor.name).collect();
+    plan.domains.iter().map(|domain| &domain.name).chain(given).filter(|name| taken.insert(name)).cloned().collect()
 }
 
 pub(crate) fn input_tensors(plan: &Plan) -> impl Iterator<Item = &Tensor> {
@@ -80,7 +81,7 @@ impl Extents {
     pub fn fit<'p>(&self, plan: &'p Plan, shapes: &[Option<&[usize]>]) -> Result<Fit<'p>, Error> {
         let mut fit = Fit::new(plan);
         for (name, value) in &self.sizes {
-            if let Some(id) = plan.sizes.iter().position(|size| size.name == *name) {
+            for id in (0..plan.sizes.len()).filter(|&id| plan.sizes[id].name == *name) {
                 fit.set(SizeId(id), *value, format!("`{name}={value}`")).map_err(Error::data)?;
             }
         }

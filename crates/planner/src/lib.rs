@@ -4,7 +4,8 @@
 //!
 //! `stabilise` shifts sums of exponentials; `prepare` decides which definitions to multiply out and merges constants;
 //! `arrange` breaks networks into pairwise products, shared up to symmetry; `lower` fuses pointwise work and writes
-//! the steps; `schedule` moves constant steps to the setup; `sweep` marks chains that can run block by block.
+//! the steps; `schedule` moves constant steps to the setup; `stack` and `sweep` let several steps share
+//! one pass over a large tensor.
 
 mod arrange;
 mod fusion;
@@ -17,6 +18,7 @@ mod prepare;
 mod scatter;
 mod schedule;
 mod stabilise;
+mod stack;
 mod sweep;
 
 use combdiff_calculus::{Formula, Output, on_deep_stack};
@@ -64,17 +66,17 @@ pub fn plan(formula: &Formula, interface: &Interface, request: &Request) -> Resu
 }
 
 fn run(formula: &Formula, interface: &Interface, request: &Request) -> Result<Plan> {
-    let skips_outputs = request.value_alone && formula.value.is_some();
-    let wanted = formula.value.iter().chain(formula.outputs.iter().filter(|_| !skips_outputs));
-    let mut outputs: Vec<Output> = wanted.cloned().collect();
+    let mut outputs: Vec<Output> = formula.value.iter().chain(&formula.outputs).cloned().collect();
     let mut graph = Graph::new(formula, interface, request);
     stabilise::stabilise(&mut graph, &mut outputs);
-    let prepared = prepare::prepare(&mut graph, &mut outputs);
+    let wanted = if request.value_alone && formula.value.is_some() { 1 } else { outputs.len() };
+    let prepared = prepare::prepare(&mut graph, &mut outputs, wanted);
     let recipes = arrange::arrange(&mut graph, prepared, &outputs);
     let fusion = fusion::fuse(&graph, &recipes, &outputs);
     let mut plan = lower::lower(&mut graph, formula, &recipes, &fusion, &outputs)?;
     schedule::hoist(&mut plan, request.purpose);
     if request.purpose != Purpose::Code {
+        stack::stack(&mut plan, graph.sizes());
         sweep::mark(&mut plan, graph.sizes());
     }
     Ok(plan)

@@ -1,23 +1,22 @@
 //! Finds the chains of steps that should run together, a block at a time: a large tensor is then read from memory
 //! once for all of them, and a large intermediate is never more than a block.
 
-use combdiff_plan::{Element, LoopId, Plan, Reduction, Size, Step, Sweep, TensorId};
+use combdiff_plan::{Element, LoopId, Plan, Read, Reduction, Size, Step, Sweep, TensorId};
 use rustc_hash::{FxHashMap, FxHashSet};
 
-/// A tensor of so many bytes leaves a core's cache between two steps.
-const LARGE: f64 = 1e6;
+use crate::schedule::{LARGE_BYTES, WINDOW, gather, packed};
+
 /// What a block should bring into the cache.
 const BLOCK_BYTES: f64 = 4e5;
 /// A block must move this many times what every block reads and writes alike, such as a matrix of weights.
 const AMORTISED: f64 = 4.0;
 const FEWEST_BLOCKS: f64 = 8.0;
-/// How many steps ahead a chain may reach.
-const WINDOW: usize = 64;
 
 /// The steps of a sweep as it grows, by their positions.
 struct Chain<'a> {
     plan: &'a Plan,
     sizes: &'a [usize],
+    packed: &'a FxHashSet<TensorId>,
     extent: &'a Size,
     members: Vec<(usize, LoopId)>,
     /// The swept axis of each tensor that a member keeps, and of each large one that a member reads.
@@ -33,10 +32,10 @@ pub fn mark(plan: &mut Plan, sizes: &[usize]) {
     let mut readers = vec![0; plan.tensors.len()];
     plan.steps.iter().flat_map(Step::reads).for_each(|tensor| readers[tensor.0] += 1);
     plan.outputs.iter().for_each(|output| readers[output.tensor.0] += 1);
-    let mut first = 0;
+    let (packed, mut first) = (packed(plan, sizes), 0);
     while first < plan.steps.len() {
         let loops = (0..plan.steps[first].loops().map_or(0, <[_]>::len)).map(LoopId);
-        let chains = loops.filter_map(|id| Chain::grow(plan, sizes, first, id));
+        let chains = loops.filter_map(|id| Chain::grow(plan, sizes, &packed, first, id));
         let sized = chains.filter_map(|chain| Some((chain.block()?, chain)));
         let Some((block, chain)) = sized.reduce(|best, next| if next.1.saved > best.1.saved { next } else { best })
         else {
@@ -56,33 +55,19 @@ pub fn mark(plan: &mut Plan, sizes: &[usize]) {
     }
 }
 
-/// Puts the members next to one another, after the steps between them that they need. Returns the first's place.
-fn gather(steps: &mut Vec<Step>, members: &[usize]) -> usize {
-    let span = members[0]..members[members.len() - 1] + 1;
-    let mut needed: FxHashSet<TensorId> = FxHashSet::default();
-    let mut ranked: Vec<(u8, Step)> = Vec::new();
-    for (position, step) in span.clone().zip(steps[span.clone()].iter()).rev() {
-        let is_member = members.contains(&position);
-        let is_early = !is_member && step.output().is_none_or(|output| needed.contains(&output));
-        if is_member || is_early {
-            needed.extend(step.reads());
-        }
-        ranked.push((if is_early { 0 } else { 2 - u8::from(is_member) }, step.clone()));
-    }
-    ranked.reverse();
-    ranked.sort_by_key(|(rank, _)| *rank);
-    let early = ranked.iter().filter(|(rank, _)| *rank == 0).count();
-    steps.splice(span.clone(), ranked.into_iter().map(|(_, step)| step));
-    span.start + early
-}
-
 impl<'a> Chain<'a> {
     /// The chain that starts at a step which walks a large tensor's slowest axis with that loop.
-    fn grow(plan: &'a Plan, sizes: &'a [usize], first: usize, id: LoopId) -> Option<Self> {
+    fn grow(
+        plan: &'a Plan,
+        sizes: &'a [usize],
+        packed: &'a FxHashSet<TensorId>,
+        first: usize,
+        id: LoopId,
+    ) -> Option<Self> {
         let seed = &plan.steps[first];
         let extent = &seed.loops()?[id.0].extent;
         let (kept, streamed, late) = Default::default();
-        let mut chain = Chain { plan, sizes, extent, members: Vec::new(), kept, streamed, late, saved: 0.0 };
+        let mut chain = Chain { plan, sizes, packed, extent, members: Vec::new(), kept, streamed, late, saved: 0.0 };
         if !chain.admits(seed, id) {
             return None;
         }
@@ -110,7 +95,7 @@ impl<'a> Chain<'a> {
     }
 
     fn is_large(&self, tensor: TensorId) -> bool {
-        self.plan.bytes(tensor, self.sizes) >= LARGE
+        self.plan.bytes(tensor, self.sizes) >= LARGE_BYTES
     }
 
     /// The loop with which the step walks something that the sweep has in cache.
@@ -132,21 +117,12 @@ impl<'a> Chain<'a> {
             },
             _ => true,
         };
-        let is_aligned = |read: &&combdiff_plan::Read| match self.kept.get(&read.tensor) {
+        let is_aligned = |read: &&Read| match self.kept.get(&read.tensor) {
             Some(&axis) => read.indices[axis].lone_loop() == Some(id),
-            None => !self.is_packed(step, read.tensor),
+            None => !(matches!(step, Step::Contract(_)) && self.packed.contains(&read.tensor)),
         };
         (is_placed && loops[id.0].extent == *self.extent && self.plan.tensors[output.0].element != Element::Integer)
             && step.indexed_reads().iter().all(is_aligned)
-    }
-
-    /// A large symmetric constant is read in an order of its own, and half of it at most.
-    fn is_packed(&self, step: &Step, tensor: TensorId) -> bool {
-        matches!(step, Step::Contract(_))
-            && !self.plan.tensors[tensor.0].symmetries.is_empty()
-            && self.is_large(tensor)
-            && (self.plan.inputs.iter().any(|input| input.constant && input.tensor == tensor)
-                || self.plan.setup.iter().any(|step| step.output() == Some(tensor)))
     }
 
     fn add(&mut self, position: usize, id: LoopId) {

@@ -1,11 +1,12 @@
 //! Networks that are written differently may come to the same last step. That step is then taken once.
 
 use combdiff_calculus::Output;
-use combdiff_calculus::normal::{Factor, NodeId, Operation, Polynomial, Substitution, Variable};
-use rustc_hash::{FxHashMap, FxHashSet};
+use combdiff_calculus::normal::{NodeId, Operation, Polynomial, Substitution, Variable};
+use rustc_hash::FxHashMap;
 
 use super::Recipes;
 use crate::graph::{Graph, is_linear};
+use crate::prepare::reachable;
 
 /// Steps on the same tensors that a new one is compared with.
 const MOST_ALIKE: usize = 8;
@@ -38,15 +39,7 @@ pub fn merge(graph: &mut Graph, recipes: &mut Recipes, outputs: &[Output]) {
             }
         }
     }
-    let mut needed: FxHashSet<NodeId> =
-        outputs.iter().flat_map(|output| output.value.factors()).flat_map(Factor::nodes).collect();
-    for id in recipes.order.iter().rev() {
-        if needed.contains(id) {
-            needed.extend(
-                recipes.operands[id].iter().flat_map(|operand| operand.value.factors()).flat_map(Factor::nodes),
-            );
-        }
-    }
+    let needed = reachable(&recipes.operands, outputs);
     recipes.order.retain(|id| needed.contains(id));
     recipes.operands.retain(|id, _| needed.contains(id));
 }

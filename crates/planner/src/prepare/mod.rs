@@ -9,7 +9,7 @@ mod window;
 use combdiff_calculus::Output;
 use combdiff_calculus::normal::{Factor, NodeId, Operand, Operation, Polynomial, Substitution};
 use combdiff_language::Primitive;
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::graph::Graph;
 use expand::Expander;
@@ -21,8 +21,9 @@ pub struct Prepared {
     pub order: Vec<NodeId>,
 }
 
-/// Afterwards each output is a number or a multiple of one factor.
-pub fn prepare(graph: &mut Graph, outputs: &mut [Output]) -> Prepared {
+/// Afterwards each output is a number or a multiple of one factor, and only the first `wanted` are left. The others
+/// have their say all the same, so that a value merges its constants as its gradient does, and the two share them.
+pub fn prepare(graph: &mut Graph, outputs: &mut Vec<Output>, wanted: usize) -> Prepared {
     let mut expander = Expander::new(graph, outputs);
     let mut pending: Vec<NodeId> = Vec::new();
     for output in outputs.iter_mut() {
@@ -49,8 +50,24 @@ pub fn prepare(graph: &mut Graph, outputs: &mut [Output]) -> Prepared {
         prepared.operands.insert(id, operands);
         prepared.order.push(id);
     }
+    outputs.truncate(wanted);
+    let needed = reachable(&prepared.operands, outputs);
+    prepared.order.retain(|id| needed.contains(id));
+    prepared.operands.retain(|id, _| needed.contains(id));
     roots::share(graph, &mut prepared, outputs);
     prepared
+}
+
+/// The nodes that the outputs read through these operands.
+pub fn reachable(operands: &FxHashMap<NodeId, Vec<Operand>>, outputs: &[Output]) -> FxHashSet<NodeId> {
+    let mut pending: Vec<&Polynomial> = outputs.iter().map(|output| &output.value).collect();
+    let mut found = FxHashSet::default();
+    while let Some(value) = pending.pop() {
+        for id in value.factors().flat_map(Factor::nodes).filter(|&id| found.insert(id)) {
+            pending.extend(operands[&id].iter().map(|operand| &operand.value));
+        }
+    }
+    found
 }
 
 fn rewritten(graph: &mut Graph, expander: &mut Expander, value: &Polynomial) -> Polynomial {

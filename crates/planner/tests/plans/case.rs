@@ -1,0 +1,110 @@
+//! Every test plans through [`Case`].
+
+use combdiff_calculus::{Formula, Options, derive};
+use combdiff_plan::Plan;
+use combdiff_planner::{Interface, Purpose, Request, plan};
+
+const REAL_INTEGRALS: &str =
+    "@space ERI begin type = (N, N, N, N) -> R; symmetries = (((2, 1, 3, 4), :id), ((3, 4, 1, 2), :id)) end\n";
+const COMPLEX_INTEGRALS: &str =
+    "@space ERI begin type = (N, N, N, N) -> C; symmetries = (((2, 1, 4, 3), :conj), ((3, 4, 1, 2), :id)) end\n";
+const CUBES: &str = "@space Cube begin type = (N, N, N) -> R end
+    @space Cubic begin type = (N, N, N) -> R; symmetries = (((2, 1, 3), :id), ((1, 3, 2), :id)) end\n";
+const CRYSTAL: &str = "@domain BZ begin base = I; periodic = true end
+    @domain X begin symmetric = true; contractable = false end
+    @space Overlap begin type = (N, N, BZ, X) -> C; symmetries = ((p, q, k, b) -> Overlap(q, p, k + b, -b)',) end
+    @space Weight begin type = (X,) -> R; symmetries = (((1,), :ineg),) end
+    @space Gauge begin type = (N, N, BZ) -> C end\n";
+
+fn program(name: &str) -> String {
+    let (declarations, body) = match name {
+        "hermitian" => ("", "(A::Her) -> grad((x::CV) -> sum((i, j), x(i)' * A(i, j) * x(j)))"),
+        "unsymmetric" => ("", "(A::CM) -> grad((x::CV) -> real(x' * A * x))"),
+        "cubic" => (CUBES, "(T::Cubic) -> grad((x::RV) -> sum((i, j, k), T(i, j, k) * x(i) * x(j) * x(k)))"),
+        "coulomb" => (
+            COMPLEX_INTEGRALS,
+            "(J::ERI) -> grad((C::CM) ->
+                sum((i, j, p, q, r, s), C(p, i)' * C(q, i) * C(r, j)' * C(s, j) * J(p, q, r, s)))",
+        ),
+        "hartree-fock" => (
+            REAL_INTEGRALS,
+            "(h::Sym, g::ERI) -> grad((C::RM) -> 2 * sum((i, p, q), C(p, i) * h(p, q) * C(q, i)) +
+                sum((i, j, p, q, r, s), C(p, i) * C(q, i) * C(r, j) * C(s, j) * (2 * g(p, q, r, s) - g(p, r, q, s))))",
+        ),
+        "two-spins" => (
+            REAL_INTEGRALS,
+            "(g::ERI) -> grad((A::RM, B::RM) -> begin
+                a = A * A'; b = B * B'
+                sum((p, q, r, s), g(p, r, q, s) * (a(p, q) * a(r, s) + 2 * b(p, q) * b(r, s)))
+            end)",
+        ),
+        "density-fitting" => (
+            CUBES,
+            "(B::Cube) -> grad((C::RM) -> sum((a, i, j, p, q, r, s), B(a, p, q) * B(a, r, s) *
+                (2 * C(p, i) * C(q, i) * C(r, j) * C(s, j) - C(p, i) * C(q, j) * C(r, j) * C(s, i))))",
+        ),
+        "wannier" => (
+            CRYSTAL,
+            "(M::Overlap, w::Weight) -> grad((U::Gauge) -> begin
+                ρ = (n::N, b::X) -> sum((k::BZ, p, q), U(p, n, k)' * M(p, q, k, b) * U(q, n, k + b))
+                sum((n, b::X), w(b) * abs2(ρ(n, b)))
+            end)",
+        ),
+        "cp-fit" => (
+            CUBES,
+            "(T::Cube) -> grad((X::RM, Y::RM, Z::RM) ->
+                sum((i, j, k), (T(i, j, k) - sum(n, X(i, n) * Y(j, n) * Z(k, n)))^2))",
+        ),
+        "perceptron" => {
+            ("", "(X::RM, Y::RM) -> grad((A::RM, B::RM, W::RM) -> sum((tanh.(tanh.(X * A) * B) * W - Y) .^ 2))")
+        }
+        "least-squares" => ("", "(A::RM, b::RV) -> grad((x::RV) -> norm(A * x - b)^2)"),
+        "low-rank" => ("", "(x::RV) -> grad((A::RM, B::RM) -> begin W = A * B; norm(W * x)^2 end)"),
+        "charges" => (
+            "",
+            "(q::RV) -> grad((r::RM) ->
+                sum((i, j), i != j ? q(i) * q(j) / sqrt(sum(a, (r(i, a) - r(j, a))^2)) : 0))",
+        ),
+        "filter" => (
+            "",
+            "(y::RV{l}) -> grad((w::RV{m}, x::RV{n}) ->
+                sum(i::N{l}, (y(i) - sum(j, i + j - 1 <= n ? w(j) * x(i + j - 1) : 0))^2))",
+        ),
+        "softmax" => (
+            "",
+            "(X::RM, Y::RM) -> grad((W::RM) -> begin
+                Z = X * W
+                sum(s, log(sum(c, exp(Z(s, c))))) - dot(Y, Z)
+            end)",
+        ),
+        other => ("", other),
+    };
+    format!("{declarations}{body}")
+}
+
+pub struct Case {
+    pub formula: Formula,
+    pub interface: Interface,
+}
+
+impl Case {
+    /// One of the programs above, or a program's text.
+    pub fn new(name: &str) -> Case {
+        let formula = derive(&program(name), Options::default()).unwrap().formula;
+        Case { interface: Interface::of(&formula).unwrap(), formula }
+    }
+
+    /// The sizes are in the order in which the inputs show them. What is not differentiated is constant.
+    pub fn plan(&self, purpose: Purpose, value_alone: bool, sizes: &[usize]) -> Plan {
+        assert_eq!(sizes.len(), self.interface.plan.sizes.len(), "{:?}", self.interface.plan.sizes);
+        let is_constant = |input: &combdiff_calculus::Input| !input.is_differentiated && self.formula.value.is_some();
+        let request = Request {
+            purpose,
+            value_alone,
+            constants: self.formula.inputs.iter().map(|input| is_constant(input) && purpose != Purpose::Once).collect(),
+            sizes: sizes.iter().copied().map(Some).collect(),
+            lines: vec![false; self.interface.plan.domains.len()],
+        };
+        plan(&self.formula, &self.interface, &request).unwrap()
+    }
+}

@@ -34,9 +34,8 @@ fn is_reserved(name: &str) -> bool {
         let mathematical = listed.flat_map(|word| [word.to_owned(), format!("c{word}")]);
         mathematical.chain(helpers().into_iter().map(|helper| helper.name)).collect()
     });
-    let in_capitals = name.len() > 2 && name.chars().all(|c| c.is_ascii_uppercase() || c == '_');
-    let is_prefixed =
-        ["cblas_", "Cblas", "openblas_", "M_PI", "M_LN", "M_LOG", "M_SQRT"].iter().any(|p| name.starts_with(p));
+    let in_capitals = name.len() > 2 && name.chars().all(|c| c.is_ascii_uppercase() || c.is_ascii_digit() || c == '_');
+    let is_prefixed = ["cblas_", "Cblas", "openblas_"].iter().any(|p| name.starts_with(p));
     (in_capitals || is_prefixed) && !name.ends_with(|c: char| c == '_' || c.is_ascii_digit()) || WORDS.contains(name)
 }
 

@@ -205,7 +205,7 @@ impl Library {
 pub fn is_reserved(name: &str) -> bool {
     const WORDS: &str = "False None True and as assert async await break class continue def del elif else except \
         finally for from global if import in is lambda nonlocal not or pass raise return try while with yield \
-        ValueError abs complex dict enumerate float int isinstance len list map max \
+        ValueError abs any complex dict enumerate float int isinstance len list map max \
         range round set slice sorted str tuple zip \
         da dask device functools jax jnp math np real special torch";
     WORDS.split_whitespace().any(|word| word == name)

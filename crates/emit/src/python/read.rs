@@ -83,7 +83,8 @@ impl Writer<'_> {
                 }
                 _ => {
                     subscripts.push(":".to_owned());
-                    left.push(Err(self.position(index, length)));
+                    let position = self.position(index, length);
+                    left.push(Err(self.array(position)));
                 }
             }
         }

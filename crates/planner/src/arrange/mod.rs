@@ -8,7 +8,7 @@ mod product;
 mod repeats;
 
 use combdiff_calculus::Output;
-use combdiff_calculus::normal::{Factor, Monomial, NodeId, Operand, Operation, Polynomial};
+use combdiff_calculus::normal::{Factor, Monomial, NodeId, Operand, Operation, Polynomial, Variable};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::graph::Graph;
@@ -35,6 +35,10 @@ struct Arranger<'a, 'g> {
     signatures: FxHashSet<u64>,
     /// For a signature, how many of the networks that are still to come have such a part.
     demand: FxHashMap<u64, usize>,
+    /// For a node that is added to an input, its axis that the input has last.
+    fastest: FxHashMap<NodeId, usize>,
+    /// That axis of the node that is being arranged.
+    columns: Option<Variable>,
 }
 
 pub fn arrange(graph: &mut Graph, prepared: Prepared, outputs: &[Output]) -> Recipes {
@@ -45,6 +49,8 @@ pub fn arrange(graph: &mut Graph, prepared: Prepared, outputs: &[Output]) -> Rec
         wanted: FxHashSet::default(),
         signatures: FxHashSet::default(),
         demand: FxHashMap::default(),
+        fastest: FxHashMap::default(),
+        columns: None,
     };
     for id in prepared.order {
         arranger.want(id);
@@ -101,7 +107,9 @@ impl Arranger<'_, '_> {
         let node = self.graph.store[id].clone();
         let mut operands = self.prepared.remove(&id).unwrap_or_else(|| node.operands.clone());
         if node.operation == Operation::Sum {
+            self.columns = self.fastest.get(&id).map(|&axis| node.axes[axis].clone());
             operands[0].value = self.sum(&operands[0].value);
+            self.note_fastest(&operands[0].value);
         }
         let children: Vec<NodeId> = operands.iter().flat_map(|o| o.value.factors()).flat_map(Factor::nodes).collect();
         children.iter().for_each(|&child| self.want(child));
@@ -139,6 +147,15 @@ impl Arranger<'_, '_> {
             return groups.remove(0);
         }
         groups.iter().fold(result, |all, group| all.plus(self.graph.store.grouped(group)))
+    }
+
+    fn note_fastest(&mut self, value: &Polynomial) {
+        let is_input = |factor: &&Factor| matches!(self.graph.store[factor.node].operation, Operation::Input(_));
+        let Some(input) = value.factors().filter(is_input).max_by_key(|factor| factor.indices.len()) else { return };
+        for factor in value.factors().filter(|factor| factor.indices.len() == input.indices.len()) {
+            let axis = factor.indices.iter().position(|index| Some(index) == input.indices.last());
+            self.fastest.extend(axis.map(|axis| (factor.node, axis)));
+        }
     }
 
     fn is_plain_loop(&mut self, monomial: &Monomial) -> bool {

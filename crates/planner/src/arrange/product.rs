@@ -58,7 +58,11 @@ impl Arranger<'_, '_> {
             {
                 return if known.indices.iter().all(|index| as_variable(index).is_some()) { 0.0 } else { SHIFTED };
             }
-            1.0 / (1 + self.demand.get(&signature).copied().unwrap_or(0)).min(MOST_SHARERS) as f64
+            // Among equals, the result's fastest axis comes in last, so that the rows of the product are its slowest.
+            let has_columns = |axis: &Variable| whole.factors(holds(subset)).iter().any(|factor| factor.mentions(axis));
+            let weight =
+                if subset != subsets.all && self.columns.as_ref().is_some_and(has_columns) { 1.001 } else { 1.0 };
+            weight / (1 + self.demand.get(&signature).copied().unwrap_or(0)).min(MOST_SHARERS) as f64
         })
     }
 

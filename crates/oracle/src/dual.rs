@@ -1,0 +1,185 @@
+//! Complex numbers with real infinitesimals. Each derivative has a tag of its own, so that nested ones stay apart.
+
+use std::cell::Cell;
+use std::ops::{Add, Div, Mul, Neg, Sub};
+use std::rc::Rc;
+
+use num_complex::Complex64;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Tag(u64);
+
+#[derive(Clone, Debug)]
+pub enum Dual {
+    Plain(Complex64),
+    /// `value + ε · slope`, where both have only earlier tags.
+    Moving(Rc<(Tag, Dual, Dual)>),
+}
+
+thread_local!(static NEXT_TAG: Cell<u64> = const { Cell::new(0) });
+
+impl Tag {
+    pub fn fresh() -> Tag {
+        Tag(NEXT_TAG.replace(NEXT_TAG.get() + 1))
+    }
+
+    /// The infinitesimal itself.
+    pub fn epsilon(self) -> Dual {
+        Dual::moving(self, 0.0.into(), 1.0.into())
+    }
+}
+
+impl Dual {
+    fn moving(tag: Tag, value: Dual, slope: Dual) -> Dual {
+        Dual::Moving(Rc::new((tag, value, slope)))
+    }
+
+    pub fn plain(&self) -> Complex64 {
+        match self {
+            Dual::Plain(value) => *value,
+            Dual::Moving(parts) => parts.1.plain(),
+        }
+    }
+
+    pub fn re(&self) -> f64 {
+        self.plain().re
+    }
+
+    pub fn is_plain_zero(&self) -> bool {
+        matches!(self, Dual::Plain(Complex64::ZERO))
+    }
+
+    /// The coefficient of the tag's infinitesimal.
+    pub fn slope(&self, tag: Tag) -> Dual {
+        match self {
+            Dual::Moving(parts) if parts.0 == tag => parts.2.clone(),
+            Dual::Moving(parts) if parts.0 > tag => Dual::moving(parts.0, parts.1.slope(tag), parts.2.slope(tag)),
+            _ => 0.0.into(),
+        }
+    }
+
+    /// A map that is linear over the reals.
+    pub fn linear(&self, map: &impl Fn(Complex64) -> Complex64) -> Dual {
+        match self {
+            Dual::Plain(value) => Dual::Plain(map(*value)),
+            Dual::Moving(parts) => Dual::moving(parts.0, parts.1.linear(map), parts.2.linear(map)),
+        }
+    }
+
+    /// A holomorphic function, given on plain numbers and by its derivative.
+    pub fn chain(&self, function: &dyn Fn(Complex64) -> Complex64, derivative: &dyn Fn(&Dual) -> Dual) -> Dual {
+        match self {
+            Dual::Plain(value) => Dual::Plain(function(*value)),
+            Dual::Moving(parts) => {
+                Dual::moving(parts.0, parts.1.chain(function, derivative), derivative(&parts.1) * &parts.2)
+            }
+        }
+    }
+
+    pub fn conj(&self) -> Dual {
+        self.linear(&|z| z.conj())
+    }
+
+    pub fn real(&self) -> Dual {
+        self.linear(&|z| z.re.into())
+    }
+
+    pub fn imag(&self) -> Dual {
+        self.linear(&|z| z.im.into())
+    }
+
+    pub fn scaled(&self, factor: f64) -> Dual {
+        self.linear(&|z| z * factor)
+    }
+
+    pub fn times_i(&self) -> Dual {
+        self.linear(&|z| Complex64::new(-z.im, z.re))
+    }
+
+    pub fn inverse(&self) -> Dual {
+        self.chain(&|z| if z.im == 0.0 { z.re.recip().into() } else { z.finv() }, &|x| -x.inverse().powi(2))
+    }
+
+    pub fn powi(&self, exponent: i64) -> Dual {
+        match exponent {
+            ..0 => self.inverse().powi(-exponent),
+            0 => 1.0.into(),
+            1 => self.clone(),
+            _ if exponent % 2 == 0 => (self * self).powi(exponent / 2),
+            _ => self * self.powi(exponent - 1),
+        }
+    }
+
+    fn tag(&self) -> Option<Tag> {
+        if let Dual::Moving(parts) = self { Some(parts.0) } else { None }
+    }
+
+    fn plus(&self, other: &Dual) -> Dual {
+        match (self, other) {
+            (Dual::Plain(a), Dual::Plain(b)) => Dual::Plain(a + b),
+            (Dual::Moving(a), Dual::Moving(b)) if a.0 == b.0 => Dual::moving(a.0, &a.1 + &b.1, &a.2 + &b.2),
+            (Dual::Moving(a), _) if self.tag() > other.tag() => Dual::moving(a.0, &a.1 + other, a.2.clone()),
+            _ => other.plus(self),
+        }
+    }
+
+    fn times(&self, other: &Dual) -> Dual {
+        match (self, other) {
+            (Dual::Plain(a), Dual::Plain(b)) if a.im == 0.0 && b.im == 0.0 => (a.re * b.re).into(),
+            (Dual::Plain(a), Dual::Plain(b)) => Dual::Plain(a * b),
+            (Dual::Moving(a), Dual::Moving(b)) if a.0 == b.0 => {
+                Dual::moving(a.0, &a.1 * &b.1, &a.1 * &b.2 + &a.2 * &b.1)
+            }
+            (Dual::Moving(a), _) if self.tag() > other.tag() => Dual::moving(a.0, &a.1 * other, &a.2 * other),
+            _ => other.times(self),
+        }
+    }
+
+    fn minus(&self, other: &Dual) -> Dual {
+        self.plus(&other.scaled(-1.0))
+    }
+
+    fn over(&self, other: &Dual) -> Dual {
+        self.times(&other.inverse())
+    }
+}
+
+impl From<f64> for Dual {
+    fn from(value: f64) -> Dual {
+        Dual::Plain(value.into())
+    }
+}
+
+impl Neg for Dual {
+    type Output = Dual;
+
+    fn neg(self) -> Dual {
+        self.scaled(-1.0)
+    }
+}
+
+impl std::iter::Sum for Dual {
+    fn sum<I: Iterator<Item = Dual>>(terms: I) -> Dual {
+        terms.fold(0.0.into(), |total, term| total + term)
+    }
+}
+
+macro_rules! operator {
+    ($trait:ident $method:ident $own:ident) => {
+        operator!($trait $method $own; Dual, Dual; Dual, &Dual; &Dual, Dual; &Dual, &Dual);
+    };
+    ($trait:ident $method:ident $own:ident; $($left:ty, $right:ty);*) => {$(
+        impl $trait<$right> for $left {
+            type Output = Dual;
+
+            fn $method(self, other: $right) -> Dual {
+                self.$own(&other)
+            }
+        }
+    )*};
+}
+
+operator!(Add add plus);
+operator!(Sub sub minus);
+operator!(Mul mul times);
+operator!(Div div over);

@@ -1,0 +1,83 @@
+//! The scalar functions on dual numbers. Of a real argument they stay real, and are NaN where they cannot.
+
+use std::f64::consts::FRAC_2_SQRT_PI;
+
+use combdiff_language::Primitive::{self, *};
+use num_complex::Complex64;
+
+use crate::dual::Dual;
+
+/// Nearer than this to a jump, a pole or a branch cut, rounding may decide the result.
+pub const NEAR: f64 = 1e-9;
+
+pub fn unary(primitive: Primitive, x: &Dual, is_complex: bool) -> Dual {
+    let of = |primitive, x: &Dual| unary(primitive, x, is_complex);
+    let one = || Dual::from(1.0);
+    let smooth = |real: fn(f64) -> f64, complex: fn(Complex64) -> Complex64, derivative: &dyn Fn(&Dual) -> Dual| {
+        x.chain(&|z| if is_complex { complex(z) } else { real(z.re).into() }, derivative)
+    };
+    let real = |real: fn(f64) -> f64, derivative: &dyn Fn(&Dual) -> Dual| x.chain(&|z| real(z.re).into(), derivative);
+    let sign = || if x.re() == 0.0 { 0.0 } else { x.re().signum() };
+    match primitive {
+        Conj => x.conj(),
+        Real => x.real(),
+        Imag => x.imag(),
+        Abs2 => (x * x.conj()).real(),
+        Abs if is_complex => power(&of(Abs2, x), 0.5, false),
+        Abs => x.scaled(sign()),
+        Angle if x.is_plain_zero() => 0.0.into(),
+        Angle if is_complex => of(Log, x).imag(),
+        Angle => 0f64.atan2(x.re()).into(),
+        Sign if is_complex && !x.is_plain_zero() => x / of(Abs, x),
+        Sign => sign().into(),
+        Exp => smooth(f64::exp, Complex64::exp, &|x| of(Exp, x)),
+        Log => smooth(f64::ln, Complex64::ln, &Dual::inverse),
+        Log1p => smooth(f64::ln_1p, |z| (z + 1.0).ln(), &|x| (x + one()).inverse()),
+        Sin => smooth(f64::sin, Complex64::sin, &|x| of(Cos, x)),
+        Cos => smooth(f64::cos, Complex64::cos, &|x| -of(Sin, x)),
+        Tan => smooth(f64::tan, Complex64::tan, &|x| of(Cos, x).powi(-2)),
+        Atan => smooth(f64::atan, Complex64::atan, &|x| (x * x + one()).inverse()),
+        Sinh => smooth(f64::sinh, Complex64::sinh, &|x| of(Cosh, x)),
+        Cosh => smooth(f64::cosh, Complex64::cosh, &|x| of(Sinh, x)),
+        Tanh => smooth(f64::tanh, Complex64::tanh, &|x| one() - of(Tanh, x).powi(2)),
+        Erf => real(libm::erf, &|x| of(Exp, &-(x * x)).scaled(FRAC_2_SQRT_PI)),
+        Sigmoid => real(|x| (1.0 + (-x).exp()).recip(), &|x| of(Sigmoid, x) * of(Sigmoid, &-x.clone())),
+        Softplus => real(|x| x.max(0.0) + (-x.abs()).exp().ln_1p(), &|x| of(Sigmoid, x)),
+        Relu | Step if x.re().is_nan() => x.clone(),
+        Relu if x.re() > 0.0 => x.clone(),
+        Step if x.re() > 0.0 => one(),
+        Relu | Step => 0.0.into(),
+        Max | Min | Pow => unreachable!("these take two arguments"),
+    }
+}
+
+pub fn binary(primitive: Primitive, a: &Dual, b: &Dual, is_complex: bool) -> Dual {
+    match (primitive, b) {
+        (Max | Min, _) if (a.re() - b.re()).is_nan() => a + b,
+        (Max | Min, _) => if (a.re() > b.re()) == (primitive == Max) { a } else { b }.clone(),
+        (_, Dual::Plain(exponent)) if exponent.im == 0.0 => power(a, exponent.re, is_complex),
+        _ => unary(Exp, &(b * unary(Log, a, is_complex)), is_complex),
+    }
+}
+
+pub fn power(x: &Dual, exponent: f64, is_complex: bool) -> Dual {
+    if exponent.fract() == 0.0 && exponent.abs() < 1e15 {
+        return x.powi(exponent as i64);
+    }
+    let plain = |z: Complex64| if is_complex && z != Complex64::ZERO { z.powf(exponent) } else { z.re.powf(exponent).into() };
+    x.chain(&plain, &|x| power(x, exponent - 1.0, is_complex).scaled(exponent))
+}
+
+/// Whether the function is not smooth near these arguments.
+pub fn is_delicate(primitive: Primitive, arguments: &[Complex64]) -> bool {
+    let z = arguments[0];
+    let on_cut = |z: Complex64| z.re < NEAR && z.im.abs() < NEAR * (1.0 - z.re);
+    match primitive {
+        Abs | Sign | Relu | Step => z.norm() < NEAR,
+        Max | Min => (z - arguments[1]).norm() < NEAR,
+        Angle | Log | Pow => on_cut(z),
+        Log1p => on_cut(z + 1.0),
+        Atan => on_cut(z * z + 1.0),
+        _ => false,
+    }
+}

@@ -1,0 +1,233 @@
+//! A program at one choice of sizes and inputs.
+
+use std::cell::{Cell, RefCell};
+use std::ops::RangeInclusive;
+use std::rc::{Rc, Weak};
+
+use combdiff_language::{Domain, Op, Program, Size, Term, Type, Variable};
+use num_complex::Complex64;
+
+use crate::axis::Axis;
+use crate::dual::Dual;
+use crate::machine::{Machine, Meter};
+use crate::sizes::{Sizes, parts};
+use crate::stand_in::{Maker, Style};
+use crate::value::Value;
+use crate::{Failure, Random, Result};
+
+/// How the sizes and inputs that are not given are chosen. Equal draws give equal trials.
+#[derive(Clone, Debug)]
+pub struct Draw {
+    pub seed: u64,
+    pub style: Style,
+    pub sizes: RangeInclusive<usize>,
+    /// With finer quadrature and with inputs changed in their last digits. What that changes is noise.
+    pub is_shaken: bool,
+    /// The operations that each evaluation may take.
+    pub budget: u64,
+}
+
+/// An input, a domain or a size that the caller fixes.
+#[derive(Clone, Copy, Debug)]
+pub struct Given<'a> {
+    pub name: &'a str,
+    pub shape: &'a [usize],
+    /// In row-major order. Without them the trial can draw the other inputs, but evaluates nothing.
+    pub entries: Option<&'a [Complex64]>,
+}
+
+/// An array in row-major order.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Table {
+    pub name: String,
+    pub shape: Vec<usize>,
+    pub entries: Vec<Complex64>,
+}
+
+/// How many test functions read a result that has no samples.
+const TESTS: usize = 2;
+
+pub struct Trial<'a> {
+    program: &'a Program,
+    machine: Rc<Machine>,
+    inputs: Vec<Value>,
+    given: Vec<String>,
+    maker: Maker,
+    draw: Draw,
+}
+
+impl<'a> Trial<'a> {
+    pub fn new(program: &'a Program, given: &[Given], draw: &Draw) -> Result<Trial<'a>> {
+        let random = Random(draw.seed);
+        let sizes = Sizes::draw(program, given, draw.sizes.clone(), random.branch(0))?;
+        let meter = Meter { steps_left: Cell::new(1 << 28), is_delicate: Cell::new(false), captured: RefCell::default() };
+        let machine = Machine::new(sizes, Rc::new(meter), draw.is_shaken);
+        let jitter = if draw.is_shaken { 1e-13 } else { 0.0 };
+        let maker = Maker { style: draw.style, decays: integrates_over_the_line(program), jitter };
+        let inputs = program.inputs.iter().enumerate().map(|(position, input)| {
+            let ty = input.variable.ty();
+            match given.iter().find(|given| given.name == &**input.variable.name()).map(|given| given.entries) {
+                Some(Some(entries)) => machine.layout(ty)?.table(entries.iter().copied().map(Dual::Plain).collect()),
+                Some(None) => Ok(Value::function(|_| Err(Failure::TooLarge))),
+                None => maker.value(&machine, ty, random.branch(1).branch(position)),
+            }
+        });
+        let inputs = inputs.collect::<Result<_>>()?;
+        let given = given.iter().map(|given| given.name.to_owned()).collect();
+        Ok(Trial { program, machine, inputs, given, maker, draw: draw.clone() })
+    }
+
+    /// What was drawn, as a caller would pass it: each input that is an array, each domain and each named size.
+    pub fn drawn(&self) -> Result<Vec<Table>> {
+        let is_open = |name: &str| !self.given.iter().any(|given| given == name);
+        let mut tables = Vec::new();
+        for (input, value) in self.program.inputs.iter().zip(&self.inputs) {
+            let (name, ty) = (input.variable.name(), input.variable.ty());
+            if is_open(name) && is_array(ty) {
+                tables.push(self.tabulated(&self.machine, name, ty, value)?);
+            }
+        }
+        let mut list = |name: &str, shape: Vec<usize>, entries: Vec<i64>| {
+            if is_open(name) && self.program.inputs.iter().all(|input| **input.variable.name() != *name) {
+                let entries = entries.into_iter().map(|entry| (entry as f64).into()).collect();
+                tables.push(Table { name: name.to_owned(), shape, entries });
+            }
+        };
+        for (name, axis) in &self.machine.sizes.domains {
+            match axis {
+                Axis::Lattice(sides) => list(name, vec![sides.len()], sides.to_vec()),
+                Axis::Offsets(rows) => list(name, vec![rows.len(), rows.first().map_or(1, Vec::len)], rows.concat()),
+                _ => list(name, Vec::new(), vec![axis.count() as i64]),
+            }
+        }
+        for (id, name) in &self.program.size_names {
+            self.machine.sizes.value(&Size::of(*id)).into_iter().for_each(|size| list(name, Vec::new(), vec![size]));
+        }
+        Ok(tables)
+    }
+
+    /// The objective of a program whose result is `grad(f)`, with one input moved by `step` times a direction.
+    pub fn objective(&self, input: usize, direction: usize, step: f64) -> Result<Complex64> {
+        let mut inputs = self.inputs.clone();
+        if step != 0.0 {
+            inputs[input] = inputs[input].moved(step.into(), &self.test(self.program.inputs[input].variable.ty(), direction)?)?;
+        }
+        let objective = self.program.value.as_ref().expect("the caller has seen that there is one");
+        Ok(self.run(&self.machine, self.program, objective, inputs)?.number()?.plain())
+    }
+
+    /// A direction of an input that is an array, as [`Trial::objective`] takes it.
+    pub fn direction(&self, input: usize, direction: usize) -> Result<Table> {
+        let variable = &self.program.inputs[input].variable;
+        self.tabulated(&self.machine, variable.name(), variable.ty(), &self.test(variable.ty(), direction)?)
+    }
+
+    /// The outputs of the trial's program, or of another with the same inputs, such as its printed formula.
+    ///
+    /// An output on an interval or on the line may hold deltas. It is read by its inner products with test functions.
+    pub fn outputs(&self, program: &Program) -> Result<Vec<Table>> {
+        self.each_output(program, |machine, (name, like), ty, value| {
+            if is_array(ty) {
+                return self.tabulated(machine, name, ty, value);
+            }
+            let readings = (0..TESTS).map(|test| Ok(self.paired(machine, like.ty(), ty, value, test)?.into()));
+            Ok(Table { name: name.clone(), shape: vec![TESTS], entries: readings.collect::<Result<_>>()? })
+        })
+    }
+
+    /// The inner product of each of a printed formula's gradients with the direction of its input.
+    pub fn slopes(&self, formula: &Program, direction: usize) -> Result<Vec<f64>> {
+        self.each_output(formula, |machine, (_, like), ty, value| self.paired(machine, like.ty(), ty, value, direction))
+    }
+
+    /// Whether anything so far was evaluated so near a jump, a pole or a branch cut that rounding may decide it.
+    pub fn is_delicate(&self) -> bool {
+        self.machine.meter.is_delicate.get()
+    }
+
+    fn each_output<T>(
+        &self,
+        program: &Program,
+        read: impl Fn(&Machine, &(String, Term), &Type, &Value) -> Result<T>,
+    ) -> Result<Vec<T>> {
+        let names = |program: &Program| program.inputs.iter().map(|input| input.variable.name().clone()).collect::<Vec<_>>();
+        if !names(program).starts_with(&names(self.program)) || program.outputs.len() != self.program.outputs.len() {
+            return Err(Failure::Misfit("the inputs or the outputs are not those of the program".into()));
+        }
+        let machine = match std::ptr::eq(program, self.program) {
+            true => self.machine.clone(),
+            false => self.machine.with_sizes(self.machine.sizes.carried_over(self.program, program)?),
+        };
+        // The argument of a result that is a function of a real number reads as a further input.
+        let further: Vec<Variable> = program.inputs[self.inputs.len()..].iter().map(|i| i.variable.clone()).collect();
+        let outputs = program.outputs.iter().zip(&self.program.outputs).map(|((_, term), like)| {
+            let term = Term::lambda(&further, term);
+            read(&machine, like, term.ty(), &self.run(&machine, program, &term, self.inputs.clone())?)
+        });
+        outputs.collect()
+    }
+
+    fn run(&self, machine: &Rc<Machine>, program: &Program, term: &Term, inputs: Vec<Value>) -> Result<Value> {
+        machine.meter.steps_left.set(self.draw.budget);
+        let variables = program.inputs.iter().take(inputs.len()).map(|input| input.variable.clone());
+        machine.enter(&Rc::new((variables.collect(), term.clone())), inputs, None)
+    }
+
+    fn test(&self, ty: &Type, number: usize) -> Result<Value> {
+        let maker = Maker { style: Style::Signed, decays: true, ..self.maker };
+        let ty = if let Type::Index(_) = ty.element() { ty.plain() } else { ty.clone() };
+        maker.value(&self.machine, &ty, Random(self.draw.seed).branch(2).branch(number))
+    }
+
+    /// With a test function of the type `like`, which may be curried otherwise than the value.
+    fn paired(&self, machine: &Machine, like: &Type, ty: &Type, value: &Value, number: usize) -> Result<f64> {
+        let (model, own, test) = (self.machine.layout(like)?, machine.layout(ty)?, self.test(like, number)?);
+        if model.axes != own.axes {
+            return Err(Failure::Misfit("an output has other axes than the program's".into()));
+        }
+        Ok(machine.inner(ty, &own.tensor(move |at| Ok(model.entry(&test, at)?.into()))?, value)?.re())
+    }
+
+    fn tabulated(&self, machine: &Machine, name: &str, ty: &Type, value: &Value) -> Result<Table> {
+        let layout = machine.layout(ty)?;
+        let entries = layout.entries(value)?.iter().map(Dual::plain).collect();
+        Ok(Table { name: name.to_owned(), shape: layout.shape(), entries })
+    }
+}
+
+impl Drop for Trial<'_> {
+    fn drop(&mut self) {
+        self.machine.meter.captured.take().iter().filter_map(Weak::upgrade).for_each(|frame| frame.forget());
+    }
+}
+
+impl Table {
+    pub fn is_finite(&self) -> bool {
+        self.entries.iter().all(|entry| entry.is_finite())
+    }
+
+    pub fn largest(&self) -> f64 {
+        self.entries.iter().map(|entry| entry.norm()).fold(0.0, f64::max)
+    }
+
+    /// The largest difference between entries. It is infinite if the shapes differ or an entry is not finite.
+    pub fn distance(&self, other: &Table) -> f64 {
+        if self.shape != other.shape || !self.is_finite() || !other.is_finite() {
+            return f64::INFINITY;
+        }
+        self.entries.iter().zip(&other.entries).map(|(a, b)| (a - b).norm()).fold(0.0, f64::max)
+    }
+}
+
+fn is_array(ty: &Type) -> bool {
+    ty.axes().is_some_and(|axes| axes.iter().all(Domain::is_sampled))
+}
+
+fn integrates_over_the_line(program: &Program) -> bool {
+    let has_line = |ty: &Type| ty.axes().is_some_and(|axes| axes.contains(&Domain::Line));
+    parts(program).iter().any(|part| match (part.op(), part.arguments().first().map(Term::ty)) {
+        (Op::Sum, Some(lambda)) => has_line(lambda),
+        (Op::Pullback, Some(Type::Function(signature))) => has_line(&signature.result),
+        _ => false,
+    })
+}

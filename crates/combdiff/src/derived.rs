@@ -105,6 +105,12 @@ impl Derived {
         Derived { interrupt, ..self }
     }
 
+    /// With the formula of one program and the source of another, as if the derivation had gone wrong.
+    #[cfg(test)]
+    pub(crate) fn posing_as(self, source: &str) -> Derived {
+        Derived { source: source.into(), ..self }
+    }
+
     pub(crate) fn formula(&self) -> &Formula {
         &self.derivation.formula
     }

@@ -49,6 +49,10 @@ impl Error {
         Error { kind: ErrorKind::Program, report: Box::new((diagnostic, source.clone())) }
     }
 
+    pub(crate) fn message(&self) -> &str {
+        &self.report.0.message
+    }
+
     pub(crate) fn with_help(mut self, help: String) -> Error {
         self.report.0.help = Some(help);
         self

@@ -127,7 +127,8 @@ impl Axis {
             Axis::Interval { middle, radius, nodes } => {
                 let unit = |t: &Value| Ok((t.number()? - Dual::from(*middle)).scaled(radius.recip()));
                 let (a, b) = (unit(a)?, unit(b)?);
-                let (node, other) = if nodes.iter().any(|node| (node.0 - a.re()).abs() < NEAR) { (a, b) } else { (b, a) };
+                let (node, other) =
+                    if nodes.iter().any(|node| (node.0 - a.re()).abs() < NEAR) { (a, b) } else { (b, a) };
                 // As a distribution it depends on the difference alone, even at the interval's ends.
                 let fixed = Dual::from(node.re());
                 reproducing_kernel(&fixed, &(other - node + &fixed), nodes.len()).scaled(radius.recip())
@@ -164,5 +165,7 @@ fn sinc(x: &Dual) -> Dual {
         return unary(Primitive::Sin, x, false) / x;
     }
     let square = x * x;
-    (1..10).rev().fold(1.0.into(), |tail, k| Dual::from(1.0) - (&square * tail).scaled(1.0 / f64::from(2 * k * (2 * k + 1))))
+    (1..10)
+        .rev()
+        .fold(1.0.into(), |tail, k| Dual::from(1.0) - (&square * tail).scaled(1.0 / f64::from(2 * k * (2 * k + 1))))
 }

@@ -74,7 +74,7 @@ impl Machine {
             Op::Number(number) => Dual::Plain(number.to_complex()).into(),
             Op::Constant(constant) => constant.value().into(),
             Op::Size(id) => (self.size(&Size::of(*id))? as f64).into(),
-            Op::Lambda(_) => self.closure(term, frame)?,
+            Op::Lambda(..) => self.closure(term, frame)?,
             Op::Apply => value(0)?.call(&values(1)?)?,
             Op::Wrap(domain) => self.axis(domain)?.wrap(&value(0)?)?,
             Op::Add => (1..parts.len()).try_fold(value(0)?, |sum, n| add(&sum, &value(n)?))?,

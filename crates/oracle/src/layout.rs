@@ -71,10 +71,7 @@ pub fn offset(axes: &[Axis], at: &[Value]) -> Result<usize> {
 }
 
 /// The function, computed once at each point of its axes.
-pub fn remembered(
-    axes: Vec<Axis>,
-    function: impl Fn(&[Value]) -> Result<Value>,
-) -> impl Fn(&[Value]) -> Result<Value> {
+pub fn remembered(axes: Vec<Axis>, function: impl Fn(&[Value]) -> Result<Value>) -> impl Fn(&[Value]) -> Result<Value> {
     let known = RefCell::new(FxHashMap::<Vec<u64>, Value>::default());
     move |at| {
         let key = axes.iter().zip(at).map(|(axis, point)| match point {

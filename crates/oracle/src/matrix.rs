@@ -14,7 +14,9 @@ impl Machine {
         let (order, entries) = (layout.axes[0].count(), layout.entries(matrix)?);
         let (adjugate, determinant) = match (self.invert(&entries, order), function) {
             (Ok((inverse, _)), MatrixFunction::Inverse) => return layout.table(inverse),
-            (Ok((inverse, determinant)), _) => (inverse.iter().map(|entry| entry * &determinant).collect(), determinant),
+            (Ok((inverse, determinant)), _) => {
+                (inverse.iter().map(|entry| entry * &determinant).collect(), determinant)
+            }
             (Err(Failure::Undefined(_)), MatrixFunction::Determinant | MatrixFunction::Adjugate) => {
                 self.meter.spend(order.saturating_pow(4))?;
                 faddeev_leverrier(&entries, order)
@@ -67,7 +69,8 @@ fn faddeev_leverrier(matrix: &[Dual], order: usize) -> (Vec<Dual>, Dual) {
     for step in 1..=order {
         partial = product;
         partial.iter_mut().step_by(order + 1).for_each(|entry| *entry = &*entry + &coefficient);
-        let entry = |at: usize| (0..order).map(|k| &matrix[at - at % order + k] * &partial[k * order + at % order]).sum();
+        let entry =
+            |at: usize| (0..order).map(|k| &matrix[at - at % order + k] * &partial[k * order + at % order]).sum();
         product = (0..order * order).map(entry).collect();
         coefficient = product.iter().step_by(order + 1).cloned().sum::<Dual>().scaled(-1.0 / step as f64);
     }

@@ -33,7 +33,9 @@ impl Machine {
                 columns.extend(residual(&nudged(x, n, tag))?.iter().map(|entry| entry.slope(tag)));
             }
             let (inverse, gap) = (self.invert(&columns, count)?.0, residual(x)?);
-            Ok((0..count).map(|i| (0..count).map(|j| -(&inverse[j * count + i] * &gap[j])).sum()).collect::<Vec<Dual>>())
+            Ok((0..count)
+                .map(|i| (0..count).map(|j| -(&inverse[j * count + i] * &gap[j])).sum())
+                .collect::<Vec<Dual>>())
         };
         let merit = |x: &[Dual]| match equation {
             Equation::Argmin => Ok(at(x)?.number()?.re()),
@@ -53,7 +55,9 @@ impl Machine {
                 }
                 return layout.table(x.iter().zip(&step).map(|(x, step)| x + step).collect());
             }
-            if equation == Equation::Argmin && residual(&x)?.iter().zip(&step).map(|(g, s)| g.re() * s.re()).sum::<f64>() > 0.0 {
+            if equation == Equation::Argmin
+                && residual(&x)?.iter().zip(&step).map(|(g, s)| g.re() * s.re()).sum::<f64>() > 0.0
+            {
                 step = step.into_iter().map(|entry| -entry).collect();
             }
             let before = merit(&x)?;

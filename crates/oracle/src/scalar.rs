@@ -64,7 +64,8 @@ pub fn power(x: &Dual, exponent: f64, is_complex: bool) -> Dual {
     if exponent.fract() == 0.0 && exponent.abs() < 1e15 {
         return x.powi(exponent as i64);
     }
-    let plain = |z: Complex64| if is_complex && z != Complex64::ZERO { z.powf(exponent) } else { z.re.powf(exponent).into() };
+    let plain =
+        |z: Complex64| if is_complex && z != Complex64::ZERO { z.powf(exponent) } else { z.re.powf(exponent).into() };
     x.chain(&plain, &|x| power(x, exponent - 1.0, is_complex).scaled(exponent))
 }
 

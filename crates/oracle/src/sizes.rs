@@ -23,11 +23,18 @@ impl Sizes {
 
     pub fn declared(&self, domain: &Declared) -> Result<Axis> {
         let known = self.domains.iter().find(|(name, _)| *name == domain.name);
-        known.map(|(_, axis)| axis.clone()).ok_or(Failure::Misfit(format!("nothing gives the size of `{}`", domain.name)))
+        known
+            .map(|(_, axis)| axis.clone())
+            .ok_or(Failure::Misfit(format!("nothing gives the size of `{}`", domain.name)))
     }
 
     /// Where the program's requirements call for it, sizes are drawn from further up than `preferred`.
-    pub fn draw(program: &Program, given: &[Given], preferred: RangeInclusive<usize>, mut random: Random) -> Result<Sizes> {
+    pub fn draw(
+        program: &Program,
+        given: &[Given],
+        preferred: RangeInclusive<usize>,
+        mut random: Random,
+    ) -> Result<Sizes> {
         let (ids, declared) = mentioned(program);
         let find = |name: &str| given.iter().find(|given| given.name == name);
         let mut lengths: Vec<(Domain, usize)> = Vec::new();
@@ -35,7 +42,8 @@ impl Sizes {
             let (Some(given), Some(axes)) = (find(input.variable.name()), input.variable.ty().axes()) else { continue };
             lengths.extend(axes.into_iter().zip(given.shape.iter().copied()));
         }
-        let named = program.size_names.iter().filter(|(_, name)| program.inputs.iter().all(|i| i.variable.name() != name));
+        let named =
+            program.size_names.iter().filter(|(_, name)| program.inputs.iter().all(|i| i.variable.name() != name));
         let named = named.filter_map(|(id, name)| Some((*id, find(name)?.entries?.first()?.re as i64)));
         let named: FxHashMap<SizeId, i64> = named.collect();
         let mut equations: Vec<(Size, i64)> =
@@ -43,7 +51,8 @@ impl Sizes {
         let shown = equations.len();
 
         for attempt in 0..ATTEMPTS {
-            let spread = preferred.end() - preferred.start() + 1 + attempt / 10 + attempt.saturating_sub(200).pow(2) / 300;
+            let spread =
+                preferred.end() - preferred.start() + 1 + attempt / 10 + attempt.saturating_sub(200).pow(2) / 300;
             let mut sizes = Sizes { values: named.clone(), domains: Vec::new() };
             let count = |domain: &Declared| {
                 let is_it = |other: &Domain| matches!(other, Domain::Declared(other) if other.name == domain.name);
@@ -88,7 +97,9 @@ impl Sizes {
         }
         sizes.solve(&equations);
         for (id, name) in &to.size_names {
-            if let Some(value) = from.size_names.iter().find(|old| old.1 == *name).and_then(|old| self.values.get(&old.0)) {
+            if let Some(value) =
+                from.size_names.iter().find(|old| old.1 == *name).and_then(|old| self.values.get(&old.0))
+            {
                 sizes.values.entry(*id).or_insert(*value);
             }
         }
@@ -149,7 +160,15 @@ fn points(
         (Shape::Lattice, Some(shape)) => Axis::Lattice(shape.collect()),
         (Shape::Lattice, None) if components == 1 => Axis::Lattice([count.unwrap_or(drawn) as i64].into()),
         (Shape::Lattice, None) => {
-            let side = |n: usize| if n == 0 { count.unwrap_or(drawn.min(3)) } else if n == 1 && count.is_none() { 2 } else { 1 };
+            let side = |n: usize| {
+                if n == 0 {
+                    count.unwrap_or(drawn.min(3))
+                } else if n == 1 && count.is_none() {
+                    2
+                } else {
+                    1
+                }
+            };
             Axis::Lattice((0..components).map(|n| side(n) as i64).collect())
         }
         (Shape::Offsets { .. }, Some(rows)) => {
@@ -172,8 +191,13 @@ fn points(
             }
             Axis::Offsets(rows.into())
         }
-        (Shape::Circle([lower, upper]), _) => {
-            Axis::Circle { lower: lower.value(), period: upper.value() - lower.value(), count: count.unwrap_or(drawn + 1) }
+        (Shape::Circle([lower, upper]), listed) => {
+            let count = listed.and_then(|mut listed| Some(listed.next()? as usize)).or(count);
+            Axis::Circle {
+                lower: lower.value(),
+                period: upper.value() - lower.value(),
+                count: count.unwrap_or(drawn + 1),
+            }
         }
         (Shape::Interval(_), _) => return None,
     })
@@ -207,7 +231,8 @@ fn mentioned(program: &Program) -> (Vec<SizeId>, Vec<Declared>) {
 fn uses_points_as_numbers(program: &Program) -> bool {
     let is_point = |term: &Term| {
         let is_vector = |part: &Term| {
-            part.index_domain().is_some_and(|domain| matches!(domain.shape(), Some(Shape::Lattice | Shape::Offsets { .. })))
+            part.index_domain()
+                .is_some_and(|domain| matches!(domain.shape(), Some(Shape::Lattice | Shape::Offsets { .. })))
         };
         term.ty().is_scalar() && term.as_affine().is_some_and(|affine| affine.parts().any(is_vector))
     };

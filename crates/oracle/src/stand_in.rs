@@ -3,7 +3,7 @@
 use std::f64::consts::PI;
 use std::rc::Rc;
 
-use combdiff_language::{Domain, Primitive, Type};
+use combdiff_language::{Domain, Primitive, Type, Variable};
 use num_complex::Complex64;
 
 use crate::axis::Axis;
@@ -73,9 +73,33 @@ impl Maker {
             }
             _ => {
                 let phases = std::array::from_fn(|_| 0.0.into());
-                self.function(machine, ty, is_linear, Seen { phases, first: None, envelope: 1.0.into(), is_called: false, random })
+                self.function(
+                    machine,
+                    ty,
+                    is_linear,
+                    Seen { phases, first: None, envelope: 1.0.into(), is_called: false, random },
+                )
             }
         }
+    }
+
+    /// An array of the caller's. A merged formula holds only if it has its declared symmetries.
+    pub fn given(
+        self,
+        machine: &Machine,
+        input: &Variable,
+        entries: &[Complex64],
+        mut random: Random,
+    ) -> Result<Value> {
+        let layout = machine.layout(input.ty())?;
+        let jitter = if let Type::Index(_) = input.ty().element() { 0.0 } else { self.jitter };
+        let shaken = entries.iter().map(|entry| Dual::Plain(entry * (1.0 + jitter * random.signed())));
+        let nearest = layout.symmetrised(shaken.collect())?;
+        let largest = entries.iter().map(|entry| entry.norm()).fold(0.0, f64::max);
+        if entries.iter().zip(&nearest).any(|(entry, nearest)| (entry - nearest.plain()).norm() > 1e-6 * largest) {
+            return Err(Failure::Misfit(format!("`{}` does not have its declared symmetries", input.name())));
+        }
+        layout.table(nearest)
     }
 
     fn scale(self) -> f64 {
@@ -112,7 +136,8 @@ impl Maker {
             }
             if signature.result.is_scalar() {
                 let position = own.layout(&Type::function(signature.parameters.clone(), Type::Real)).ok();
-                let position = position.and_then(|layout| Some((offset(&layout.axes, arguments).ok()?, layout.count())));
+                let position =
+                    position.and_then(|layout| Some((offset(&layout.axes, arguments).ok()?, layout.count())));
                 let linear_part = is_linear.then(|| if is_operand { seen.phases.clone() } else { before });
                 return Ok(self.result(&signature.result, seen, linear_part, position).into());
             }

@@ -23,6 +23,10 @@ impl Layout {
 
     /// A symmetry permutes the entries' real parts, and their imaginary parts, up to signs. Each orbit is averaged.
     pub fn symmetrised(&self, entries: Vec<Dual>) -> Result<Vec<Dual>> {
+        if self.symmetries.is_empty() {
+            return Ok(entries);
+        }
+        self.meter.spend(entries.len() * 4 * self.symmetries.len())?;
         let mut images = vec![Vec::new(); self.symmetries.len()];
         for (symmetry, images) in self.symmetries.iter().zip(&mut images) {
             each_point(&self.axes, |at, _| offset(&self.axes, &image(symmetry, at)?).map(|to| images.push(to)))?;

@@ -44,6 +44,8 @@ pub struct Table {
     pub entries: Vec<Complex64>,
 }
 
+/// Drawing is linear in the arrays, and so may go far past an evaluation's budget.
+const DRAWING_BUDGET: u64 = 1 << 29;
 /// How many test functions read a result that has no samples.
 const TESTS: usize = 2;
 
@@ -60,14 +62,18 @@ impl<'a> Trial<'a> {
     pub fn new(program: &'a Program, given: &[Given], draw: &Draw) -> Result<Trial<'a>> {
         let random = Random(draw.seed);
         let sizes = Sizes::draw(program, given, draw.sizes.clone(), random.branch(0))?;
-        let meter = Meter { steps_left: Cell::new(1 << 28), is_delicate: Cell::new(false), captured: RefCell::default() };
+        let meter = Meter {
+            steps_left: Cell::new(DRAWING_BUDGET),
+            is_delicate: Cell::new(false),
+            captured: RefCell::default(),
+        };
         let machine = Machine::new(sizes, Rc::new(meter), draw.is_shaken);
         let jitter = if draw.is_shaken { 1e-13 } else { 0.0 };
         let maker = Maker { style: draw.style, decays: integrates_over_the_line(program), jitter };
         let inputs = program.inputs.iter().enumerate().map(|(position, input)| {
             let ty = input.variable.ty();
             match given.iter().find(|given| given.name == &**input.variable.name()).map(|given| given.entries) {
-                Some(Some(entries)) => machine.layout(ty)?.table(entries.iter().copied().map(Dual::Plain).collect()),
+                Some(Some(entries)) => maker.given(&machine, &input.variable, entries, random.branch(position)),
                 Some(None) => Ok(Value::function(|_| Err(Failure::TooLarge))),
                 None => maker.value(&machine, ty, random.branch(1).branch(position)),
             }
@@ -79,6 +85,7 @@ impl<'a> Trial<'a> {
 
     /// What was drawn, as a caller would pass it: each input that is an array, each domain and each named size.
     pub fn drawn(&self) -> Result<Vec<Table>> {
+        self.machine.meter.steps_left.set(DRAWING_BUDGET);
         let is_open = |name: &str| !self.given.iter().any(|given| given == name);
         let mut tables = Vec::new();
         for (input, value) in self.program.inputs.iter().zip(&self.inputs) {
@@ -106,20 +113,29 @@ impl<'a> Trial<'a> {
         Ok(tables)
     }
 
-    /// The objective of a program whose result is `grad(f)`, with one input moved by `step` times a direction.
-    pub fn objective(&self, input: usize, direction: usize, step: f64) -> Result<Complex64> {
+    /// The objective of a program whose result is `grad(f)`, with one input moved by `step` times its direction.
+    pub fn objective(&self, input: usize, step: f64) -> Result<Complex64> {
         let mut inputs = self.inputs.clone();
         if step != 0.0 {
-            inputs[input] = inputs[input].moved(step.into(), &self.test(self.program.inputs[input].variable.ty(), direction)?)?;
+            inputs[input] =
+                inputs[input].moved(step.into(), &self.test(self.program.inputs[input].variable.ty(), 0)?)?;
         }
         let objective = self.program.value.as_ref().expect("the caller has seen that there is one");
         Ok(self.run(&self.machine, self.program, objective, inputs)?.number()?.plain())
     }
 
-    /// A direction of an input that is an array, as [`Trial::objective`] takes it.
-    pub fn direction(&self, input: usize, direction: usize) -> Result<Table> {
+    /// The direction of an input that is an array, as [`Trial::objective`] takes it.
+    pub fn direction(&self, input: usize) -> Result<Table> {
+        self.machine.meter.steps_left.set(DRAWING_BUDGET);
         let variable = &self.program.inputs[input].variable;
-        self.tabulated(&self.machine, variable.name(), variable.ty(), &self.test(variable.ty(), direction)?)
+        self.tabulated(&self.machine, variable.name(), variable.ty(), &self.test(variable.ty(), 0)?)
+    }
+
+    /// As `eval` gives them: the objective, if there is one, and the program's outputs.
+    pub fn results(&self) -> Result<Vec<Table>> {
+        let value = self.program.value.as_ref().map(|_| self.objective(0, 0.0)).transpose()?;
+        let value = value.map(|value| Table { name: "value".into(), shape: Vec::new(), entries: vec![value] });
+        Ok(value.into_iter().chain(self.outputs(self.program)?).collect())
     }
 
     /// The outputs of the trial's program, or of another with the same inputs, such as its printed formula.
@@ -136,8 +152,8 @@ impl<'a> Trial<'a> {
     }
 
     /// The inner product of each of a printed formula's gradients with the direction of its input.
-    pub fn slopes(&self, formula: &Program, direction: usize) -> Result<Vec<f64>> {
-        self.each_output(formula, |machine, (_, like), ty, value| self.paired(machine, like.ty(), ty, value, direction))
+    pub fn slopes(&self, formula: &Program) -> Result<Vec<f64>> {
+        self.each_output(formula, |machine, (_, like), ty, value| self.paired(machine, like.ty(), ty, value, 0))
     }
 
     /// Whether anything so far was evaluated so near a jump, a pole or a branch cut that rounding may decide it.
@@ -150,7 +166,8 @@ impl<'a> Trial<'a> {
         program: &Program,
         read: impl Fn(&Machine, &(String, Term), &Type, &Value) -> Result<T>,
     ) -> Result<Vec<T>> {
-        let names = |program: &Program| program.inputs.iter().map(|input| input.variable.name().clone()).collect::<Vec<_>>();
+        let names =
+            |program: &Program| program.inputs.iter().map(|input| input.variable.name().clone()).collect::<Vec<_>>();
         if !names(program).starts_with(&names(self.program)) || program.outputs.len() != self.program.outputs.len() {
             return Err(Failure::Misfit("the inputs or the outputs are not those of the program".into()));
         }

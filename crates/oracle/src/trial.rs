@@ -161,6 +161,11 @@ impl<'a> Trial<'a> {
         self.machine.meter.is_delicate.get()
     }
 
+    /// Whether the program solves an equation. Another solver may find another of its solutions.
+    pub fn solves_equations(&self) -> bool {
+        parts(self.program).iter().any(|part| matches!(part.op(), Op::Solution(_)))
+    }
+
     fn each_output<T>(
         &self,
         program: &Program,

@@ -63,7 +63,9 @@ impl<'a, 'b> Point<'a, 'b> {
             (None, _) => self.ask(|trial, printed| self.oracle_differences(trial, printed))?,
         };
         let mut is_delicate = false;
-        match self.ask(|trial, printed| Ok((self.exact_rows(trial, printed, native.as_ref())?, trial.is_delicate()))) {
+        match self.ask(|trial, printed| {
+            Ok((self.exact_rows(trial, printed, native.as_ref())?, trial.is_delicate() || trial.solves_equations()))
+        }) {
             Ok((exact, delicate)) => (rows, is_delicate) = ([rows, exact].concat(), delicate),
             Err(Obstacle::Oracle(Failure::TooLarge | Failure::Undefined(_) | Failure::Unsupported(_)))
                 if !rows.is_empty() => {}
@@ -178,11 +180,19 @@ impl<'a, 'b> Point<'a, 'b> {
         // An output that cancels to 0 is measured against the others, or against random inputs, which are near 1.
         let start = if self.data.arrays.is_empty() { 1.0 } else { f64::MIN_POSITIVE };
         let floor = TOLERANCE * expected.iter().map(Table::largest).fold(start, f64::max);
+        // Inputs that can be drawn again are, until both solvers find the same solution.
+        let is_elsewhere = trial.solves_equations()
+            && self.data.is_complete
+            && first > 0
+            && native.is_some_and(|native| {
+                native.outputs[0].distance(&expected[0]) > TOLERANCE * expected[0].largest().max(floor)
+            });
+        let mismatch = if is_elsewhere { Outcome::Undecided } else { Outcome::Differs };
         let rows = expected.iter().enumerate().filter_map(|(n, expected)| {
             let found =
                 n.checked_sub(first).map(|n| &read[n]).into_iter().chain(native.map(|native| &native.outputs[n]));
             let gap = found.map(|found| found.distance(expected)).reduce(f64::max)? / expected.largest().max(floor);
-            let outcome = if gap <= TOLERANCE { Outcome::Agrees } else { Outcome::Differs };
+            let outcome = if gap <= TOLERANCE { Outcome::Agrees } else { mismatch };
             let method = if n < first { Method::Sums } else { Method::DualNumbers };
             Some(Row { output: expected.name.clone(), method, gap, outcome })
         });

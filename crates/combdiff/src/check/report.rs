@@ -10,7 +10,7 @@ pub struct Check {
     pub(super) drawn: Vec<String>,
     /// Whether the formula was planned and run, and not only read from its text.
     pub(super) is_native: bool,
-    /// Whether the point is at a jump, a pole or a branch cut.
+    /// Whether the point is at a jump, a pole or a branch cut, or an equation may have several solutions.
     pub(super) is_delicate: bool,
     /// Whether random inputs took the place of data that are too large.
     pub(super) is_substitute: bool,
@@ -72,7 +72,10 @@ impl fmt::Display for Check {
             writeln!(f, "the formula was evaluated from its text, since `eval` cannot run it")?;
         }
         if self.is_delicate && !self.passed() {
-            writeln!(f, "the point is at a jump, a pole or a branch cut, where the derivative may not exist")?;
+            writeln!(
+                f,
+                "the point may be at a jump, a pole or a branch cut, or an equation may have several solutions"
+            )?;
         }
         f.write_str(if self.passed() { "passed" } else { "FAILED" })
     }

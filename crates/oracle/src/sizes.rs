@@ -1,12 +1,10 @@
 //! Sizes and domains: taken from the shapes that are given, and drawn where nothing decides them.
 
-use std::ops::RangeInclusive;
-
 use combdiff_language::{Declared, Domain, Name, Op, Program, Shape, Size, SizeId, Term};
 use rustc_hash::FxHashMap;
 
 use crate::axis::Axis;
-use crate::{Failure, Given, Random, Result};
+use crate::{Draw, Failure, Given, Random, Result};
 
 #[derive(Clone, Default)]
 pub struct Sizes {
@@ -14,6 +12,7 @@ pub struct Sizes {
     pub domains: Vec<(Name, Axis)>,
 }
 
+const SMOOTH_SAMPLES: [usize; 2] = [41, 81];
 const ATTEMPTS: usize = 2_000;
 
 impl Sizes {
@@ -28,14 +27,9 @@ impl Sizes {
             .ok_or(Failure::Misfit(format!("nothing gives the size of `{}`", domain.name)))
     }
 
-    /// Where the program's requirements call for it, sizes are drawn from further up than `preferred`.
-    pub fn draw(
-        program: &Program,
-        given: &[Given],
-        preferred: RangeInclusive<usize>,
-        mut random: Random,
-    ) -> Result<Sizes> {
-        let (ids, declared) = mentioned(program);
+    /// Where the program's requirements call for it, sizes are drawn from further up than the draw says.
+    pub fn draw(program: &Program, given: &[Given], draw: &Draw, mut random: Random) -> Result<Sizes> {
+        let ((ids, declared), preferred) = (mentioned(program), &draw.sizes);
         let find = |name: &str| given.iter().find(|given| given.name == name);
         let mut lengths: Vec<(Domain, usize)> = Vec::new();
         for input in &program.inputs {
@@ -67,7 +61,11 @@ impl Sizes {
             let is_planar = !uses_points_as_numbers(program) && program.domain_sizes.is_empty() && random.below(3) == 0;
             let components = components.unwrap_or(if is_planar { 2 } else { 1 });
             for domain in &declared {
-                let drawn = preferred.start().max(&1) + random.below(spread);
+                let drawn = match domain.shape {
+                    Shape::Circle(_) if draw.is_smooth => SMOOTH_SAMPLES[usize::from(draw.is_shaken)],
+                    Shape::Circle(_) => preferred.start() + 1 + random.below(spread),
+                    _ => preferred.start().max(&1) + random.below(spread),
+                };
                 let axis = points(domain, find(&domain.name), count(domain), drawn, components, &mut random);
                 sizes.domains.extend(axis.map(|axis| (domain.name.clone(), axis)));
             }
@@ -193,11 +191,7 @@ fn points(
         }
         (Shape::Circle([lower, upper]), listed) => {
             let count = listed.and_then(|mut listed| Some(listed.next()? as usize)).or(count);
-            Axis::Circle {
-                lower: lower.value(),
-                period: upper.value() - lower.value(),
-                count: count.unwrap_or(drawn + 1),
-            }
+            Axis::Circle { lower: lower.value(), period: upper.value() - lower.value(), count: count.unwrap_or(drawn) }
         }
         (Shape::Interval(_), _) => return None,
     })

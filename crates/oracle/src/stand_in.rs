@@ -32,6 +32,8 @@ pub struct Maker {
     pub style: Style,
     /// Whether functions of a real number vanish at infinity.
     pub decays: bool,
+    /// Whether functions on a circle vary slowly from sample to sample.
+    pub is_smooth: bool,
     /// Each random number is changed by about this share of itself.
     pub jitter: f64,
 }
@@ -57,11 +59,12 @@ impl Maker {
             let items = items.iter().enumerate().map(|(n, item)| self.value(machine, item, random.branch(n)));
             return Ok(Value::Tuple(items.collect::<Result<_>>()?));
         }
+        let is_circle = |axis: &Axis| matches!(axis, Axis::Circle { .. });
         let is_linear = ty.space().is_some_and(|space| space.linear);
         match (ty.axes().map(|_| machine.layout(ty)).transpose()?, ty.element()) {
             (Some(layout), Type::Index(values)) if layout.is_sampled() => indices(machine, &layout, values, random),
             (_, Type::Index(_)) => Err(Failure::Unsupported("no smooth function gives an index".into())),
-            (Some(layout), _) if layout.is_sampled() => {
+            (Some(layout), _) if layout.is_sampled() && !(self.is_smooth && layout.axes.iter().any(is_circle)) => {
                 machine.meter.spend(layout.count())?;
                 let mut entries: Vec<Dual> = (0..layout.count()).map(|_| self.number(ty, &mut random)).collect();
                 if let ([rows, columns], true) = (&layout.shape()[..], self.style != Style::Signed) {

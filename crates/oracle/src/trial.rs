@@ -21,6 +21,8 @@ pub struct Draw {
     pub seed: u64,
     pub style: Style,
     pub sizes: RangeInclusive<usize>,
+    /// Whether circles get many samples of slowly varying functions, so that the chain rule holds on them.
+    pub is_smooth: bool,
     /// With finer quadrature and with inputs changed in their last digits. What that changes is noise.
     pub is_shaken: bool,
     /// The operations that each evaluation may take.
@@ -61,7 +63,7 @@ pub struct Trial<'a> {
 impl<'a> Trial<'a> {
     pub fn new(program: &'a Program, given: &[Given], draw: &Draw) -> Result<Trial<'a>> {
         let random = Random(draw.seed);
-        let sizes = Sizes::draw(program, given, draw.sizes.clone(), random.branch(0))?;
+        let sizes = Sizes::draw(program, given, draw, random.branch(0))?;
         let meter = Meter {
             steps_left: Cell::new(DRAWING_BUDGET),
             is_delicate: Cell::new(false),
@@ -69,7 +71,8 @@ impl<'a> Trial<'a> {
         };
         let machine = Machine::new(sizes, Rc::new(meter), draw.is_shaken);
         let jitter = if draw.is_shaken { 1e-13 } else { 0.0 };
-        let maker = Maker { style: draw.style, decays: integrates_over_the_line(program), jitter };
+        let maker =
+            Maker { style: draw.style, decays: integrates_over_the_line(program), is_smooth: draw.is_smooth, jitter };
         let inputs = program.inputs.iter().enumerate().map(|(position, input)| {
             let ty = input.variable.ty();
             match given.iter().find(|given| given.name == &**input.variable.name()).map(|given| given.entries) {

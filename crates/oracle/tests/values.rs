@@ -15,7 +15,14 @@ const DOMAINS: &str = "
 /// The largest entry of the results, on random inputs.
 fn largest(source: &str, size: usize) -> Result<f64, Failure> {
     let program = elaborate(&syntax::parse(&format!("{DOMAINS}{source}")).unwrap(), Reading::default()).unwrap();
-    let draw = Draw { seed: 1, style: Style::Positive, sizes: size..=size, is_shaken: false, budget: 1_000_000 };
+    let draw = Draw {
+        seed: 1,
+        style: Style::Positive,
+        sizes: size..=size,
+        is_smooth: false,
+        is_shaken: false,
+        budget: 1_000_000,
+    };
     let results = Trial::new(&program, &[], &draw)?.results()?;
     assert!(results.iter().all(|table| table.is_finite() && !table.entries.is_empty()), "{source}");
     Ok(results.iter().map(|table| table.largest()).fold(0.0, f64::max))

@@ -47,13 +47,20 @@ impl Derived {
         })
     }
 
+    /// If so, the text is the gradient of the sampled functional only where the samples resolve the functions.
+    fn is_printed_up_to_aliasing(&self) -> bool {
+        self.notes().iter().any(|note| note.contains("aliasing"))
+    }
+
     /// The comparison at the first point that decides it.
     fn search(&self, data: &Data) -> Result<Check, Obstacle> {
         let (mut sizes, mut first) = (3..=5, None);
-        let mut doubted = None;
+        let (mut doubted, is_smooth) =
+            (None, self.is_printed_up_to_aliasing() && self.inputs().iter().any(|input| !input.is_array));
         for seed in 0..if data.is_complete { 1 } else { DRAWS } {
             let style = STYLES[seed % STYLES.len()];
-            let draw = Draw { seed: seed as u64, style, sizes: sizes.clone(), is_shaken: false, budget: BUDGET };
+            let draw =
+                Draw { seed: seed as u64, style, sizes: sizes.clone(), is_smooth, is_shaken: false, budget: BUDGET };
             match self.compare_twice(data, draw) {
                 Ok(check) if check.passed() || !check.is_delicate => return Ok(check),
                 Ok(check) => doubted = Some(check),

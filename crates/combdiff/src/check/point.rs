@@ -189,8 +189,8 @@ impl<'a, 'b> Point<'a, 'b> {
             });
         let mismatch = if is_elsewhere { Outcome::Undecided } else { Outcome::Differs };
         let rows = expected.iter().enumerate().filter_map(|(n, expected)| {
-            let found =
-                n.checked_sub(first).map(|n| &read[n]).into_iter().chain(native.map(|native| &native.outputs[n]));
+            let text = n.checked_sub(first).filter(|_| native.is_none() || !self.derived.is_printed_up_to_aliasing());
+            let found = text.map(|n| &read[n]).into_iter().chain(native.map(|native| &native.outputs[n]));
             let gap = found.map(|found| found.distance(expected)).reduce(f64::max)? / expected.largest().max(floor);
             let outcome = if gap <= TOLERANCE { Outcome::Agrees } else { mismatch };
             let method = if n < first { Method::Sums } else { Method::DualNumbers };

@@ -61,7 +61,8 @@ fn examine(source: &str, seed: u64) -> Judged<Verdict> {
     let subject = Subject { program, derived, printed: printed.collect::<Judged<_>>()? };
 
     let mut random = Random(seed);
-    let mut draw = |style, sizes| Draw { seed: random.bits(), style, sizes, is_shaken: false, budget: BUDGET };
+    let mut draw =
+        |style, sizes| Draw { seed: random.bits(), style, sizes, is_smooth: false, is_shaken: false, budget: BUDGET };
     let mut verdict = Verdict::Undecided(String::new());
     let mut sizes = 2..=4;
     for style in [Style::Signed, Style::Positive, Style::Signed, Style::Small, Style::Large] {
@@ -71,6 +72,9 @@ fn examine(source: &str, seed: u64) -> Judged<Verdict> {
             Verdict::Undecided(_) if sizes != (1..=2) && subject.is_sampled() => sizes = 1..=2,
             _ => break,
         }
+    }
+    if matches!(verdict, Verdict::Right { .. }) && subject.is_printed_up_to_aliasing() {
+        verdict = subject.at(&Draw { is_smooth: true, budget: 10 * BUDGET, ..draw(Style::Positive, 2..=2) })?;
     }
     // Empty axes, single entries, and enough entries to fill a vector register.
     let corner = draw(Style::Signed, [0..=1, 0..=2, 1..=3, 1..=9][seed as usize % 4].clone());
@@ -94,6 +98,11 @@ struct Subject {
 }
 
 impl Subject {
+    /// If so, its text is compared only on functions that the samples resolve.
+    fn is_printed_up_to_aliasing(&self) -> bool {
+        self.derived.notes().iter().any(|note| note.contains("aliasing"))
+    }
+
     fn is_sampled(&self) -> bool {
         let all = Term::new(Op::Tuple, self.program.outputs.iter().map(|output| output.1.clone()).collect());
         let is_integral = |part: &Term| {
@@ -114,7 +123,7 @@ impl Subject {
             return Err(Verdict::Undecided("the program has no finite value".into()));
         }
         let (drawn, outputs) = (trial.drawn().map_err(undecided)?, expected.len() - self.program.outputs.len());
-        let tolerance = if self.is_sampled() { TOLERANCE } else { LOOSE_TOLERANCE };
+        let tolerance = if self.is_sampled() && !draw.is_smooth { TOLERANCE } else { LOOSE_TOLERANCE };
         let sizes: Vec<String> = drawn.iter().map(|table| format!("{}: {:?}", table.name, table.shape)).collect();
         let fault = |stage, detail: String| match trial.is_delicate() {
             true => Verdict::Undecided("the point is at a jump, a pole or a branch cut".into()),
@@ -150,7 +159,9 @@ impl Subject {
             Err(fault(stage, format!("{text}\n{}", detail.unwrap_or_default())))
         };
 
-        for (stage, text, formula) in &self.printed {
+        for (stage, text, formula) in
+            self.printed.iter().filter(|_| draw.is_smooth || !self.is_printed_up_to_aliasing())
+        {
             let found = trial.outputs(formula).map_err(|failure| match failure {
                 Failure::TooLarge | Failure::Unsupported(_) => Verdict::Undecided(failure.to_string()),
                 Failure::Misfit(reason) => wrong(stage, format!("{text}\n{reason}\nat {}", sizes.join(", "))),

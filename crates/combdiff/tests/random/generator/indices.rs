@@ -85,7 +85,7 @@ impl Generator {
         match self.choices.weighted(&[8, self.with(Feature::Shifts, 5), self.with(Feature::Tables, 3)]) {
             0 => return name,
             2 if axis <= Axis::Lattice && !any.axis.is_continuous() => {
-                let ty = |_: &mut Self| format!("(({},) -> {})", any.axis.name(), axis.name());
+                let ty = |this: &mut Self| this.table_type(any.axis, axis);
                 return format!("{}({})", self.special_input(Role::Table(axis), &[any.axis], false, ty), any.name);
             }
             _ => {}
@@ -133,7 +133,9 @@ impl Generator {
     pub(super) fn meeting(&mut self) -> Option<String> {
         let known: Vec<Index> = self.indices.iter().rev().filter(|index| index.axis.is_sampled()).cloned().collect();
         let index = (!known.is_empty()).then(|| self.among(&known))?;
-        Some(format!("{}, {}", index.name, self.partner(&index)))
+        let partner = self.partner(&index);
+        // Dirac's delta has no value at 0.
+        (partner != index.name || !index.axis.is_continuous()).then(|| format!("{}, {partner}", index.name))
     }
 
     fn partner(&mut self, index: &Index) -> String {

@@ -140,6 +140,13 @@ impl Generator {
         self.space(axes, is_complex, &[], format!("S{}", self.declarations.len() - 4))
     }
 
+    pub(super) fn table_type(&mut self, from: Axis, to: Axis) -> String {
+        let (name, ty) = (format!("S{}", self.declarations.len() - 4), format!("({},) -> {}", from.name(), to.name()));
+        let Axis::Range(size) = from else { return format!("({ty})") };
+        self.declarations.push((name.clone(), format!("@space {name} begin type = {ty} end")));
+        format!("{name}{}{{{}}}{}", SIZES[0], SIZE_NAMES[size], SIZES[1])
+    }
+
     fn space(&mut self, axes: &[Axis], is_complex: bool, symmetries: &[String], name: String) -> String {
         let field = if is_complex { "C" } else { "R" };
         let parameters = axes.iter().map(|axis| format!("{},", axis.name())).collect::<Vec<_>>().join(" ");

@@ -127,11 +127,14 @@ impl Axis {
             Axis::Interval { middle, radius, nodes } => {
                 let unit = |t: &Value| Ok((t.number()? - Dual::from(*middle)).scaled(radius.recip()));
                 let (a, b) = (unit(a)?, unit(b)?);
-                let (node, other) =
-                    if nodes.iter().any(|node| (node.0 - a.re()).abs() < NEAR) { (a, b) } else { (b, a) };
-                // As a distribution it depends on the difference alone, even at the interval's ends.
-                let fixed = Dual::from(node.re());
-                reproducing_kernel(&fixed, &(other - node + &fixed), nodes.len()).scaled(radius.recip())
+                let is_node = |t: &Dual| nodes.iter().any(|node| (node.0 - t.re()).abs() < NEAR);
+                // At a fixed point it depends on the difference alone, even if that point is one of the ends.
+                let (a, b) = match (is_node(&a), is_node(&b)) {
+                    (true, false) => (a.re().into(), b - &a + Dual::from(a.re())),
+                    (false, true) => (a - &b + Dual::from(b.re()), b.re().into()),
+                    _ => (a, b),
+                };
+                reproducing_kernel(&a, &b, nodes.len()).scaled(radius.recip())
             }
             _ => (if self.position(a)? == self.position(b)? { self.weight(0).recip() } else { 0.0 }).into(),
         })

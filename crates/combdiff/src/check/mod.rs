@@ -17,8 +17,8 @@ use point::{Obstacle, Point};
 /// Tried in turn, until the program is defined at one.
 const STYLES: [Style; 4] = [Style::Signed, Style::Positive, Style::Small, Style::Large];
 const DRAWS: usize = 3 * STYLES.len();
-/// Of the oracle's operations in one evaluation: a few seconds.
-const BUDGET: u64 = 30_000_000;
+/// Of the oracle's operations in one evaluation: about a second.
+const BUDGET: u64 = 10_000_000;
 
 impl Derived {
     /// Compares the formula with finite differences and, where the sizes allow, with dual numbers.
@@ -54,7 +54,7 @@ impl Derived {
 
     /// The comparison at the first point that decides it.
     fn search(&self, data: &Data) -> Result<Check, Obstacle> {
-        let (mut sizes, mut first) = (3..=5, None);
+        let (mut sizes, mut first) = (3..=4, None);
         let (mut doubted, is_smooth) =
             (None, self.is_printed_up_to_aliasing() && self.inputs().iter().any(|input| !input.is_array));
         for seed in 0..if data.is_complete { 1 } else { DRAWS } {

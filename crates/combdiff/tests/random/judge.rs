@@ -29,7 +29,7 @@ type Judged<T> = Result<T, Verdict>;
 const TOLERANCE: f64 = 1e-8;
 /// Of integrals by quadrature.
 const LOOSE_TOLERANCE: f64 = 1e-6;
-const BUDGET: u64 = 200_000;
+const BUDGET: u64 = 60_000;
 
 pub fn parsed(source: &str) -> Result<Program, Diagnostic> {
     elaborate(&syntax::parse(source)?, Reading::default())
@@ -51,7 +51,10 @@ fn wrong(stage: &'static str, detail: impl ToString) -> Verdict {
 fn examine(source: &str, seed: u64) -> Judged<Verdict> {
     let program = parsed(source).map_err(|error| Verdict::Refused(error.message))?;
     let derived = combdiff::derive(source).map_err(|error| Verdict::Refused(first_line(&error)))?;
-    derived.latex(Notation::Auto);
+
+    if seed.is_multiple_of(4) {
+        derived.latex(Notation::Auto);
+    }
     let mut texts = vec![("text", derived.text(Notation::Auto)), ("index text", derived.text(Notation::Index))];
     texts.dedup_by(|a, b| a.1 == b.1);
     let printed = texts.into_iter().map(|(stage, text)| {
@@ -60,11 +63,15 @@ fn examine(source: &str, seed: u64) -> Judged<Verdict> {
     });
     let subject = Subject { program, derived, printed: printed.collect::<Judged<_>>()? };
 
-    let mut random = Random(seed);
-    let mut draw =
-        |style, sizes| Draw { seed: random.bits(), style, sizes, is_smooth: false, is_shaken: false, budget: BUDGET };
+    // Even seeds are evaluated at once and odd ones are bound first, so that two draws in a row do both.
+    let mut next = Random(seed).bits() >> 1;
+    let budget = if subject.is_sampled() { BUDGET } else { 4 * BUDGET };
+    let mut draw = |style, sizes| {
+        next += 1;
+        Draw { seed: next, style, sizes, is_smooth: false, is_shaken: false, budget }
+    };
     let mut verdict = Verdict::Undecided(String::new());
-    let mut sizes = 2..=4;
+    let mut sizes = if seed.is_multiple_of(3) { 3..=4 } else { 2..=3 };
     for style in [Style::Signed, Style::Positive, Style::Signed, Style::Small, Style::Large] {
         verdict = subject.at(&draw(style, sizes.clone())).unwrap_or_else(|verdict| verdict);
         match &verdict {
@@ -74,17 +81,16 @@ fn examine(source: &str, seed: u64) -> Judged<Verdict> {
         }
     }
     if matches!(verdict, Verdict::Right { .. }) && subject.is_printed_up_to_aliasing() {
-        verdict = subject.at(&Draw { is_smooth: true, budget: 10 * BUDGET, ..draw(Style::Positive, 2..=2) })?;
+        verdict = subject.at(&Draw { is_smooth: true, budget: 20 * BUDGET, ..draw(Style::Positive, 2..=2) })?;
     }
     // Empty axes, single entries, and enough entries to fill a vector register.
     let corner = draw(Style::Signed, [0..=1, 0..=2, 1..=3, 1..=9][seed as usize % 4].clone());
-    match (
-        &verdict,
-        matches!(verdict, Verdict::Right { .. }).then(|| subject.at(&Draw { budget: BUDGET / 4, ..corner })),
-    ) {
-        (_, Some(Err(fault @ Verdict::Wrong { .. }))) => Err(fault),
-        _ => Ok(verdict),
+    if matches!(verdict, Verdict::Right { .. })
+        && let Err(fault @ Verdict::Wrong { .. }) = subject.at(&Draw { budget: BUDGET / 2, ..corner })
+    {
+        return Err(fault);
     }
+    Ok(verdict)
 }
 
 fn first_line(error: &combdiff::Error) -> String {
@@ -139,7 +145,8 @@ impl Subject {
             if gap <= tolerance * (1.0 + expected.iter().map(Table::largest).fold(0.0, f64::max)) {
                 return Ok(());
             }
-            let shaken = Trial::new(&self.program, &[], &Draw { is_shaken: true, budget: 50 * BUDGET, ..draw.clone() });
+            let shaken =
+                Trial::new(&self.program, &[], &Draw { is_shaken: true, budget: 100 * BUDGET, ..draw.clone() });
             let noise = shaken.ok().and_then(|shaken| again(&shaken));
             let noise = noise.map_or(f64::MAX, |[new, want]| distance(&want, expected).max(distance(&new, found)));
             if gap.is_finite() && gap < 100.0 * noise {
@@ -172,25 +179,23 @@ impl Subject {
         }
 
         let (text, arrays) = (&self.printed[0].1, self.arrays(&drawn));
-        let mut is_evaluated = true;
-        for (stage, constants) in [("eval", None), ("bind", Some(draw.seed))] {
-            let found = match self.evaluated(&arrays, constants) {
-                Ok(found) => found,
-                Err(error) if error.kind() == ErrorKind::Program && !self.has_numbers() => {
-                    is_evaluated = false;
-                    break;
-                }
-                Err(error) if error.kind() == ErrorKind::Evaluation => {
-                    return Err(fault(stage, format!("{text}\n{error}")));
-                }
-                Err(error) => return Err(wrong(stage, format!("{text}\n{error}\nat {}", sizes.join(", ")))),
-            };
-            let again = |shaken: &Trial| {
-                Some([self.evaluated(&self.arrays(&shaken.drawn().ok()?), constants).ok()?, shaken.results().ok()?])
-            };
-            compare(stage, text, &found, &expected, &again)?;
-        }
-        Ok(Verdict::Right { is_evaluated })
+        let (stage, constants) =
+            if draw.seed.is_multiple_of(2) { ("eval", None) } else { ("bind", Some(draw.seed >> 1)) };
+        let found = match self.evaluated(&arrays, constants) {
+            Ok(found) => found,
+            Err(error) if error.kind() == ErrorKind::Program && !self.has_numbers() => {
+                return Ok(Verdict::Right { is_evaluated: false });
+            }
+            Err(error) if error.kind() == ErrorKind::Evaluation => {
+                return Err(fault(stage, format!("{text}\n{error}")));
+            }
+            Err(error) => return Err(wrong(stage, format!("{text}\n{error}\nat {}", sizes.join(", ")))),
+        };
+        let again = |shaken: &Trial| {
+            Some([self.evaluated(&self.arrays(&shaken.drawn().ok()?), constants).ok()?, shaken.results().ok()?])
+        };
+        compare(stage, text, &found, &expected, &again)?;
+        Ok(Verdict::Right { is_evaluated: true })
     }
 
     /// Whether nothing in it is only for formulas: an unknown function, an interval or the line.

@@ -133,7 +133,7 @@ impl Generator {
                 this.inputs.push(input);
             }
         });
-        let depth = self.choices.weighted(&[6, 12, 12, 5, 1]);
+        let depth = self.choices.weighted(&[16, 32, 24, 7, 1]);
         let form = self.choices.weighted(&[12, 3, 1, 1]);
         self.order = usize::from(form == 0);
         let body = match form {

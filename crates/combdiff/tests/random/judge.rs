@@ -1,5 +1,6 @@
 //! Holds all that is made of one program to the oracle's reading of that program.
 
+use std::cell::Cell;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use combdiff::ndarray::{ArrayD, IxDyn};
@@ -14,6 +15,9 @@ pub enum Verdict {
     Right {
         is_evaluated: bool,
     },
+    /// No number is wrong, but the printed text fails a range check that the program passes: an entry has been moved
+    /// out of the condition that kept its index inside.
+    Stricter,
     /// The program is refused, with this message.
     Refused(String),
     /// The oracle has no reliable value, for this reason.
@@ -57,11 +61,14 @@ fn examine(source: &str, seed: u64) -> Judged<Verdict> {
     }
     let mut texts = vec![("text", derived.text(Notation::Auto)), ("index text", derived.text(Notation::Index))];
     texts.dedup_by(|a, b| a.1 == b.1);
-    let printed = texts.into_iter().map(|(stage, text)| {
-        let formula = parsed(&text).map_err(|error| wrong("parsing back", format!("{}\n{text}", error.message)))?;
-        Ok((stage, text, formula))
-    });
-    let subject = Subject { program, derived, printed: printed.collect::<Judged<_>>()? };
+    let mut subject = Subject { program, derived, printed: Vec::new(), is_stricter: Cell::new(false) };
+    for (stage, text) in texts {
+        match parsed(&text) {
+            Ok(formula) => subject.printed.push((stage, text, formula)),
+            Err(error) if error.message.contains("may leave its axis") => subject.is_stricter.set(true),
+            Err(error) => return Err(wrong("parsing back", format!("{}\n{text}", error.message))),
+        }
+    }
 
     // Even seeds are evaluated at once and odd ones are bound first, so that two draws in a row do both.
     let mut next = Random(seed).bits() >> 1;
@@ -90,7 +97,7 @@ fn examine(source: &str, seed: u64) -> Judged<Verdict> {
     {
         return Err(fault);
     }
-    Ok(verdict)
+    Ok(if subject.is_stricter.get() && matches!(verdict, Verdict::Right { .. }) { Verdict::Stricter } else { verdict })
 }
 
 fn first_line(error: &combdiff::Error) -> String {
@@ -101,6 +108,7 @@ struct Subject {
     program: Program,
     derived: Derived,
     printed: Vec<(&'static str, String, Program)>,
+    is_stricter: Cell<bool>,
 }
 
 impl Subject {
@@ -169,7 +177,12 @@ impl Subject {
         for (stage, text, formula) in
             self.printed.iter().filter(|_| draw.is_smooth || !self.is_printed_up_to_aliasing())
         {
-            let found = trial.outputs(formula).map_err(|failure| match failure {
+            let found = trial.outputs(formula);
+            if matches!(&found, Err(Failure::Misfit(reason)) if reason.contains("must stay inside")) {
+                self.is_stricter.set(true);
+                continue;
+            }
+            let found = found.map_err(|failure| match failure {
                 Failure::TooLarge | Failure::Unsupported(_) => Verdict::Undecided(failure.to_string()),
                 Failure::Misfit(reason) => wrong(stage, format!("{text}\n{reason}\nat {}", sizes.join(", "))),
                 Failure::Undefined(reason) => fault(stage, format!("{text}\n{reason}")),
@@ -178,7 +191,7 @@ impl Subject {
             compare(stage, text, &found, &expected[outputs..], &again)?;
         }
 
-        let (text, arrays) = (&self.printed[0].1, self.arrays(&drawn));
+        let (text, arrays) = (self.printed.first().map_or("", |printed| &printed.1), self.arrays(&drawn));
         let (stage, constants) =
             if draw.seed.is_multiple_of(2) { ("eval", None) } else { ("bind", Some(draw.seed >> 1)) };
         let found = match self.evaluated(&arrays, constants) {

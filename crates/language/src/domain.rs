@@ -50,13 +50,13 @@ pub struct Constant {
     /// Source text that stands as one factor.
     pub text: String,
     /// `(a, b)` if it is `a + b·pi`.
-    pub exact: Option<Box<(Number, Number)>>,
+    pub exact: Option<(Number, Number)>,
     bits: u64,
 }
 
 impl Constant {
     pub fn new(text: String, exact: Option<(Number, Number)>, value: f64) -> Self {
-        Constant { text, exact: exact.map(Box::new), bits: value.to_bits() }
+        Constant { text, exact, bits: value.to_bits() }
     }
 
     pub fn pi() -> Self {

@@ -9,9 +9,9 @@ pub const TERM_DEPTH: u32 = 50_000;
 /// Expressions and calls that are open at once.
 pub const CALL_DEPTH: u32 = 10_000;
 pub const ELABORATION_STEPS: usize = 2_000_000;
-pub const TERM_NODES: usize = 5_000_000;
+pub const TERM_NODES: usize = 2_000_000;
 /// Factors put into canonical form, over a whole derivation.
-pub const SIMPLIFICATION_STEPS: u64 = 10_000_000;
+pub const SIMPLIFICATION_STEPS: u64 = 3_000_000;
 /// Further such steps that may be spent on making a result shorter. Past them it stays longer, with a note.
 pub const SHORTENING_STEPS: u64 = 1_000_000;
 /// Of the numerator and the denominator of an exact number.

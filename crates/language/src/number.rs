@@ -1,8 +1,8 @@
 //! Exact complex-rational numbers.
 
-use std::cmp::Ordering;
 use std::fmt;
 use std::ops::{Add, Mul, Neg};
+use std::sync::{Arc, LazyLock};
 
 use num_bigint::BigInt;
 use num_complex::Complex64;
@@ -12,13 +12,25 @@ use num_traits::{One, Signed, ToPrimitive, Zero};
 
 use crate::limits;
 
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
-pub struct Number {
+/// Ordered by real part, then imaginary part. Clones share their digits.
+#[derive(Clone, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct Number(Arc<Parts>);
+
+#[derive(Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+struct Parts {
     re: BigRational,
     im: BigRational,
 }
 
+/// -1, 0 and 1, which are most of the numbers in a derivation.
+static UNITS: LazyLock<[Number; 3]> =
+    LazyLock::new(|| [-1, 0, 1].map(|value| BigRational::from_integer(value.into()).into()));
+
 impl Number {
+    fn new(re: BigRational, im: BigRational) -> Self {
+        Number(Arc::new(Parts { re, im }))
+    }
+
     pub fn zero() -> Self {
         0.into()
     }
@@ -28,7 +40,7 @@ impl Number {
     }
 
     pub fn i() -> Self {
-        Number { re: BigRational::zero(), im: BigRational::one() }
+        Number::new(BigRational::zero(), BigRational::one())
     }
 
     pub fn ratio(numerator: i64, denominator: i64) -> Self {
@@ -48,48 +60,51 @@ impl Number {
     }
 
     pub fn is_zero(&self) -> bool {
-        self.re.is_zero() && self.im.is_zero()
+        self.0.re.is_zero() && self.0.im.is_zero()
     }
 
     pub fn is_one(&self) -> bool {
-        self.is_real() && self.re.is_one()
+        self.is_real() && self.0.re.is_one()
     }
 
     pub fn is_real(&self) -> bool {
-        self.im.is_zero()
+        self.0.im.is_zero()
     }
 
     pub fn is_positive(&self) -> bool {
-        self.is_real() && self.re.is_positive()
+        self.is_real() && self.0.re.is_positive()
     }
 
     /// Whether it is written with a leading minus. Of a nonzero number and its negative, exactly one is.
     pub fn leads_with_minus(&self) -> bool {
-        if self.re.is_zero() { self.im.is_negative() } else { self.re.is_negative() }
+        if self.0.re.is_zero() { self.0.im.is_negative() } else { self.0.re.is_negative() }
     }
 
     pub fn re(&self) -> Number {
-        self.re.clone().into()
+        self.0.re.clone().into()
     }
 
     pub fn im(&self) -> Number {
-        self.im.clone().into()
+        self.0.im.clone().into()
     }
 
     pub fn conj(&self) -> Number {
-        Number { re: self.re.clone(), im: -&self.im }
+        if self.is_real() {
+            return self.clone();
+        }
+        Number::new(self.0.re.clone(), -&self.0.im)
     }
 
     pub fn inverse(&self) -> Option<Number> {
         if self.is_real() {
-            return (!self.re.is_zero()).then(|| self.re.recip().into());
+            return (!self.0.re.is_zero()).then(|| self.0.re.recip().into());
         }
-        let norm = &self.re * &self.re + &self.im * &self.im;
-        Some(Number { re: &self.re / &norm, im: -&self.im / &norm })
+        let norm = &self.0.re * &self.0.re + &self.0.im * &self.0.im;
+        Some(Number::new(&self.0.re / &norm, -&self.0.im / &norm))
     }
 
     pub fn bits(&self) -> u64 {
-        [self.re.numer(), self.re.denom(), self.im.numer(), self.im.denom()]
+        [self.0.re.numer(), self.0.re.denom(), self.0.im.numer(), self.0.im.denom()]
             .map(BigInt::bits)
             .into_iter()
             .fold(0, u64::max)
@@ -115,14 +130,15 @@ impl Number {
     /// The power of a positive number, where it is rational.
     pub fn exact_power(&self, exponent: Rational64) -> Option<Number> {
         let degree = u32::try_from(*exponent.denom()).ok().filter(|&degree| degree <= 64 && self.is_positive())?;
-        let root = Number::from(BigRational::new(self.re.numer().nth_root(degree), self.re.denom().nth_root(degree)));
+        let root =
+            Number::from(BigRational::new(self.0.re.numer().nth_root(degree), self.0.re.denom().nth_root(degree)));
         (root.pow(degree.into())? == *self).then(|| root.pow(*exponent.numer()))?
     }
 
     /// As a ratio of integers within the limit.
     pub fn to_ratio(&self) -> Option<Rational64> {
         let small = |part: &BigInt| part.to_i64().filter(|value| value.unsigned_abs() <= limits::INTEGER as u64);
-        self.is_real().then_some(Rational64::new_raw(small(self.re.numer())?, small(self.re.denom())?))
+        self.is_real().then_some(Rational64::new_raw(small(self.0.re.numer())?, small(self.0.re.denom())?))
     }
 
     pub fn to_integer(&self) -> Option<i64> {
@@ -130,12 +146,12 @@ impl Number {
     }
 
     pub fn to_complex(&self) -> Complex64 {
-        Complex64::new(self.re.to_f64().unwrap_or(f64::NAN), self.im.to_f64().unwrap_or(f64::NAN))
+        Complex64::new(self.0.re.to_f64().unwrap_or(f64::NAN), self.0.im.to_f64().unwrap_or(f64::NAN))
     }
 
     /// The largest positive rational that divides both parts of both numbers into integers.
     pub fn gcd(&self, other: &Number) -> Number {
-        let parts = [&self.re, &self.im, &other.re, &other.im];
+        let parts = [&self.0.re, &self.0.im, &other.0.re, &other.0.im];
         let numerator = parts.iter().fold(BigInt::zero(), |all, part| all.gcd(part.numer()));
         let denominator = parts.iter().fold(BigInt::one(), |all, part| all.lcm(part.denom()));
         BigRational::new(numerator, denominator).into()
@@ -143,7 +159,7 @@ impl Number {
 
     /// The digits of the real part's magnitude, above and below the bar. A short decimal stays a decimal.
     pub fn fraction_digits(&self) -> (String, Option<String>) {
-        let (numerator, denominator) = (self.re.numer().abs(), self.re.denom());
+        let (numerator, denominator) = (self.0.re.numer().abs(), self.0.re.denom());
         if denominator.is_one() {
             return (scientific(&numerator, 0), None);
         }
@@ -173,13 +189,16 @@ fn scientific(digits: &BigInt, places: usize) -> String {
 
 impl From<BigRational> for Number {
     fn from(re: BigRational) -> Self {
-        Number { re, im: BigRational::zero() }
+        Number::new(re, BigRational::zero())
     }
 }
 
 impl From<i64> for Number {
     fn from(value: i64) -> Self {
-        BigRational::from_integer(value.into()).into()
+        match value {
+            -1..=1 => UNITS[(value + 1) as usize].clone(),
+            _ => BigRational::from_integer(value.into()).into(),
+        }
     }
 }
 
@@ -193,8 +212,8 @@ impl Add for &Number {
     type Output = Number;
 
     fn add(self, other: &Number) -> Number {
-        let im = if other.is_real() { self.im.clone() } else { &self.im + &other.im };
-        Number { re: &self.re + &other.re, im }
+        let im = if other.is_real() { self.0.im.clone() } else { &self.0.im + &other.0.im };
+        Number::new(&self.0.re + &other.0.re, im)
     }
 }
 
@@ -204,8 +223,8 @@ impl Mul for &Number {
     fn mul(self, other: &Number) -> Number {
         match (self, other) {
             (one, rest) | (rest, one) if one.is_one() => rest.clone(),
-            (a, b) if a.is_real() && b.is_real() => (&a.re * &b.re).into(),
-            (a, b) => Number { re: &a.re * &b.re - &a.im * &b.im, im: &a.re * &b.im + &a.im * &b.re },
+            (a, b) if a.is_real() && b.is_real() => (&a.0.re * &b.0.re).into(),
+            (a, b) => Number::new(&a.0.re * &b.0.re - &a.0.im * &b.0.im, &a.0.re * &b.0.im + &a.0.im * &b.0.re),
         }
     }
 }
@@ -214,30 +233,17 @@ impl Neg for &Number {
     type Output = Number;
 
     fn neg(self) -> Number {
-        Number { re: -&self.re, im: -&self.im }
-    }
-}
-
-/// By real part, then imaginary part.
-impl Ord for Number {
-    fn cmp(&self, other: &Self) -> Ordering {
-        (&self.re, &self.im).cmp(&(&other.re, &other.im))
-    }
-}
-
-impl PartialOrd for Number {
-    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
-        Some(self.cmp(other))
+        Number::new(-&self.0.re, -&self.0.im)
     }
 }
 
 impl fmt::Display for Number {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match (self.re.is_zero(), self.is_real()) {
-            (_, true) => write!(f, "{}", self.re),
-            (true, _) if self.im.is_one() => write!(f, "im"),
-            (true, _) => write!(f, "{} * im", self.im),
-            _ => write!(f, "({} + {} * im)", self.re, self.im),
+        match (self.0.re.is_zero(), self.is_real()) {
+            (_, true) => write!(f, "{}", self.0.re),
+            (true, _) if self.0.im.is_one() => write!(f, "im"),
+            (true, _) => write!(f, "{} * im", self.0.im),
+            _ => write!(f, "({} + {} * im)", self.0.re, self.0.im),
         }
     }
 }

@@ -38,16 +38,8 @@ impl Differentiator<'_> {
             Op::Power(exponent) => {
                 ("power", vec![(Term::number((*exponent).into()) * g[0].pow(exponent - 1)).conj() * k])
             }
-            Op::Scalar(primitive) => {
-                if *primitive == Primitive::Step || (*primitive == Primitive::Sign && !g[0].ty().is_complex()) {
-                    self.refuse_moving_jump(&g[0])?;
-                }
-                (primitive.name(), (primitive.entry().pullback)(g, term, k))
-            }
-            Op::When => {
-                self.refuse_moving_jump(&term.arguments()[0])?;
-                ("condition", vec![Term::when(&term.arguments()[0], k)])
-            }
+            Op::Scalar(primitive) => (primitive.name(), (primitive.entry().pullback)(g, term, k)),
+            Op::When => ("condition", vec![Term::when(&term.arguments()[0], k)]),
             Op::Delta => ("delta", self.of_delta(g, k)?),
             // The product of the others, and no quotient, so that it holds where factors are 0.
             Op::Product => {
@@ -68,7 +60,15 @@ impl Differentiator<'_> {
     }
 
     /// Under an integral, a jump that moves adds a term at the jump, which a pointwise derivative would miss.
-    fn refuse_moving_jump(&mut self, place: &Term) -> Result<()> {
+    pub(super) fn refuse_moving_jump(&mut self, term: &Term) -> Result<()> {
+        let place = match (term.op(), term.arguments()) {
+            (Op::When, [place, _]) | (Op::Scalar(Primitive::Step | Primitive::Sign), [place])
+                if !place.ty().is_complex() =>
+            {
+                place
+            }
+            _ => return Ok(()),
+        };
         let is_integrated =
             |b: &Variable| b.ty().domain().is_some_and(|domain| domain.is_continuous() && !domain.is_periodic());
         if self.summed.iter().any(|b| is_integrated(b) && place.mentions(b)) && self.decomposer.varies(place) {

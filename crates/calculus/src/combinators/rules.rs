@@ -33,6 +33,8 @@ pub(crate) fn pullback(x: &[Variable], body: &Term, k: &Term, steps: &mut Steps)
 impl Differentiator<'_> {
     /// Adds `P(x -> term)(x, k)` to `into`.
     pub(super) fn pull(&mut self, term: &Term, k: &Term, into: &mut Cotangents) -> Result<()> {
+        k.within_limits()?;
+        self.refuse_moving_jump(term)?;
         let combinator = self.decomposer.decompose(term);
         // The reals sit in the complex numbers, and the pullback of that inclusion is the real part.
         let is_included = *term.ty().element() == Type::Real && k.ty().is_complex();
@@ -41,7 +43,7 @@ impl Differentiator<'_> {
             Combinator::K => Ok(()),
             Combinator::I => {
                 self.steps.identity(term, k);
-                into.entry(term.clone()).or_default().push(k.clone().within_limits()?);
+                into.entry(term.clone()).or_default().push(k.clone());
                 Ok(())
             }
             Combinator::B { f, g } => self.b_rule(term, &f, &g, k, into),

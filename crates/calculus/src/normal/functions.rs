@@ -22,7 +22,7 @@ impl Store {
                 vec![],
             ))
         };
-        match constant.exact.as_deref() {
+        match &constant.exact {
             Some((rational, turns)) => {
                 Polynomial::constant(rational.clone()).plus(named(&Constant::pi()).scaled(turns))
             }

@@ -8,7 +8,7 @@ mod indices;
 mod reify;
 
 use combdiff_language as language;
-use combdiff_language::{Diagnostic, Op, Result, Sharing, Term, Type, limits};
+use combdiff_language::{Diagnostic, Op, Primitive, Result, Sharing, Term, Type, limits};
 use rustc_hash::FxHashMap;
 
 use crate::combinators::Steps;
@@ -58,6 +58,15 @@ impl Normaliser {
         }
     }
 
+    /// A complex expression that is proved to be real gets the real root and logarithm.
+    fn note_if_taken_as_positive(&mut self, argument: &Term, value: &Polynomial) {
+        if argument.ty().is_complex() && !value.is_zero() && self.store.is_real(value) {
+            self.note(
+                "a root or logarithm is taken of a complex expression that is always real, and must not be negative",
+            );
+        }
+    }
+
     pub fn tensor(&mut self, term: &Term) -> Result<Tensor> {
         if let Some(known) = self.tensors.get(term) {
             return Ok(known.clone());
@@ -68,8 +77,9 @@ impl Normaliser {
                 Diagnostic::unplaced(message).help("name the intermediate results, or take derivatives of lower order")
             );
         }
+        term.within_limits()?;
         self.depth += 1;
-        let tensor = self.convert(&term.clone().within_limits()?)?;
+        let tensor = self.convert(term)?;
         self.depth -= 1;
         self.store.work += tensor.value.terms.iter().map(|term| term.1.factors.len() as u64 / 8).sum::<u64>();
         if tensor.value.terms.iter().any(|term| term.0.bits() > 4 * limits::NUMBER_BITS) {
@@ -114,12 +124,18 @@ impl Normaliser {
             }
             Op::Power(exponent) => {
                 let base = self.scalar(&arguments[0])?;
+                if !exponent.is_integer() {
+                    self.note_if_taken_as_positive(&arguments[0], &base);
+                }
                 let error =
                     || Diagnostic::unplaced(format!("division by zero: `{}` is 0 for all inputs", arguments[0]));
                 self.store.power(&base, *exponent).ok_or_else(error)?
             }
             Op::Scalar(primitive) => {
                 let values = self.scalars(arguments)?;
+                if matches!(primitive, Primitive::Log | Primitive::Log1p | Primitive::Pow) {
+                    self.note_if_taken_as_positive(&arguments[0], &values[0]);
+                }
                 self.store.scalar(*primitive, &values)
             }
             Op::Sum => {

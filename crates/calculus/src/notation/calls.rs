@@ -5,6 +5,7 @@ use num_traits::One;
 
 use super::Writer;
 use super::expression::{Annotation, Binder, Expression};
+use super::header::Sizes;
 use super::indices::applied;
 use super::network::identity;
 use crate::normal::{Factor, Index, NodeId, Operand, Operation, Part, Polynomial, Substitution, Variable, call_type};
@@ -193,7 +194,7 @@ impl Writer<'_> {
             let point = std::mem::replace(&mut arguments[position], Expression::Name(name.clone()));
             let binder = Binder {
                 name,
-                annotation: Annotation::Type(self.type_text(&types[position], false)),
+                annotation: Annotation::Type(self.type_text(&types[position], Sizes::None)),
                 is_continuous: false,
             };
             (Expression::lambda(vec![binder], self.call(function, earlier, arguments)), point)

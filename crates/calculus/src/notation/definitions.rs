@@ -8,6 +8,7 @@ use num_traits::One;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::expression::{Annotation, Binder, Expression};
+use super::header::Sizes;
 use super::text::{text, words};
 use super::{Notation, Writer, network};
 use crate::Output;
@@ -99,7 +100,7 @@ impl Writer<'_> {
         let binders: Vec<Binder> = (parameters.iter())
             .map(|parameter| Binder {
                 name: self.names.symbol(parameter),
-                annotation: Annotation::Type(self.type_text(parameter.ty(), false)),
+                annotation: Annotation::Type(self.type_text(parameter.ty(), Sizes::None)),
                 is_continuous: false,
             })
             .collect();

@@ -1,9 +1,18 @@
 //! The inputs and their types, with the sizes that the text needs.
 
-use combdiff_language::{Domain, Size, Type};
+use combdiff_language::{Domain, Size, Type, Variable};
 
 use super::Writer;
 use super::expression::{Annotation, Binder, Expression};
+
+/// Which sizes a type is written with.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Sizes {
+    None,
+    /// Those that have names, unless the type is written in place and an array gives them.
+    Needed,
+    Named,
+}
 
 impl Writer<'_> {
     /// The body under a lambda for each level of inputs.
@@ -22,7 +31,7 @@ impl Writer<'_> {
         let levels = inputs.chunk_by(|a, b| a.level == b.level).map(|level| {
             let binders = level.iter().map(|input| Binder {
                 name: self.names.symbol(&input.variable),
-                annotation: Annotation::Type(self.type_text(input.variable.ty(), true)),
+                annotation: Annotation::Type(self.type_text(input.variable.ty(), self.sizes_for(&input.variable))),
                 is_continuous: false,
             });
             binders.collect::<Vec<Binder>>()
@@ -47,7 +56,11 @@ impl Writer<'_> {
         size.parts().all(|id| counts.iter().any(|count| count.as_part() == Some(id)))
     }
 
-    pub(super) fn type_text(&mut self, ty: &Type, with_sizes: bool) -> String {
+    fn sizes_for(&self, input: &Variable) -> Sizes {
+        if input.ty().axes().is_none() || self.shifted.contains(input) { Sizes::Named } else { Sizes::Needed }
+    }
+
+    pub(super) fn type_text(&mut self, ty: &Type, sizes: Sizes) -> String {
         let Some(signature) = ty.signature() else {
             return match ty {
                 Type::Complex => "C".into(),
@@ -61,17 +74,22 @@ impl Writer<'_> {
             Some(space) => space.name.to_string(),
             None => {
                 let parameters: Vec<String> =
-                    signature.parameters.iter().map(|parameter| self.inner_type(parameter, with_sizes)).collect();
+                    signature.parameters.iter().map(|parameter| self.type_text(parameter, sizes)).collect();
                 let comma = if parameters.len() == 1 { "," } else { "" };
-                format!("(({}{comma}) -> {})", parameters.join(", "), self.inner_type(&signature.result, with_sizes))
+                format!("(({}{comma}) -> {})", parameters.join(", "), self.type_text(&signature.result, sizes))
             }
         };
         let counts: Vec<Option<Size>> = signature.parameters.iter().map(|axis| self.count(&axis.domain()?)).collect();
         let is_needed = |count: &Size| {
             let is_named = count.parts().all(|id| self.names.sizes.contains_key(id));
-            is_named && (signature.space.is_some() || count.as_part().is_none() || !self.is_bound_by_an_array(count))
+            is_named
+                && (sizes == Sizes::Named
+                    || signature.space.is_some()
+                    || count.as_part().is_none()
+                    || !self.is_bound_by_an_array(count))
         };
-        let Some(last) = counts.iter().rposition(|count| with_sizes && count.as_ref().is_some_and(is_needed)) else {
+        let Some(last) = counts.iter().rposition(|count| sizes != Sizes::None && count.as_ref().is_some_and(is_needed))
+        else {
             return base;
         };
         let sizes: Vec<String> = counts[..=last]
@@ -79,12 +97,5 @@ impl Writer<'_> {
             .map(|count| count.as_ref().map_or("_".into(), |size| self.size_text(size)))
             .collect();
         format!("{base}{{{}}}", sizes.join(", "))
-    }
-
-    /// A type inside a function's type, with sizes only where no array gives them.
-    fn inner_type(&mut self, ty: &Type, with_sizes: bool) -> String {
-        let is_new =
-            ty.domains().iter().filter_map(|axis| self.count(axis)).any(|size| !self.is_bound_by_an_array(&size));
-        self.type_text(ty, with_sizes && is_new)
     }
 }

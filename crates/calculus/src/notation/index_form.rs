@@ -189,9 +189,7 @@ impl Writer<'_> {
         }
         let mut ordered = variables.to_vec();
         let mentioned: Vec<Variable> = factors.iter().flat_map(Factor::variables).collect();
-        ordered.sort_by_key(|variable| {
-            (variable.hint.0.is_empty(), variable.hint.0.clone(), mentioned.iter().position(|other| other == variable))
-        });
+        ordered.sort_by_key(|variable| mentioned.iter().position(|other| other == variable));
         let summand = Polynomial::term(Number::one(), Monomial { factors: factors.to_vec(), summed: Vec::new() });
         let (binders, body) = self.bind(&ordered, false, |this| this.index_form(&summand));
         let (negate, body) = body.signed();

@@ -4,6 +4,7 @@ use combdiff_language::{Comparison, Domain, Size};
 
 use super::Writer;
 use super::expression::{Annotation, Binder, Expression};
+use super::header::Sizes;
 use crate::normal::{
     Factor, Index, NodeId, Operation, Part, Polynomial, Substitution, Variable, as_variable, size_index,
 };
@@ -28,8 +29,11 @@ impl Writer<'_> {
         inside: impl FnOnce(&mut Self) -> T,
     ) -> (Vec<Binder>, T) {
         self.names.enter(variables);
+        self.names.sort_innermost(if is_lambda { 0 } else { variables.len() });
         let written = inside(self);
-        let binders = variables.iter().map(|variable| Binder {
+        let mut ordered = variables.to_vec();
+        ordered.sort_by_key(|variable| self.names.index(variable).0);
+        let binders = ordered.iter().map(|variable| Binder {
             annotation: self.annotation(variable, is_lambda),
             name: self.names.index(variable).1.to_owned(),
             is_continuous: variable.domain.is_continuous(),
@@ -42,7 +46,9 @@ impl Writer<'_> {
     fn annotation(&mut self, variable: &Variable, is_lambda: bool) -> Annotation {
         let range = match &variable.domain {
             Domain::Range(range) => range,
-            domain => return Annotation::Type(self.type_text(&combdiff_language::Type::over(domain.clone()), false)),
+            domain => {
+                return Annotation::Type(self.type_text(&combdiff_language::Type::over(domain.clone()), Sizes::None));
+            }
         };
         let is_inferred = match self.placements.remove(&variable.id).unwrap_or_default() {
             Placement::OfAFunction => !self.is_bound_by_an_array(&range.last),
@@ -76,6 +82,14 @@ impl Writer<'_> {
 
     pub(super) fn note_placements(&mut self, node: NodeId, axes: &[Variable], indices: &[Index]) {
         for (index, axis) in indices.iter().zip(axes) {
+            if let (Operation::Input(input), Some(range)) = (&self.store[node].operation, axis.domain.as_range())
+                && index.as_part().is_none()
+                && index.as_constant().is_none()
+                && range.first == Size::constant(1)
+            {
+                self.size_text(&range.last);
+                self.shifted.insert(input.clone());
+            }
             let Some(variable) = as_variable(index) else { continue };
             let is_call =
                 matches!(self.store[node].operation, Operation::Call { .. }) && !self.layout.named.contains_key(&node);

@@ -99,7 +99,9 @@ fn name(text: &str) -> String {
 
 /// `\left` and `\right` cannot span lines, so a long bracket has a fixed size.
 fn bracket(inside: String) -> String {
-    if glyphs(&inside) > WIDTH / 2 {
+    if ![r"\frac", r"\sum", r"\int", r"\prod", r"\begin", r"\left", r"\Big"].iter().any(|tall| inside.contains(tall)) {
+        format!("({inside})")
+    } else if glyphs(&inside) > WIDTH / 2 {
         format!(r"\Bigl({inside}\Bigr)")
     } else {
         format!(r"\left({}\right)", unbroken(inside))
@@ -108,7 +110,9 @@ fn bracket(inside: String) -> String {
 
 fn at(expression: &Expression, least: u8) -> String {
     let is_open_sum = matches!(expression, Expression::Reduce(..)) && least > PRODUCT + 1;
-    if expression.precedence() < least || is_open_sum { bracket(bare(expression)) } else { bare(expression) }
+    // A condition is set as a bracket that multiplies, or as cases.
+    let precedence = if let Expression::Choice(_) = expression { PRODUCT + 1 } else { expression.precedence() };
+    if precedence < least || is_open_sum { bracket(bare(expression)) } else { bare(expression) }
 }
 
 fn list(items: &[Expression]) -> String {
@@ -192,7 +196,16 @@ fn call(function: &Expression, arguments: &[Expression]) -> String {
         ("grad", [inner]) => format!(r"\nabla {}", at(inner, ATOM)),
         ("pullback", [inner]) => format!(r"\mathcal{{P}} {}", at(inner, ATOM)),
         ("pushforward", [inner]) => format!(r"\mathcal{{F}} {}", at(inner, ATOM)),
-        ("deriv", [inner]) => raised(inner, r"\prime"),
+        ("deriv", [inner]) => {
+            let mut inner = inner;
+            let mut primes = r"\prime".to_owned();
+            while let Expression::Call(function, arguments) = inner
+                && let (true, [deeper]) = (function.is_builtin("deriv"), &arguments[..])
+            {
+                (inner, primes) = (deeper, primes + r"\prime");
+            }
+            raised(inner, &primes)
+        }
         ("deriv", [inner, axis]) => format!(r"\partial_{{{}}} {}", bare(axis), at(inner, ATOM)),
         ("delta", [a, b, value]) => {
             let value = if value.is_integer(1) { String::new() } else { format!(r"\, {}", at(value, PRODUCT)) };
@@ -240,7 +253,7 @@ fn chain(level: u8, first: &Expression, rest: &[(&str, Expression)]) -> String {
                     "*" => format!(r"\, {next}"),
                     _ => format!(
                         " {}{} {next}",
-                        if matches!(level, SUM | CONJUNCTION) { BREAK } else { ' ' },
+                        String::from_iter(matches!(level, SUM | CONJUNCTION).then_some(BREAK)),
                         symbol(operator)
                     ),
                 }
@@ -284,6 +297,5 @@ fn reduction(is_sum: bool, binders: &[Binder], body: &Expression) -> String {
         }
     }
     let first = if plain.is_empty() { String::new() } else { format!("{sign}_{{{}}} ", plain.join(", ")) };
-    let is_bracket = matches!(body, Expression::Choice(_));
-    format!("{first}{signs}{}{measures}", at(body, if is_bracket { LAMBDA } else { PRODUCT }))
+    format!("{first}{signs}{}{measures}", at(body, PRODUCT))
 }

@@ -14,7 +14,8 @@ mod network;
 mod rewriting;
 mod text;
 
-use rustc_hash::FxHashMap;
+use combdiff_language::Variable;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use self::definitions::Layout;
 use self::expression::Expression;
@@ -40,6 +41,8 @@ struct Writer<'a> {
     names: Names,
     /// What the printed text tells a reader of each index's range, by the variable's id.
     placements: FxHashMap<u32, Placement>,
+    /// The inputs that are read at computed indices, which only their sizes show to be inside.
+    shifted: FxHashSet<Variable>,
 }
 
 impl Formula {
@@ -67,7 +70,8 @@ impl Formula {
             return reading.expression(notation);
         }
         let (layout, names, placements) = (Layout::default(), Names::new(self), FxHashMap::default());
-        Writer { formula: self, store: &self.store, notation, layout, names, placements }.program()
+        Writer { formula: self, store: &self.store, notation, layout, names, placements, shifted: FxHashSet::default() }
+            .program()
     }
 
     fn program_text(&self, program: &Expression) -> String {

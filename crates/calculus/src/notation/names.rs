@@ -143,6 +143,12 @@ impl Names {
         self.index_names.extend(self.scope[self.scope.len() - variables.len()..].iter().map(|pair| pair.1.clone()));
     }
 
+    /// Puts the innermost indices into the order of their names, as a sum lists them.
+    pub fn sort_innermost(&mut self, count: usize) {
+        let first = self.scope.len() - count;
+        self.scope[first..].sort_by_key(|(_, name)| (name.chars().next(), name.len(), name.clone()));
+    }
+
     pub fn leave(&mut self, variables: &[Variable]) {
         self.scope.truncate(self.scope.len() - variables.len());
     }

@@ -166,7 +166,8 @@ impl Elaborator {
                 Ok(Term::lambda(&variables, &this.value_at(argument, &variables, signature.map(|s| &s.result))?))
             }
         })?;
-        term.within_limits().map_err(|error| error.or_at(argument.span))
+        term.within_limits().map_err(|error| error.or_at(argument.span))?;
+        Ok(term)
     }
 
     /// The argument as a term of the type that is written at `place`.

@@ -360,7 +360,7 @@ fn type_text(written: &Expression) -> String {
 fn with_pi(term: &Term) -> Option<(Number, Number)> {
     match (term.op(), term.arguments()) {
         (Op::Number(number), _) => Some((number.clone(), Number::zero())),
-        (Op::Constant(constant), _) => constant.exact.as_deref().cloned(),
+        (Op::Constant(constant), _) => constant.exact.clone(),
         (Op::Mul, [scale, rest]) => {
             scale.as_number().zip(with_pi(rest)).map(|(scale, (a, b))| (scale * &a, scale * &b))
         }

@@ -47,7 +47,7 @@ impl Elaborator {
     pub(super) fn argument(&mut self, expression: &Expression, scope: Scope) -> Result<Argument> {
         let value = self.deeper(expression.span, |this| this.evaluate(expression, scope))?;
         if let Value::Term(term) | Value::Row(term) = &value {
-            term.clone().within_limits().map_err(|error| error.or_at(expression.span))?;
+            term.within_limits().map_err(|error| error.or_at(expression.span))?;
         }
         Ok(value.at(expression.span))
     }
@@ -216,9 +216,15 @@ impl Elaborator {
     ) -> Result<(Variable, Option<Term>)> {
         let fresh = |ty| Variable::fresh(&parameter.name, ty);
         let Some(annotation) = &parameter.annotation else {
-            let inferred =
-                || Type::Index(self.inference.domain(Fallback::Nothing(parameter.name.clone()), parameter.span));
-            return Ok((fresh(expected.cloned().unwrap_or_else(inferred)), None));
+            if let Some(ty) = expected.filter(|ty| !matches!(ty, Type::Index(_))) {
+                return Ok((fresh(ty.clone()), None));
+            }
+            // It has no range of its own, so every axis that it stands on has the expected one.
+            let inferred = self.inference.domain(Fallback::Nothing(parameter.name.clone()), parameter.span);
+            if let Some(Type::Index(axis)) = expected {
+                self.inference.unify(&inferred, axis, [parameter.span; 2])?;
+            }
+            return Ok((fresh(Type::Index(inferred)), None));
         };
         let one = Expression::new(Form::Number(1.into()), annotation.span);
         let (first, last) = match (&*annotation.form, annotation.as_binary(":")) {

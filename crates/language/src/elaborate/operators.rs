@@ -58,7 +58,7 @@ impl Elaborator {
                     let right = self.argument(right, scope)?;
                     left = self.binary(operator, &left, &right)?.at(left.span.to(right.span));
                     if let Value::Term(term) = &left.value {
-                        term.clone().within_limits().map_err(|error| error.or_at(left.span))?;
+                        term.within_limits().map_err(|error| error.or_at(left.span))?;
                     }
                 }
                 Ok(left.value)

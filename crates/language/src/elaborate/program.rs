@@ -1,5 +1,7 @@
 //! A whole program: its inputs, and what it gives.
 
+use rustc_hash::FxHashSet;
+
 use super::Elaborator;
 use super::value::{Argument, Function, Value};
 use crate::syntax::Statement;
@@ -177,6 +179,20 @@ impl Elaborator {
         let all =
             outputs.iter().map(|output| &output.1).chain(&value).chain(self.opaque.iter().map(|opaque| &opaque.1));
         let all = self.inference.settle_term(&Term::new(Op::Tuple, all.cloned().collect()))?;
+        let shown = inputs.iter().flat_map(|input| sizes_in(input.variable.ty()));
+        let shown: FxHashSet<SizeId> = shown
+            .chain(
+                domain_sizes
+                    .iter()
+                    .flat_map(|pair| self.inference.resolve_size(&pair.1).parts().copied().collect::<Vec<_>>()),
+            )
+            .collect();
+        let results = Term::new(Op::Tuple, all.arguments()[..outputs.len()].to_vec());
+        if let Some(size) = results.parts().iter().flat_map(sizes_of).find(|size| !shown.contains(size)) {
+            let which = self.inference.name_of(size).map_or("of an axis".to_owned(), |name| format!("`{name}`"));
+            let error = Diagnostic::new(span, format!("no input gives the size {which}"));
+            return Err(error.help("name it in an input's type, as in `x::RV{n}`, and use that name: `i::N{n}`"));
+        }
         let mut terms = all.arguments().iter().cloned();
         Ok(Program {
             inputs,
@@ -197,6 +213,25 @@ impl Elaborator {
             requirements,
             span,
         })
+    }
+}
+
+fn sizes_in(ty: &Type) -> Vec<SizeId> {
+    let domains = ty.domains();
+    domains
+        .iter()
+        .filter_map(Domain::as_range)
+        .flat_map(|range| range.first.parts().chain(range.last.parts()))
+        .copied()
+        .collect()
+}
+
+/// Those that the term itself brings in.
+fn sizes_of(term: &Term) -> Vec<SizeId> {
+    match term.op() {
+        Op::Size(id) => vec![*id],
+        Op::Lambda(parameters, _) => parameters.iter().flat_map(|(_, ty)| sizes_in(ty)).collect(),
+        _ => Vec::new(),
     }
 }
 

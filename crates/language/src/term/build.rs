@@ -26,7 +26,7 @@ impl Term {
     }
 
     pub fn constant(constant: &Constant) -> Term {
-        match constant.exact.as_deref() {
+        match &constant.exact {
             Some((rational, turns)) => Term::number(rational.clone()) + Term::number(turns.clone()) * Term::pi(),
             None => Term::new(Op::Constant(constant.clone()), Vec::new()),
         }

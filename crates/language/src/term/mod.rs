@@ -13,12 +13,13 @@ mod typing;
 
 use std::cell::{Cell, RefCell};
 use std::cmp::Ordering;
-use std::hash::{Hash, Hasher};
+use std::hash::{BuildHasher, Hash, Hasher};
 use std::rc::Rc;
 use std::sync::Arc;
 
 use num_rational::Rational64;
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxBuildHasher, FxHashMap};
+use smallvec::SmallVec;
 
 use crate::{Constant, Diagnostic, Domain, Hint, Name, Number, Primitive, Result, SizeId, Type, limits};
 
@@ -215,15 +216,19 @@ pub struct Term(Rc<Node>);
 
 thread_local! {
     static NEXT_VARIABLE: Cell<u32> = const { Cell::new(0) };
-    static INTERNED: RefCell<FxHashMap<(Op, Vec<Term>), Term>> = RefCell::default();
+    static NEXT_TERM: Cell<u32> = const { Cell::new(0) };
+    /// By the hash of the operation and the arguments.
+    static INTERNED: RefCell<FxHashMap<u64, SmallVec<[Term; 1]>>> = RefCell::default();
 }
 
 impl Term {
     fn intern(op: Op, arguments: Vec<Term>) -> Term {
         INTERNED.with_borrow_mut(|interned| {
-            let id = interned.len() as u32;
-            let entry = interned.entry((op, arguments));
-            entry.or_insert_with_key(|(op, arguments)| Term(Rc::new(Node::new(id, op, arguments)))).clone()
+            let alike = interned.entry(FxBuildHasher.hash_one((&op, &arguments))).or_default();
+            alike.iter().find(|term| *term.op() == op && term.arguments() == arguments).cloned().unwrap_or_else(|| {
+                alike.push(Term(Rc::new(Node::new(NEXT_TERM.replace(NEXT_TERM.get() + 1), op, arguments))));
+                alike[alike.len() - 1].clone()
+            })
         })
     }
 
@@ -260,33 +265,33 @@ impl Term {
     }
 
     /// Refuses a term that later walks could not finish.
-    pub fn within_limits(self) -> Result<Term> {
+    pub fn within_limits(&self) -> Result<()> {
         let message = if self.0.depth > limits::TERM_DEPTH {
             format!("more than {} operations feed one another here", limits::TERM_DEPTH)
-        } else if self.0.id as usize > limits::TERM_NODES {
+        } else if NEXT_TERM.get() as usize > limits::TERM_NODES {
             format!("the program and its derivatives grow past {} operations", limits::TERM_NODES)
         } else {
-            return Ok(self);
+            return Ok(());
         };
         Err(Diagnostic::unplaced(message).help("split the program, or write repeated work as a sum over an index"))
     }
 }
 
 impl Node {
-    fn new(id: u32, op: &Op, arguments: &[Term]) -> Node {
+    fn new(id: u32, op: Op, arguments: Vec<Term>) -> Node {
         let loose = arguments.iter().map(|argument| argument.0.loose).max().unwrap_or(0);
         Node {
             id,
-            op: op.clone(),
-            arguments: arguments.to_vec(),
-            ty: typing::type_of(op, arguments),
-            free: if let Op::Free(variable) = op { Rc::new([variable.clone()]) } else { union_of_free(arguments) },
-            loose: match op {
+            ty: typing::type_of(&op, &arguments),
+            free: if let Op::Free(variable) = &op { Rc::new([variable.clone()]) } else { union_of_free(&arguments) },
+            loose: match &op {
                 Op::Bound(binder, _) => binder.height,
                 Op::Lambda(_, height) if loose <= *height => 0,
                 _ => loose,
             },
             depth: arguments.iter().map(|argument| argument.0.depth + 1).max().unwrap_or(0),
+            op,
+            arguments,
         }
     }
 }

@@ -1,7 +1,7 @@
 //! Where the normaliser hands over to the two rules: pullbacks, derivatives along real axes, and solutions.
 
 use combdiff_language as language;
-use combdiff_language::{Diagnostic, Domain, Equation, Number, Op, Primitive, Result, Term, Type};
+use combdiff_language::{Diagnostic, Domain, Equation, Number, Op, Primitive, Result, Shape, Term, Type};
 
 use super::reify::{Scope, enter};
 use super::{Normaliser, Tensor};
@@ -111,6 +111,17 @@ impl Normaliser {
         let value = self.store.collect(&value);
         if axes[axis].domain == Domain::Line && !value.is_zero() {
             self.note("integration by parts over the whole line relies on the functions vanishing at infinity");
+        }
+        let is_diagonal = |factor: &Factor| {
+            self.store.is_singular(factor) && factor.mentions(&axes[axis]) && factor.variables().len() > 1
+        };
+        if matches!(axes[axis].domain.shape(), Some(Shape::Interval(_))) && value.factors().any(is_diagonal) {
+            let error = Diagnostic::unplaced(
+                "a `deriv` along an interval is integrated over a diagonal, as in `deriv(u, 1)(t, t)`",
+            );
+            return Err(error.help(
+                "its boundary terms at the corners have no agreed form; this is supported on `R` and on circles",
+            ));
         }
         let ends = self.store.boundary_terms(&value, &axes[axis]);
         Ok(Tensor { value: self.slope(&value, &axes[axis], true)?.negated().plus(ends), axes })

@@ -91,11 +91,11 @@ impl Normaliser {
         is_plain && (node.axes[0].domain == *axis || matches!(node.axes[0].domain, Domain::Line | Domain::Integers))
     }
 
-    /// The domain on which two values are compared, or `None` if one is no index.
-    fn common_domain(&self, gap: &Term) -> Option<Domain> {
-        let affine = without_holds(gap).as_index()?;
-        let mut domains: Vec<Domain> =
-            affine.parts().filter_map(Term::index_domain).filter(|d| !d.is_integers()).collect();
+    /// The discrete domain on which two values are compared, or `None` if one is no index on such a domain.
+    fn common_domain(&self, sides: [&Term; 2]) -> Option<Domain> {
+        let parts = parts_of(sides);
+        let mut domains: Vec<Domain> = parts.iter().map(Term::index_domain).collect::<Option<_>>()?;
+        domains.retain(|domain| !domain.is_integers());
         domains.sort_by_key(|domain| !domain.is_periodic());
         let first = domains.first().cloned().unwrap_or(Domain::Integers);
         let clashes = |other: &Domain| other.is_continuous() || (other.is_periodic() && *other != first);
@@ -109,12 +109,11 @@ impl Normaliser {
             return Ok(self.store.coincide(&pair));
         }
         let gap = a - b;
-        let domain = self.common_domain(&gap).unwrap_or_else(|| {
+        let domain = self.common_domain([a, b]).unwrap_or_else(|| {
             let is_on_line = |term: &Term| {
                 *term.ty() == Type::Real && term.as_variable().is_some_and(|v| self.indices.contains_key(v))
             };
-            let parts: Vec<Term> =
-                without_holds(&gap).as_affine().iter().flat_map(|affine| affine.parts().cloned()).collect();
+            let parts = parts_of([a, b]);
             let circle = parts
                 .iter()
                 .filter_map(Term::index_domain)
@@ -162,7 +161,7 @@ impl Normaliser {
     fn comparison(&mut self, comparison: Comparison, left: &Term, right: &Term) -> Result<Polynomial> {
         let gap = right - left;
         let is_order = matches!(comparison, Comparison::Less | Comparison::LessOrEqual);
-        let Some(domain) = self.common_domain(&gap).filter(|domain| domain.is_integers() || !is_order) else {
+        let Some(domain) = self.common_domain([left, right]).filter(|domain| domain.is_integers() || !is_order) else {
             let (left, right) = (self.scalar(left)?, self.scalar(right)?);
             return Ok(self.store.compare(comparison, &left, &right));
         };
@@ -174,6 +173,14 @@ impl Normaliser {
         };
         Ok(if comparison == Comparison::NotEqual { self.store.complement(&guard) } else { guard }.into())
     }
+}
+
+/// What the two sides are whole multiples of. A part that cancels between them still tells their domain.
+fn parts_of(sides: [&Term; 2]) -> Vec<Term> {
+    let parts = |side: &Term| {
+        without_holds(side).as_affine().map_or(vec![side.clone()], |affine| affine.parts().cloned().collect())
+    };
+    sides.into_iter().flat_map(parts).collect()
 }
 
 fn without_holds(term: &Term) -> Term {

@@ -76,7 +76,19 @@ impl Writer<'_> {
                 let parameters: Vec<String> =
                     signature.parameters.iter().map(|parameter| self.type_text(parameter, sizes)).collect();
                 let comma = if parameters.len() == 1 { "," } else { "" };
-                format!("(({}{comma}) -> {})", parameters.join(", "), self.type_text(&signature.result, sizes))
+                let mut result = self.type_text(&signature.result, sizes);
+                // A table may be the only input that knows how far its entries go.
+                let range = signature
+                    .result
+                    .domain()
+                    .and_then(|values| self.count(&values))
+                    .filter(|_| result == "N" && sizes != Sizes::None);
+                if let Some(last) =
+                    range.filter(|last| last.as_constant().is_some() || !self.is_bound_by_an_array(last))
+                {
+                    result = format!("N{{{}}}", self.size_text(&last));
+                }
+                format!("(({}{comma}) -> {result})", parameters.join(", "))
             }
         };
         let counts: Vec<Option<Size>> = signature.parameters.iter().map(|axis| self.count(&axis.domain()?)).collect();

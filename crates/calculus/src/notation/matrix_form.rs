@@ -39,6 +39,8 @@ impl Writer<'_> {
                 fraction.tensor = tensor;
                 terms.push(fraction.scaled(coefficient, &this.names.builtin("im")));
             }
+            // `A + A'`, and not the other way round.
+            terms.sort_by_key(|term| matches!(term.1, Expression::Adjoint(..)));
             Some(Expression::sum(terms, operators))
         })
     }

@@ -123,7 +123,7 @@ impl Names {
         variables.iter().zip(first..).map(|(variable, id)| Variable { id, ..variable.clone() }).collect()
     }
 
-    /// Brings indices into scope. One whose own name is in use gets a letter after it, as `q` for a second `p`.
+    /// Brings indices into scope, in their order. One whose own name is in use gets a letter after it, as `q` for a second `p`.
     pub fn enter(&mut self, variables: &[Variable]) {
         let mut nameless = Vec::new();
         for variable in variables {
@@ -140,7 +140,9 @@ impl Names {
             let name = candidates.find(|name| self.is_free(name)).unwrap_or_default();
             self.scope.push((variable.id, name));
         }
-        self.index_names.extend(self.scope[self.scope.len() - variables.len()..].iter().map(|pair| pair.1.clone()));
+        let first = self.scope.len() - variables.len();
+        self.scope[first..].sort_by_key(|pair| variables.iter().position(|variable| variable.id == pair.0));
+        self.index_names.extend(self.scope[first..].iter().map(|pair| pair.1.clone()));
     }
 
     /// Puts the innermost indices into the order of their names, as a sum lists them.

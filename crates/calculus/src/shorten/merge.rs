@@ -55,6 +55,7 @@ fn adopt(store: &mut Store, best: &mut Polynomial, expanded: &Polynomial, most_t
     let terms = merged.terms.len();
     let has_merged = terms < expanded.terms.len()
         || count_deltas(store, &merged) < count_deltas(store, expanded)
+        || count_deltas(store, &merged) > count_deltas(store, best)
         || (merged.factors().count() < expanded.factors().count() && terms <= best.terms.len());
     if has_merged && terms < most_terms && length(store, &merged, uses) < length(store, best, uses) {
         *best = merged;
@@ -154,6 +155,13 @@ fn length(store: &mut Store, value: &Polynomial, uses: &Uses) -> usize {
             let is_bracket =
                 is_private && node.body().is_some() && !node.is_defined() && !uses.repeated.contains(&part.node);
             total += if is_bracket { 1 } else { factor_length(part) };
+            // A vector that is added to a matrix keeps matrix notation out.
+            let is_ragged = |body: &Polynomial| {
+                node.axes.len() == 2
+                    && count_deltas(store, body) > 0
+                    && body.terms.iter().any(|term| term.1.free_variables().len() == 1)
+            };
+            total += if is_bracket && node.body().is_some_and(is_ragged) { 4 } else { 0 };
             if is_private && seen.insert(part.node) {
                 pending.extend(node.operands.iter().map(|operand| operand.value.clone()));
             }

@@ -183,7 +183,10 @@ impl Inference {
                         _ => return mismatch(),
                     }
                 }
-                self.unify_shapes(&f.result, &g.result, places)
+                match (&f.result, &g.result) {
+                    (Type::Index(p), Type::Index(q)) => self.unify(p, q, places),
+                    (p, q) => self.unify_shapes(p, q, places),
+                }
             }
             (Type::Tuple(x), Type::Tuple(y)) if x.len() == y.len() => {
                 x.iter().zip(y).try_for_each(|(x, y)| self.unify_shapes(x, y, places))

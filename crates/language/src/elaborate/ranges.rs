@@ -8,6 +8,9 @@ use crate::{Affine, Comparison, Diagnostic, Domain, Op, Range, Requirement, Resu
 /// Alternatives that the conditions around an index are split into. Further conditions are not used.
 const MOST_CASES: usize = 64;
 
+/// Steps by which conditions may shorten what an index needs of a size.
+const MOST_TIGHTENINGS: usize = 8;
+
 type Facts = Vec<Affine<Term>>;
 
 pub(super) enum Obligation {
@@ -160,7 +163,12 @@ impl Elaborator {
                 continue;
             }
             // Where only the data can tell, as for `x(3)`, the sizes are checked when they are known.
-            let reach = extreme(affine, direction);
+            let is_within = |reach: &Size| {
+                let room = size_affine(reach).minus(affine).times(direction);
+                cases.iter().all(|case| implies(&with_ranges(case, &room), &room))
+            };
+            let tighter = |reach: &Size| Some(reach.shifted(-direction)).filter(is_within);
+            let reach = std::iter::successors(extreme(affine, direction), tighter).take(MOST_TIGHTENINGS).last();
             let is_plain = affine.as_part().is_some() || affine.parts().all(|part| matches!(part.op(), Op::Size(_)));
             let is_centred = axis.first != Size::constant(1) && axis.first == axis.last.times(-1);
             let needed = reach.filter(|reach| is_plain || is_centred || reach.as_constant().is_some());

@@ -40,26 +40,30 @@ impl<'a> Team<'a> {
 
     /// Runs each task once, in any order and on any thread, until one fails.
     pub fn run(&self, tasks: usize, task: &(dyn Fn(usize, Poll) -> Result<()> + Sync)) -> Result<()> {
+        // Every other step goes backwards, and so starts on what the last one left in the caches.
+        thread_local!(static BACKWARDS: Cell<bool> = const { Cell::new(false) });
+        let backwards = tasks > 1 && BACKWARDS.replace(!BACKWARDS.get());
+        let nth = |stretch: &Range<usize>, n: usize| if backwards { stretch.end - 1 - n } else { stretch.start + n };
         let threads = self.threads.min(tasks);
         if threads <= 1 {
             return (0..tasks).try_for_each(|number| {
                 if number > 0 {
                     self.poll()?;
                 }
-                task(number, &|| self.poll())
+                task(nth(&(0..tasks), number), &|| self.poll())
             });
         }
         // Each thread starts on a stretch of its own, so that it meets the data that it wrote in the last step.
-        let next: Vec<_> = (0..threads).map(|seat| AtomicUsize::new(part(tasks, threads, seat).start)).collect();
+        let next: Vec<_> = (0..threads).map(|_| AtomicUsize::new(0)).collect();
         let failure = OnceLock::new();
         let record = |result: Result<()>| drop(result.map_err(|error| failure.set(error)));
         let others_failed = || failure.get().cloned().map_or(Ok(()), Err);
         let work = |seat: usize, poll: Poll| {
-            for stretch in (seat..threads).chain(0..seat) {
-                let end = part(tasks, threads, stretch).end;
-                while let Some(number) = Some(next[stretch].fetch_add(1, Relaxed)).filter(|&number| number < end) {
+            for owner in (seat..threads).chain(0..seat) {
+                let stretch = part(tasks, threads, owner);
+                while let Some(n) = Some(next[owner].fetch_add(1, Relaxed)).filter(|&n| n < stretch.len()) {
                     poll()?;
-                    task(number, poll)?;
+                    task(nth(&stretch, n), poll)?;
                 }
             }
             Ok(())

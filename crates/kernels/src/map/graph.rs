@@ -33,6 +33,8 @@ pub(super) struct Access {
     pub computed: Option<NodeId>,
     /// Being outside is then allowed.
     pub may_leave: bool,
+    /// The rest comes from a table, and so follows no pattern.
+    pub gathers: bool,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]

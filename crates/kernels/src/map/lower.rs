@@ -94,7 +94,7 @@ impl Lowering<'_> {
             return Err(Error::Internal(format!("`{}` is given {} indices", layout.name, indices.len())));
         }
         let at = Affine { offset: 0, strides: vec![0; self.extents.len()] };
-        let mut access = Access { tensor, at, computed: None, may_leave: false };
+        let mut access = Access { tensor, at, computed: None, may_leave: false, gathers: false };
         for ((index, &length), &stride) in indices.iter().zip(&layout.shape).zip(&layout.strides) {
             let affine = self.affine(index);
             let spans = affine.strides.iter().zip(self.extents).map(|(step, &extent)| step * (extent as isize - 1));
@@ -102,12 +102,12 @@ impl Lowering<'_> {
             let highest = affine.offset + spans.map(|span| span.max(0)).sum::<isize>();
             let last = length as isize - 1;
             let proven = index.lookups.is_empty() && lowest >= 0 && highest <= last;
-            let computed = if proven || index.bounds == Bounds::Inside {
-                access.at.offset += affine.offset * stride;
-                access.at.strides.iter_mut().zip(&affine.strides).for_each(|(total, step)| *total += step * stride);
-                if proven {
-                    continue;
-                }
+            access.at.offset += affine.offset * stride;
+            access.at.strides.iter_mut().zip(&affine.strides).for_each(|(total, step)| *total += step * stride);
+            access.gathers |= index.lookups.iter().any(|(table, _)| !table.indices.is_empty());
+            let computed = if proven {
+                continue;
+            } else if index.bounds == Bounds::Inside {
                 let looked_up = self.lookups(index)?;
                 self.within(looked_up, -lowest, last - highest)
             } else {
@@ -117,7 +117,9 @@ impl Lowering<'_> {
                     position = self.graph.apply(Operation::Wrap, [position, length]);
                 }
                 access.may_leave |= index.bounds == Bounds::MayLeave;
-                self.within(position, 0, last)
+                // Away from the ends of the axis this is the same at every point, and a tile loads as usual.
+                let (position, affine) = (self.within(position, 0, last), self.position(index));
+                self.graph.subtract(position, affine)
             };
             // Not `multiply`, which would fold a zero stride and lose the NaN.
             let operands =
@@ -146,13 +148,17 @@ impl Lowering<'_> {
         })
     }
 
-    fn index(&mut self, index: &Index) -> Result<NodeId> {
-        let position = if index.loops.is_empty() {
+    /// The index without its lookups.
+    fn position(&mut self, index: &Index) -> NodeId {
+        if index.loops.is_empty() {
             self.graph.number(index.offset.constant as f64)
         } else {
             self.graph.insert(Node::Position(self.affine(index)))
-        };
-        let looked_up = self.lookups(index)?;
+        }
+    }
+
+    fn index(&mut self, index: &Index) -> Result<NodeId> {
+        let (position, looked_up) = (self.position(index), self.lookups(index)?);
         Ok(self.graph.add(position, looked_up))
     }
 

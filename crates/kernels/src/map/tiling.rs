@@ -114,7 +114,8 @@ impl Tiling {
         let vectors = self.len().div_ceil(LANES) as f64;
         let turns = |level: usize| self.outer[..level].iter().map(|run| run.count as f64).product::<f64>();
         let access_cycles = |access: &Access| match access.computed {
-            Some(id) if self.varies(nest.depends[id]) => 60.0,
+            Some(id) if self.varies(nest.depends[id]) && access.gathers => 60.0,
+            Some(id) if self.varies(nest.depends[id]) => 4.0 + self.access_cycles(access, &layouts[access.tensor.0]),
             _ => self.access_cycles(access, &layouts[access.tensor.0]),
         };
         let nodes = nest.nodes.iter().zip(&nest.depends).map(|(node, &loops)| {

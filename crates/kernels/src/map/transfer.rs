@@ -54,11 +54,20 @@ impl Cursor<'_> {
 
     /// The offset of the tile's first point, if all the others follow from the pattern.
     #[inline(always)]
-    unsafe fn regular(&self, place: &Place, first: isize) -> Result<Option<isize>> {
-        if place.packing.is_some() || matches!(place.computed, Some(Operand { step: LANES, .. })) {
-            return Ok(None);
+    unsafe fn regular<V: Vector>(&self, place: &Place, first: isize, len: usize) -> Result<Option<isize>> {
+        if let Some(computed @ Operand { step: LANES, .. }) = place.computed {
+            let rest = unsafe { self.source(computed) };
+            let (own, last) = unsafe { (rest.lane(0), rest.lane(len - 1)) };
+            if own != last || (len / LANES * LANES..len).any(|lane| unsafe { rest.lane(lane) } != own) {
+                return Ok(None);
+            }
+            for number in 0..len / LANES {
+                if !unsafe { rest.vector::<V>(number) }.equal(V::splat(own)).all() {
+                    return Ok(None);
+                }
+            }
         }
-        unsafe { self.offset(place, first, 0) }
+        if place.packing.is_some() { Ok(None) } else { unsafe { self.offset(place, first, 0) } }
     }
 
     #[inline(always)]
@@ -67,7 +76,7 @@ impl Cursor<'_> {
         let first = place.first.at(self.point);
         let (whole, mut done) = (len / LANES, 0);
         unsafe {
-            if let Some(offset) = self.regular(place, first)? {
+            if let Some(offset) = self.regular::<V>(place, first, len)? {
                 let from = tensor.at(offset).cast_const();
                 if place.ahead != 0 {
                     for &line in &pattern.lines {
@@ -116,10 +125,18 @@ impl Cursor<'_> {
                 done = whole * LANES;
             }
             while done < len {
+                if let (Some(rest), Some(1), None) = (place.computed, pattern.stride, &place.packing)
+                    && done + LANES <= len
+                    && let (own, all) = (self.source(rest).lane(done), self.source(rest).vector::<V>(done / LANES))
+                    && all.equal(V::splat(own)).all()
+                {
+                    V::load(tensor.at(first + done as isize + own.to_int_unchecked::<isize>())).store(to.add(done));
+                    done += LANES;
+                    continue;
+                }
                 let (offsets, inside) = self.offsets::<V>(place, first, done, len)?;
                 let codes = offsets.map(|offset| offset as usize);
                 let vector = match &place.packing {
-                    None if inside == u8::MAX && are_consecutive(&offsets) => V::load(tensor.at(offsets[0] as isize)),
                     None if inside == u8::MAX => V::gather(tensor.0, &offsets),
                     Some(packing) if inside == u8::MAX && packing.are_neighbours(codes) => {
                         V::from_array(packing.words_of_block(tensor, codes))
@@ -143,7 +160,8 @@ impl Cursor<'_> {
         let (place, width) = (&tape.target, tape.roots.len());
         let first = place.first.at(self.point);
         unsafe {
-            let regular = self.regular(place, first)?.filter(|_| tape.assigns || tape.reduction == Reduction::Sum);
+            let regular =
+                self.regular::<V>(place, first, len)?.filter(|_| tape.assigns || tape.reduction == Reduction::Sum);
             match (regular.map(|offset| output.at(offset)), place.pattern.stride) {
                 (Some(to), Some(0)) if !tape.assigns => {
                     *to += total::<V>(re, len);
@@ -185,11 +203,6 @@ impl Cursor<'_> {
         }
         Ok(())
     }
-}
-
-#[inline(always)]
-fn are_consecutive(offsets: &[i64; LANES]) -> bool {
-    (0..).zip(offsets).fold(0, |different, (lane, offset)| different | ((offset - lane) ^ offsets[0])) == 0
 }
 
 #[inline(always)]

@@ -156,10 +156,13 @@ def test_threads_give_the_native_result(target):
 
 
 @pytest.mark.parametrize("target", COMPILED)
-def test_products_go_to_blas_and_the_routine_builds_optimised(target, tmp_path):
-    source = emit(CP_FIT, target)
+@pytest.mark.parametrize(
+    ("program", "routine"), [(CP_FIT, "dgemm"), (FORM, "zgemv"), ("(a::R) -> root((x::R) -> x^3 - a, 1)", "dgesv")]
+)
+def test_the_routine_calls_blas_and_lapack_and_builds_optimised(target, program, routine, tmp_path):
+    source = emit(program, target)
     build(target, source, tmp_path, "-O2")
-    assert "dgemm(" in source
+    assert routine in source
 
 
 @pytest.mark.parametrize("target", ["numpy", "torch"])
@@ -182,7 +185,7 @@ def test_torch_keeps_the_device_and_precision(program, device):
     ("program", "shapes"),
     [
         ("(A::Her) -> grad((x::CV) -> x' * A * x)", {"A": (400, 400), "x": (400,)}),
-        ("(A::CM) -> grad((x::CV) -> norm(A * x)^2)", {"A": (400, 400), "x": (400,)}),
+        (FORM, {"A": (400, 400), "x": (400,)}),
         ("(A::RM) -> grad((x::CV) -> norm(A * x)^2)", {"A": (400, 400), "x": (400,)}),
         (
             "(A::((N, N, N, N) -> C)) -> (x::CM) -> (p, q) -> sum((r, s), A(p, r, q, s)' * x(r, s))",

@@ -28,7 +28,12 @@ impl Writer<'_> {
     }
 
     pub(super) fn clear(&mut self, array: TensorId) {
-        self.lines.push(self.syntax.clear(&self.array(array)));
+        let array = self.array(array);
+        if array.extents.is_empty() {
+            self.assign(&self.syntax.entry(&array, &[]), &Code::number(0));
+        } else {
+            self.lines.push(self.syntax.clear(&array));
+        }
     }
 
     pub(super) fn copy(&mut self, source: TensorId, output: TensorId) {

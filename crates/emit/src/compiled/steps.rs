@@ -207,7 +207,7 @@ impl Writer<'_> {
             }
             writer
                 .fill(newton.unknown, |_| Expression::Read(Read { indices: at_batch.clone(), ..scalar(newton.start) }));
-            writer.clear(state);
+            [origin, direction, state].into_iter().for_each(|array| writer.clear(array));
             writer.block(writer.syntax.forever(), |writer| {
                 newton.body.iter().for_each(|step| writer.step(step));
                 writer.gap();

@@ -13,8 +13,6 @@ has cc || missing+=(gcc)
 has gfortran || missing+=(gfortran)
 has npm || missing+=(npm)
 python3 -c 'import ensurepip' 2>/dev/null || missing+=(python3-venv)
-python3 -c 'import sys, sysconfig, os; sys.exit(not os.path.exists(sysconfig.get_config_h_filename()))' ||
-    missing+=(python3-dev)
 printf '#include <cblas.h>\nint main(void) {}' | cc -x c - -lopenblas -o /dev/null 2>/dev/null ||
     missing+=(libopenblas-dev)
 if ((${#missing[@]})); then
@@ -44,5 +42,6 @@ step "Rust tests"
 cargo test --workspace --locked
 
 step "Python tests"
+cargo build --package combdiff --locked
 maturin develop --locked
 PATH="$(cd "${CARGO_TARGET_DIR:-target}/debug" && pwd):$PATH" pytest "$@"

@@ -119,6 +119,15 @@ def test_a_process_killed_while_it_writes_leaves_the_old_file(run):
     assert Path("out.npz").read_text() == "old"
 
 
+def test_results_never_replace_their_sources(run):
+    Path("f.cd").write_text("(a::R) -> 2a")
+    np.savez("in.npz", a=1)
+    assert "would replace" in run("diff", "f.cd", "-o", "./f.cd", status=2).stderr
+    assert "would replace" in run("eval", "f.cd", "in.npz", "-o", "in.npz", status=2).stderr
+    subprocess.run("combdiff diff -e 1 -o /dev/stdout >> f.cd", shell=True, check=True)
+    assert Path("f.cd").read_text() == "(a::R) -> 2a1\n" and np.load("in.npz")["a"] == 1
+
+
 def test_replacing_keeps_links_and_permissions(run):
     Path("private.cd").touch(0o600)
     Path("link.cd").symlink_to("private.cd")

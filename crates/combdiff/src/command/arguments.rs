@@ -1,7 +1,7 @@
 //! The command line and its help.
 
 use std::ffi::OsString;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Args, Parser, Subcommand, ValueEnum, ValueHint};
@@ -102,6 +102,20 @@ pub enum Command {
         /// The shell that will read it
         shell: clap_complete::Shell,
     },
+}
+
+impl Command {
+    /// The file of `-o`, with the program's file and the archives.
+    pub fn output_and_sources(&self) -> Option<(&Path, Vec<&Path>)> {
+        let (output, file, data) = match self {
+            Command::Diff { program, output, .. } | Command::Emit { program, output, .. } => {
+                (&output.path, &program.file, &[][..])
+            }
+            Command::Eval { arguments, output } => (output, &arguments.file, &arguments.data[..]),
+            _ => return None,
+        };
+        Some((output.as_deref()?, file.as_deref().into_iter().chain(data.iter().map(Path::new)).collect()))
+    }
 }
 
 #[derive(Args)]

@@ -64,6 +64,9 @@ pub fn run(words: Vec<OsString>) -> u8 {
 }
 
 fn execute(command: Command) -> Result<(), Failure> {
+    if let Some((output, sources)) = command.output_and_sources() {
+        output::spare_sources(output, &sources)?;
+    }
     match command {
         Command::Diff { program, notation, format, steps, output } => {
             if steps && format != Format::Text {

@@ -46,6 +46,15 @@ pub fn check_archive_path(path: &Path) -> Result<(), Failure> {
     Ok(())
 }
 
+/// Results in place of the program or the data that they came from would lose those.
+pub fn spare_sources(path: &Path, sources: &[&Path]) -> Result<(), Failure> {
+    let is_same = |source| fs::canonicalize(source).is_ok_and(|source| source == destination(path));
+    if !is_stream(path) && sources.iter().any(is_same) {
+        return Err(Failure::Usage(format!("-o would replace {}, which this command reads", path.display())));
+    }
+    Ok(())
+}
+
 /// A device or a pipe is written in place. A file is written beside its destination, then renamed.
 fn replace(
     path: &Path,
@@ -54,7 +63,7 @@ fn replace(
 ) -> Result<(), Failure> {
     let write = || {
         if is_stream(path) {
-            return to_stream(&mut File::create(path)?);
+            return to_stream(&mut File::options().append(true).open(path)?);
         }
         let destination = destination(path);
         let mut draft = draft(&destination)?;
@@ -66,8 +75,10 @@ fn replace(
     write().map_err(|error| failure(path, error))
 }
 
+/// A descriptor may lead to a file, which is then the shell's to replace or to append to.
 fn is_stream(path: &Path) -> bool {
-    fs::metadata(path).is_ok_and(|found| !found.is_file() && !found.is_dir())
+    let is_descriptor = ["/dev/stdout", "/dev/stderr", "/dev/fd"].iter().any(|name| path.starts_with(name));
+    is_descriptor || fs::metadata(path).is_ok_and(|found| !found.is_file() && !found.is_dir())
 }
 
 /// A link stays a link.

@@ -66,6 +66,32 @@ fn a_branch_that_is_not_taken_brings_no_nan() {
 }
 
 #[test]
+fn a_branch_that_is_not_taken_may_have_no_solution() {
+    let (program, ones) = ("(A::RM) -> det(A) != 0 ? tr(inv(A)) : tr(A)", [("A", Array2::<f64>::ones((2, 2)).into())]);
+    assert_gives(&format!("grad({program})"), &ones, &[&[2.0], &[1.0, 0.0, 0.0, 1.0]]);
+    let roots = "grad((a::RV) -> sum(i, a(i) > 0 ? root((x::R) -> x^2 - a(i), 1) : 0))";
+    assert_gives(roots, &[("a", array![4.0, -1.0].into())], &[&[2.0], &[0.25, 0.0]]);
+    // A comparison would hide the NaN.
+    assert!(refusal("(A::RM) -> tr(A) > 0 ? (tr(inv(A)) > 1 ? 1 : 2) : 0", &ones).contains("singular"));
+}
+
+#[test]
+fn a_derivative_at_a_point_of_a_circle_that_has_no_sample_at_zero() {
+    let program = "@domain Time begin base = R; lower = -1; upper = 2; periodic = true end
+        @space Path begin type = (Time,) -> R end
+        grad((y::Path) -> deriv(y)(-1))";
+    let (slope, spacing) = (2.0 * std::f64::consts::PI / 3.0, 0.75);
+    let gradient = [0.0, slope / 2.0 / spacing, 0.0, -slope / 2.0 / spacing];
+    assert_gives(program, &[("y", array![0.0, 1.0, 0.0, -1.0].into())], &[&[slope], &gradient]);
+}
+
+#[test]
+fn shares_of_exponentials_may_stand_in_an_equation() {
+    let program = "(z::RV) -> root((x::RV) -> x - exp.(z) / sum(exp.(z)), z)";
+    assert_gives(program, &[("z", array![1000.0, 1000.0].into())], &[&[0.5, 0.5]]);
+}
+
+#[test]
 fn sums_of_exponentials_do_not_overflow() {
     let (z, log_2) = ([("z", array![1000.0, 1000.0, -1000.0].into())], 2_f64.ln());
     let soft = "(z::RV) -> log(sum(i, exp(z(i))))";

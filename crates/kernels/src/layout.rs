@@ -20,13 +20,24 @@ pub(crate) struct Layout {
     pub packing: Option<Arc<Packing>>,
     /// The entries are the same at every call.
     pub fixed: bool,
+    /// Where the step that writes it fails, it holds NaN.
+    pub tolerant: bool,
 }
 
 impl Layout {
     /// Row-major.
     pub fn dense(name: &str, element: Element, shape: Vec<usize>) -> Layout {
         let strides = row_major(&shape, width(element));
-        Layout { name: name.into(), element, shape, strides, symmetries: Vec::new(), packing: None, fixed: false }
+        Layout {
+            name: name.into(),
+            element,
+            shape,
+            strides,
+            symmetries: Vec::new(),
+            packing: None,
+            fixed: false,
+            tolerant: false,
+        }
     }
 
     pub fn unpacked(&self) -> Layout {

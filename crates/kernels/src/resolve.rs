@@ -21,12 +21,14 @@ impl Resolved {
             let shape = tensor.shape.iter().map(|size| size.extent(sizes)).collect();
             Layout { symmetries: tensor.symmetries.clone(), ..Layout::dense(&tensor.name, tensor.element, shape) }
         });
+        let mut layouts: Vec<Layout> = layouts.collect();
+        plan.tolerant.iter().for_each(|tensor| layouts[tensor.0].tolerant = true);
         let resolve = |steps: &[Step]| {
             let mut steps = steps.to_vec();
             steps.iter_mut().for_each(|step| Sizes(sizes).step(step));
             steps
         };
-        Ok(Resolved { layouts: layouts.collect(), setup: resolve(&plan.setup), steps: resolve(&plan.steps) })
+        Ok(Resolved { layouts, setup: resolve(&plan.setup), steps: resolve(&plan.steps) })
     }
 }
 

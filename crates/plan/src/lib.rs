@@ -40,5 +40,8 @@ pub struct Plan {
     pub steps: Vec<Step>,
     /// In order, and apart from one another.
     pub sweeps: Vec<Sweep>,
+    /// Outputs of matrix functions, solves and Newton's method that are read only under conditions. Where such a step
+    /// fails it may give NaN, rather than an error.
+    pub tolerant: Vec<TensorId>,
     pub outputs: Vec<Output>,
 }

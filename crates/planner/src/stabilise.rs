@@ -103,10 +103,17 @@ impl Shifter<'_, '_> {
                 Scaled { rest: self.graph.store.grouped(&sum), scales: Vec::new() }
             }
             _ => {
-                let values = node.operands.iter().map(|operand| self.plain(&operand.value)).collect();
+                let values = node.operands.iter().map(|operand| self.plain_operand(operand)).collect();
                 Scaled { rest: rebuilt(self, values), scales: Vec::new() }
             }
         }
+    }
+
+    /// Its own variables are made free for the while, so that what is lifted out of it has them as axes.
+    fn plain_operand(&mut self, operand: &Operand) -> Polynomial {
+        let variables = self.graph.store.fresh_like(&operand.locals);
+        let value = self.plain(&operand.value.substitute(&Substitution::renaming(&operand.locals, &variables)));
+        Operand::over(&variables, &value).value
     }
 
     fn plain(&mut self, value: &Polynomial) -> Polynomial {

@@ -64,14 +64,16 @@ fn apply<T: Scalar + Number>(
         team,
         || filled(result_size, T::zero()),
         |member, result| {
-            let (entries, refuse) = (&entries[member * size..][..size], |Singular| singular(layout));
+            let entries = &entries[member * size..][..size];
+            let mut outcome = Ok(());
             match function {
-                MatrixFunction::Inverse => T::inverse(n, entries, result).map_err(refuse)?,
+                MatrixFunction::Inverse => outcome = T::inverse(n, entries, result),
                 MatrixFunction::Determinant => result[0] = T::determinant(n, entries),
-                MatrixFunction::LogDeterminant => result[0] = T::log_determinant(n, entries).map_err(refuse)?,
+                MatrixFunction::LogDeterminant => outcome = T::log_determinant(n, entries).map(|log| result[0] = log),
                 MatrixFunction::Adjugate => T::adjugate(n, entries, result),
                 MatrixFunction::ProductOfOthers => product_of_others(entries, result),
             }
+            outcome.or_else(|Singular| singular(layout, &tensors.layouts[output.0], result))?;
             tensors.store(output, member * result_size, result);
             Ok(())
         },
@@ -89,8 +91,12 @@ fn product_of_others<T: Scalar>(factors: &[T], result: &mut [T]) {
     }
 }
 
-fn singular(matrix: &Layout) -> Error {
-    Error::Singular { matrix: matrix.name.clone() }
+fn singular<T: Number>(matrix: &Layout, output: &Layout, result: &mut [T]) -> Result<()> {
+    if !output.tolerant {
+        return Err(Error::Singular { matrix: matrix.name.clone() });
+    }
+    result.fill(T::from_complex(Complex64::new(f64::NAN, f64::NAN)));
+    Ok(())
 }
 
 pub(super) fn solve(
@@ -126,7 +132,8 @@ fn solve_each<T: Scalar + Number>(
         || filled(size, T::zero()),
         |member, side| {
             side.copy_from_slice(&sides[member * size..][..size]);
-            T::solve(n, &matrices[member * n * n..][..n * n], transpose, side).map_err(|Singular| singular(layout))?;
+            T::solve(n, &matrices[member * n * n..][..n * n], transpose, side)
+                .or_else(|Singular| singular(layout, &tensors.layouts[output.0], side))?;
             tensors.store(output, member * size, side);
             Ok(())
         },

@@ -159,7 +159,12 @@ impl Operation for Solver {
             for (&index, position) in self.newton.batch.iter().zip(unravel(member, batch_shape)) {
                 tensors.store(index, 0, &[position as f64]);
             }
-            let solution = self.solve(start.to_vec(), tensors, team)?;
+            let solution = match self.solve(start.to_vec(), tensors, team) {
+                Err(Error::Singular { .. } | Error::NoConvergence { .. }) if tensors.layouts[output.0].tolerant => {
+                    vec![f64::NAN; size]
+                }
+                solution => solution?,
+            };
             tensors.store(output, member * size, &solution);
         }
         Ok(())

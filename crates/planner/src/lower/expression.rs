@@ -129,8 +129,10 @@ impl Lowering<'_, '_> {
 
     pub(super) fn read_at(&mut self, scope: &Scope, factor: &Factor, stored: &Stored) -> Result<Read> {
         let node = self.graph.store[factor.node].clone();
-        let indices =
-            stored.order.iter().map(|&axis| self.position(scope, &factor.indices[axis], &node.axes[axis].domain));
+        let indices = stored.order.iter().map(|&axis| match self.graph.store.is_singular(factor) {
+            true => self.distance(scope, &factor.indices[axis], &node.axes[axis].domain),
+            false => self.position(scope, &factor.indices[axis], &node.axes[axis].domain),
+        });
         Ok(Read { tensor: stored.tensor, indices: indices.collect::<Result<_>>()?, conjugate: false })
     }
 }
@@ -181,7 +183,7 @@ fn unary(function: Unary, operand: Expression) -> Expression {
     Expression::Unary(function, operand.into())
 }
 
-fn when(comparison: Comparison, left: Expression, right: Expression, then: Expression) -> Expression {
+pub(super) fn when(comparison: Comparison, left: Expression, right: Expression, then: Expression) -> Expression {
     Expression::Where { comparison, left: left.into(), right: right.into(), then: then.into() }
 }
 

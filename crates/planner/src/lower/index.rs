@@ -4,10 +4,10 @@ use combdiff_calculus::normal::{Factor, Index, Operation, Part, as_variable, siz
 use combdiff_language as language;
 use combdiff_language::{Diagnostic, Domain, Result, Shape, Type, inequality};
 use combdiff_plan as plan;
-use combdiff_plan::{Bounds, Comparison, Expression, Size, TableTarget};
+use combdiff_plan::{Bounds, Comparison, Expression, LoopId, Reduction, Size, TableTarget, TensorId};
 
-use super::expression::{number, product, sum};
-use super::{Lowering, Scope, internal};
+use super::expression::{number, product, sum, when};
+use super::{Lowering, Scope, Target, internal};
 use crate::interface::formula_only;
 
 /// A part of an index that is a point of a domain.
@@ -162,6 +162,19 @@ impl Lowering<'_, '_> {
         Ok(sum(vec![number(domain.ends().map_or(0.0, |[lower, _]| lower.value())), distance]))
     }
 
+    /// A difference of points of a circle, in samples.
+    pub(super) fn distance(&mut self, scope: &Scope, index: &Index, domain: &Domain) -> Result<plan::Index> {
+        let parts = self.parts(scope, index)?;
+        self.on_circle(parts, domain, 0.0)
+    }
+
+    /// Dirac's delta on a circle, to be differentiated. Its axis holds distances, not points.
+    pub(super) fn dirac(&mut self, target: Target) -> Result<TensorId> {
+        let (scope, height) = (self.scope(target.axes.to_vec())?, self.spacing(&target.axes[0].domain, -1)?);
+        let value = when(Comparison::Equal, Expression::Index(plan::Index::of(LoopId(0))), number(0.0), height);
+        self.push_map(target, &scope, value, Reduction::Sum)
+    }
+
     /// The position counted from the coordinate `origin`.
     fn on_circle(&mut self, parts: Parts, domain: &Domain, origin: f64) -> Result<plan::Index> {
         let (Domain::Declared(circle), Some([lower, upper])) = (domain, domain.ends()) else {
@@ -238,10 +251,7 @@ impl Lowering<'_, '_> {
                 self.look_up(parts, TableTarget::IsNonzero)?
             }
             Some(Shape::Lattice) => self.position(scope, index, domain)?,
-            Some(Shape::Circle(_)) => {
-                let parts = self.parts(scope, index)?;
-                self.on_circle(parts, domain, 0.0)?
-            }
+            Some(Shape::Circle(_)) => self.distance(scope, index, domain)?,
             _ if node.is_dirac() => return Err(formula_only("it has Dirac's delta on a line".to_owned())),
             _ => return Ok((comparison, number(0.0), self.real(scope, index)?)),
         };

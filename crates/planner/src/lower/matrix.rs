@@ -62,6 +62,7 @@ fn is_solve(graph: &Graph, monomial: &Monomial, inverse: &Factor) -> bool {
 impl Lowering<'_, '_> {
     pub(super) fn matrix_function(
         &mut self,
+        id: NodeId,
         function: language::MatrixFunction,
         operand: &Operand,
         target: Target,
@@ -76,7 +77,7 @@ impl Lowering<'_, '_> {
             language::MatrixFunction::Adjugate => MatrixFunction::Adjugate,
         };
         let output = self.tensor_for(Target { element, ..target })?;
-        self.plan.steps.push(Step::Matrix { function, matrix, output });
+        self.push_fallible(id, Step::Matrix { function, matrix, output });
         if element == target.element { Ok(output) } else { self.copy(target, output, target.axes) }
     }
 
@@ -108,7 +109,7 @@ impl Lowering<'_, '_> {
         let right = self.shared_array(Target { name: "", element, axes: &axes_with(summed) }, &right)?;
         let axes = axes_with(kept);
         let output = self.tensor_for(Target { element, axes: &axes, ..target })?;
-        self.plan.steps.push(Step::Solve { matrix, transpose, right, output });
+        self.push_fallible(inverse.node, Step::Solve { matrix, transpose, right, output });
         if axes == target.axes && element == target.element && scale.is_one() && !inverse.conjugate {
             return Ok(output);
         }

@@ -10,6 +10,7 @@ mod map;
 mod matrix;
 mod newton;
 mod table;
+mod untaken;
 
 use combdiff_calculus::normal::{Factor, NodeId, Operand, Operation, Variable};
 use combdiff_calculus::{Formula, Output};
@@ -68,6 +69,8 @@ struct Lowering<'a, 'g> {
     open: FxHashSet<NodeId>,
     /// The inverses that are never formed.
     solved: FxHashSet<NodeId>,
+    /// The nodes whose failure is no error.
+    guarded: FxHashSet<NodeId>,
 }
 
 pub fn lower(
@@ -78,8 +81,17 @@ pub fn lower(
     outputs: &[Output],
 ) -> Result<Plan> {
     let (plan, solved) = (graph.interface.plan.clone(), matrix::solved(graph, recipes, outputs));
-    let mut lowering =
-        Lowering { graph, recipes, fusion, plan, made: FxHashMap::default(), open: FxHashSet::default(), solved };
+    let guarded = untaken::guarded(graph, recipes, outputs);
+    let mut lowering = Lowering {
+        graph,
+        recipes,
+        fusion,
+        plan,
+        made: FxHashMap::default(),
+        open: FxHashSet::default(),
+        solved,
+        guarded,
+    };
     lowering.inputs(formula)?;
     for output in outputs {
         let element = if output.is_complex { Element::Complex } else { Element::Real };
@@ -154,14 +166,15 @@ impl Lowering<'_, '_> {
         let tensor = match &node.operation {
             Operation::Input(variable) => return Err(formula_only(format!("`{}` has no value", variable.name()))),
             Operation::Coincide => return Err(formula_only("it has a delta on a space of tensors".to_owned())),
-            Operation::Matrix(function) => self.matrix_function(*function, &operands[0], target)?,
+            Operation::Zero => self.dirac(target)?,
+            Operation::Matrix(function) => self.matrix_function(id, *function, &operands[0], target)?,
             Operation::Product => self.product(&operands[0], target)?,
             Operation::Scalar(Primitive::Max) if operands.len() == 1 => {
                 self.reduce(Reduction::Max, &operands[0], target)?
             }
             Operation::Deriv(orders) => return self.derivative(id, orders),
             Operation::Call { function, derivatives } => self.call(function, derivatives, operands, target)?,
-            Operation::Solution { .. } => self.newton(&node, operands, target)?,
+            Operation::Solution { .. } => self.newton(id, operands, target)?,
             _ => {
                 let is_symmetric =
                     node.group.blocks.iter().any(|block| !block.negate && block.axes.len() == node.axes.len());
@@ -179,6 +192,12 @@ impl Lowering<'_, '_> {
             }
         };
         Ok(Stored { tensor, order: (0..node.axes.len()).collect() })
+    }
+
+    /// Adds a step that can fail, and that computes the node or solves with it.
+    fn push_fallible(&mut self, id: NodeId, step: Step) {
+        self.plan.tolerant.extend(step.output().filter(|_| self.guarded.contains(&id)));
+        self.plan.steps.push(step);
     }
 
     fn record_symmetries(&mut self, id: NodeId, Stored { tensor, order }: &Stored) {

@@ -1,6 +1,6 @@
 //! The solution of an equation: the steps that depend on its unknown become the body of Newton's method.
 
-use combdiff_calculus::normal::{Node, NodeId, Operand, Operation};
+use combdiff_calculus::normal::{NodeId, Operand, Operation};
 use combdiff_language::{Equation, Result};
 use combdiff_plan::{Element, Newton, Step, TensorId};
 use rustc_hash::FxHashSet;
@@ -8,7 +8,8 @@ use rustc_hash::FxHashSet;
 use super::{Key, Lowering, Stored, Target, internal};
 
 impl Lowering<'_, '_> {
-    pub(super) fn newton(&mut self, node: &Node, operands: &[Operand], target: Target) -> Result<TensorId> {
+    pub(super) fn newton(&mut self, id: NodeId, operands: &[Operand], target: Target) -> Result<TensorId> {
+        let node = self.graph.store[id].clone();
         let (Operation::Solution { equation, unknown, batch }, [start, function, residual, jacobian]) =
             (&node.operation, operands)
         else {
@@ -47,16 +48,10 @@ impl Lowering<'_, '_> {
         self.made.retain(|_, stored| !varying.contains(&stored.tensor));
         let output = self.tensor_for(target)?;
         let (residual, jacobian, objective) = (tensors[0], tensors[1], tensors.get(2).copied());
-        self.plan.steps.push(Step::Newton(Newton {
-            batch,
-            start,
-            unknown,
-            body,
-            residual,
-            jacobian,
-            objective,
-            output,
-        }));
+        self.push_fallible(
+            id,
+            Step::Newton(Newton { batch, start, unknown, body, residual, jacobian, objective, output }),
+        );
         Ok(output)
     }
 

@@ -3,7 +3,6 @@
 import copy
 import multiprocessing
 import pickle
-import signal
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -43,7 +42,6 @@ def inherited(X):
     return ENERGY(X)[1]
 
 
-@pytest.mark.filterwarnings("ignore:.*fork")
 def test_a_forked_child_uses_a_function_that_its_parent_has_run():
     expected = [inherited(X) for X in POINTS[:2]]
     with multiprocessing.get_context("fork").Pool(2) as pool:
@@ -60,12 +58,13 @@ def test_a_spawned_child_is_sent_a_function():
 
 def test_ctrl_c_stops_a_call_during_which_other_threads_run():
     # The call would take hours. The timer can only fire if the GIL is free.
-    script = f"""if True:
-        import os, threading, numpy, combdiff
+    script = """if True:
+        import os, signal, threading, numpy, combdiff
+        signal.signal(signal.SIGINT, signal.default_int_handler)  # A background job starts with it ignored.
         function = combdiff.derive("(x::RV) -> sum((i, j, k), sin(x(i) * x(j) + x(k)^2))").bind()
         x = numpy.zeros(40_000)
         try:
-            threading.Timer(0.5, os.kill, [os.getpid(), {signal.SIGINT}]).start()
+            threading.Timer(0.5, os.kill, [os.getpid(), signal.SIGINT]).start()
             function(x)
         except KeyboardInterrupt:
             print("interrupted, then", function([0, 0]))

@@ -118,7 +118,7 @@ fn derive_once(
         .collect();
     let mut outputs = outputs.map_err(|error| error.or_at(program.span))?;
 
-    let Normaliser { mut store, mut steps, mut notes, optional_chain_rules, .. } = normaliser;
+    let Normaliser { mut store, mut steps, optional_chain_rules, .. } = normaliser;
     let values: Vec<Polynomial> = outputs.iter().map(|output| output.value.clone()).collect();
     let shortened = shorten(&mut store, &values, program.outputs.len() + program.opaque.len());
     outputs.iter_mut().zip(shortened).for_each(|(output, value)| output.value = value);
@@ -136,9 +136,7 @@ fn derive_once(
         }
     }
     if store.cut_short {
-        notes.push(
-            "simplification stopped at its limit: the formula is right, but may be longer than it need be".into(),
-        );
+        steps.note("simplification stopped at its limit: the formula is right, but may be longer than it need be");
     }
     steps.record("simplify", |_| "sums meet deltas, and like terms merge under the declared symmetries".into());
     let formula = Formula {
@@ -158,7 +156,7 @@ fn derive_once(
         domain_sizes: program.domain_sizes.clone(),
         requirements: program.requirements.clone(),
     };
-    Ok((Derivation { formula, notes, steps: steps.lines.unwrap_or_default() }, optional_chain_rules))
+    Ok((Derivation { formula, notes: steps.notes, steps: steps.lines.unwrap_or_default() }, optional_chain_rules))
 }
 
 fn output(normaliser: &mut Normaliser, name: &str, term: &Term, is_function: bool) -> Result<Output> {

@@ -2,6 +2,7 @@
 
 use std::cmp::Ordering;
 
+use num_integer::Integer;
 use smallvec::{SmallVec, smallvec};
 
 /// `Σ coefficient · part + constant`, with the parts sorted and no coefficient 0.
@@ -91,6 +92,15 @@ impl<P: Ord + Clone> Affine<P> {
         }
         let start = Affine::constant(self.constant);
         self.terms.iter().fold(start, |sum, (part, coefficient)| sum.plus(&image(part).times(*coefficient)))
+    }
+
+    /// Divided by the greatest common divisor of its integers.
+    pub fn in_lowest_terms(&self) -> Self {
+        let divisor = self.terms.iter().fold(self.constant, |all, term| all.gcd(&term.1)).max(1);
+        Self::from_terms(
+            self.terms.iter().map(|(part, count)| (part.clone(), count / divisor)),
+            self.constant / divisor,
+        )
     }
 
     /// The value of `part` that makes the whole zero, if its coefficient is ±1.

@@ -2,7 +2,7 @@
 
 use num_rational::Rational64;
 
-use crate::{Number, Term};
+use crate::{Comparison, Number, Term, Type};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub enum Primitive {
@@ -135,7 +135,12 @@ const TABLE: &[Entry] = table! {
     Min "min" 2 RealOnly Neither true Some(0), |x, _, k| choose(x, -1, k);
     Pow "^" 2 Either Neither false Some(1), |x, y, k| {
         let lowered = Term::scalar(P::Pow, vec![x[0].clone(), &x[1] - int(1)]);
-        [along(&x[1] * lowered, k), along(y * of(P::Log, &x[0]), k)].concat()
+        // Among powers by an index is `x^0`, whose slope is 0 at 0 too.
+        let is_whole = x[1].free_variables().iter().all(|variable| matches!(variable.ty(), Type::Index(_)));
+        let slope = &x[1] * lowered;
+        let differs = Term::compare(Comparison::NotEqual, x[1].real(), int(0));
+        let counts = is_whole && !x[1].ty().is_complex() && !x[1].free_variables().is_empty();
+        [along(if counts { Term::when(&differs, &slope) } else { slope }, k), along(y * of(P::Log, &x[0]), k)].concat()
     };
 };
 

@@ -110,7 +110,7 @@ impl Machine {
                 mass if mass.is_plain_zero() => mass.into(),
                 mass => (mass * value(2)?.number()?).into(),
             },
-            Op::Define(..) => value(0)?,
+            Op::Define(..) | Op::AsComplex => value(0)?,
             Op::Matrix(function) => self.matrix_function(*function, parts[0].ty(), &value(0)?)?,
             Op::Deriv(axis) => self.deriv(parts[0].ty(), value(0)?, *axis)?,
             Op::Pullback => self.pullback(parts[0].ty(), value(0)?, values(1)?)?,

@@ -1,6 +1,8 @@
 //! `P(f)(g, k)` for each primitive `f`. Those of the scalar functions are in their table, in the language crate.
 
-use combdiff_language::{Comparison, Derivative, Diagnostic, Equation, MatrixFunction, Op, Primitive, Result, Sharing};
+use combdiff_language::{
+    Comparison, Derivative, Diagnostic, Domain, Equation, MatrixFunction, Op, Primitive, Result, Sharing,
+};
 use combdiff_language::{Term, Type, Variable};
 
 use super::decompose::Function;
@@ -34,7 +36,7 @@ impl Differentiator<'_> {
             Op::Add => ("add", vec![k.clone(); g.len()]),
             Op::Sum => ("contract", vec![g[0].map(|_| k.clone())]),
             Op::Tuple => ("tuple", (0..g.len()).map(|n| k.inside(Op::Element(n))).collect()),
-            Op::Wrap(_) => ("wrap", vec![k.clone()]),
+            Op::Wrap(_) | Op::AsComplex => ("identity", vec![k.clone()]),
             Op::Power(exponent) => {
                 ("power", vec![(Term::number((*exponent).into()) * g[0].pow(exponent - 1)).conj() * k])
             }
@@ -69,15 +71,19 @@ impl Differentiator<'_> {
             }
             _ => return Ok(()),
         };
-        let is_integrated =
-            |b: &Variable| b.ty().domain().is_some_and(|domain| domain.is_continuous() && !domain.is_periodic());
-        if self.summed.iter().any(|b| is_integrated(b) && place.mentions(b)) && self.decomposer.varies(place) {
-            let error =
-                Diagnostic::unplaced(format!("the integrand jumps at a place that moves with the variable: `{place}`"));
-            return Err(error
-                .help("if it is continuous there, write it with `relu`, `max`, `min` or `abs`; else smooth the jump"));
+        let domains = self.summed.iter().filter(|b| place.mentions(b)).filter_map(|b| b.ty().domain());
+        let integrals: Vec<Domain> = domains.filter(Domain::is_continuous).collect();
+        if integrals.is_empty() || !self.decomposer.varies(place) {
+            return Ok(());
         }
-        Ok(())
+        if integrals.iter().all(Domain::is_periodic) {
+            self.steps.note(
+                "the integrand jumps at a place that moves with the variable: as on samples, the jump adds no term",
+            );
+            return Ok(());
+        }
+        let error = Diagnostic::unplaced("the integrand jumps at a place that moves with the variable");
+        Err(error.help("if it is continuous there, write it with `relu`, `max`, `min` or `abs`; else smooth the jump"))
     }
 
     fn of_delta(&mut self, g: &[Term], k: &Term) -> Result<Vec<Term>> {
@@ -95,8 +101,11 @@ impl Differentiator<'_> {
 
     /// The cotangent of argument `n` of a function that is known only by name.
     fn of_called(&mut self, function: &Term, g: &[Term], n: usize, k: &Term) -> Term {
-        if !self.decomposer.varies(&g[n]) {
-            return Term::integer(0);
+        // An index has no slope, whether it is an argument or a result.
+        let is_index = |ty: &Type| matches!(ty.element(), Type::Index(domain) if !domain.is_continuous());
+        let on_index = function.ty().signature().is_some_and(|signature| is_index(&signature.parameters[n]));
+        if !self.decomposer.varies(&g[n]) || on_index || is_index(function.ty()) {
+            return Term::zero(g[n].ty());
         }
         if function.ty().axes().is_some() {
             return function.inside(Op::Deriv(n)).apply(g).dot(k);

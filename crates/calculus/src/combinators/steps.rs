@@ -12,6 +12,8 @@ const MOST_COMBINATORS: usize = 200;
 pub(crate) struct Steps {
     /// `None` if nobody reads them.
     pub lines: Option<Vec<String>>,
+    /// What the result relies on, or leaves undone.
+    pub notes: Vec<String>,
     /// The variables at hand, as a parameter list.
     x: String,
 }
@@ -62,6 +64,13 @@ pub(crate) fn combinator_form(x: &[Variable], body: &Term) -> String {
 }
 
 impl Steps {
+    pub fn note(&mut self, text: impl Into<String>) {
+        let text = text.into();
+        if !self.notes.contains(&text) {
+            self.notes.push(text);
+        }
+    }
+
     pub fn record(&mut self, rule: &str, equation: impl FnOnce(&Self) -> String) {
         let line = match self.lines.as_ref().map(Vec::len) {
             Some(count) if count < MOST_STEPS => format!("{rule}: {}", equation(self)),

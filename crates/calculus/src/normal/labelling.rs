@@ -32,7 +32,22 @@ impl Store {
             let (indices, conjugate) = (coset.image(&factor.indices), factor.conjugate != coset.conjugate);
             (Factor { indices, conjugate, ..*factor }, coset.negate)
         };
-        allowed.map(form).collect()
+        let mut forms: Vec<Form> = allowed.map(form).collect();
+        let exchanged = forms.iter().filter_map(|(form, negated)| Some((self.with_lookup_exchanged(form)?, *negated)));
+        forms.extend(exchanged.collect::<Vec<Form>>());
+        forms
+    }
+
+    /// `V(d(i, j))` as `V(d(j, i))` or `V(-d(j, i))`, where the factor looks up one tensor with one exchange.
+    fn with_lookup_exchanged(&self, factor: &Factor) -> Option<Factor> {
+        let mut lookups = factor.indices.iter().flat_map(Index::parts).filter(|part| matches!(part, Part::Lookup(..)));
+        let (Some(part @ Part::Lookup(node, indices)), None) = (lookups.next(), lookups.next()) else { return None };
+        let [exchange] = &self[*node].group.generators[..] else { return None };
+        let image = Index::of(Part::Lookup(*node, exchange.image(indices))).times(if exchange.negate { -1 } else { 1 });
+        let replaced = |index: &Index| {
+            index.substitute(|other| if other == part { image.clone() } else { Index::of(other.clone()) })
+        };
+        Some(Factor { indices: factor.indices.iter().map(replaced).collect(), ..*factor })
     }
 
     /// The least form after the renaming, and whether the factor changes sign by it. `None` if it is zero.

@@ -75,7 +75,16 @@ impl Store {
             return (scale.clone(), Factor { conjugate, ..Factor::new(*node, change.image(&indices)) });
         }
 
-        let symmetries = symmetries(&keyed);
+        let mut symmetries = symmetries(&keyed);
+        if let Operation::Call { function, derivatives } = &operation
+            && let Some(call) = super::functions::call_type(function.ty(), derivatives).signature()
+        {
+            symmetries.extend(call.result.symmetries().iter().map(|declared| {
+                let own =
+                    declared.arguments.iter().map(|argument| argument.substitute(|axis| Affine::of(axis + batch)));
+                Symmetry { arguments: (0..batch).map(Affine::of).chain(own).collect(), ..declared.clone() }
+            }));
+        }
         let is_own_conjugate = symmetries.contains(&Symmetry { conjugate: true, ..Symmetry::permuting(0..axes.len()) });
         let element = Type::number(!is_own_conjugate && !self.gives_real(&operation, &operands));
         let node = self.intern(operation, axes, operands, element, &symmetries);

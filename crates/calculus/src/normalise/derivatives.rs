@@ -38,7 +38,7 @@ impl Normaliser {
         }
         let body = self.simplified(&function.apply(&language::Variable::terms(&x)))?;
         if *k == Term::integer(1) && body.ty().is_complex() {
-            self.note("the objective is complex, so this is the gradient of its real part");
+            self.steps.note("the objective is complex, so this is the gradient of its real part");
         }
         let cotangents = combinators::pullback(&x, &body, k, &mut self.steps)?;
         let (replaced, values) = ([x, symbols].concat(), [points, &language::Variable::terms(&outer)].concat());
@@ -110,7 +110,7 @@ impl Normaliser {
         let Tensor { axes, value } = self.tensor(cotangent)?;
         let value = self.store.collect(&value);
         if axes[axis].domain == Domain::Line && !value.is_zero() {
-            self.note("integration by parts over the whole line relies on the functions vanishing at infinity");
+            self.steps.note("integration by parts over the whole line relies on the functions vanishing at infinity");
         }
         let is_diagonal = |factor: &Factor| {
             self.store.is_singular(factor) && factor.mentions(&axes[axis]) && factor.variables().len() > 1
@@ -189,6 +189,8 @@ impl Normaliser {
         let is_opaque = |node: &std::sync::Arc<crate::normal::Node>| match &node.operation {
             Operation::Call { .. } | Operation::Zero | Operation::Compare { .. } | Operation::Coincide => true,
             Operation::Scalar(Primitive::Step | Primitive::Sign) => true,
+            // The coordinate on a circle jumps where it closes.
+            Operation::Coordinate => node.axes[0].domain.is_periodic(),
             Operation::Deriv(_) => {
                 node.children().any(|child| !matches!(self.store[child].operation, Operation::Input(_)))
             }
@@ -204,8 +206,10 @@ impl Normaliser {
 
     pub(super) fn solution(&mut self, equation: Equation, term: &Term) -> Result<Tensor> {
         let function = &term.arguments()[0];
-        // Symbols are chosen by depth, so that equal equations are one node and nested ones capture nothing.
-        let depth = solution_depth(term);
+        // Symbols are chosen by depth, so that equal equations are one node, and past those of the equations around.
+        let around = self.symbols.iter().filter(|(_, symbol)| term.mentions(symbol)).map(|(key, _)| key.0);
+        let around: Vec<usize> = around.collect();
+        let depth = (solution_depth(term)..).find(|depth| !around.contains(depth)).expect("few depths are taken");
         let mut outer = self.bound_in(term);
         outer.sort_by_key(|variable| self.indices[variable].id);
         let symbols: Vec<language::Variable> =

@@ -75,6 +75,8 @@ impl Normaliser {
         }
         let mut rest = self.store.collect(&rest);
         rest.terms.reverse();
+        // The sign stays outside the node, where an even or an odd function can take it.
+        let rest = self.store.grouped(&rest);
         match rest.as_constant().as_ref().and_then(Number::to_integer) {
             Some(whole) => index.shifted(whole),
             None if rest.terms.iter().all(|term| term.0.leads_with_minus()) => {

@@ -3,12 +3,13 @@
 //! A function is simplified before it is differentiated and the result is simplified again, so the rules only ever
 //! see terms that come back from a normal form ([`reify`]).
 
+mod branches;
 mod derivatives;
 mod indices;
 mod reify;
 
 use combdiff_language as language;
-use combdiff_language::{Diagnostic, Op, Primitive, Result, Sharing, Term, Type, limits};
+use combdiff_language::{Diagnostic, Op, Result, Sharing, Term, Type, limits};
 use rustc_hash::FxHashMap;
 
 use crate::combinators::Steps;
@@ -25,7 +26,7 @@ pub(crate) struct Tensor {
 pub(crate) struct Normaliser {
     pub store: Store,
     pub steps: Steps,
-    pub notes: Vec<String>,
+
     /// Whether `deriv` of a composite is multiplied out where it need not be.
     pub applies_every_chain_rule: bool,
     /// The domains on which that would make a difference.
@@ -51,22 +52,6 @@ impl Tensor {
 }
 
 impl Normaliser {
-    pub fn note(&mut self, text: impl Into<String>) {
-        let text = text.into();
-        if !self.notes.contains(&text) {
-            self.notes.push(text);
-        }
-    }
-
-    /// A complex expression that is proved to be real gets the real root and logarithm.
-    fn note_if_taken_as_positive(&mut self, argument: &Term, value: &Polynomial) {
-        if argument.ty().is_complex() && !value.is_zero() && self.store.is_real(value) {
-            self.note(
-                "a root or logarithm is taken of a complex expression that is always real, and must not be negative",
-            );
-        }
-    }
-
     pub fn tensor(&mut self, term: &Term) -> Result<Tensor> {
         if let Some(known) = self.tensors.get(term) {
             return Ok(known.clone());
@@ -122,22 +107,7 @@ impl Normaliser {
                 let factors = self.scalars(arguments)?;
                 self.store.product(&factors)
             }
-            Op::Power(exponent) => {
-                let base = self.scalar(&arguments[0])?;
-                if !exponent.is_integer() {
-                    self.note_if_taken_as_positive(&arguments[0], &base);
-                }
-                let error =
-                    || Diagnostic::unplaced(format!("division by zero: `{}` is 0 for all inputs", arguments[0]));
-                self.store.power(&base, *exponent).ok_or_else(error)?
-            }
-            Op::Scalar(primitive) => {
-                let values = self.scalars(arguments)?;
-                if matches!(primitive, Primitive::Log | Primitive::Log1p | Primitive::Pow) {
-                    self.note_if_taken_as_positive(&arguments[0], &values[0]);
-                }
-                self.store.scalar(*primitive, &values)
-            }
+            Op::Power(_) | Op::Scalar(_) => self.function(term)?,
             Op::Sum => {
                 let summand = self.tensor(&arguments[0])?;
                 summand.value.summed_over(&summand.axes)
@@ -164,7 +134,7 @@ impl Normaliser {
                 let axes = self.fresh_axes(term.ty());
                 Ok(Tensor { value: Factor::new(self.store.input(variable), Variable::indices(&axes)).into(), axes })
             }
-            Op::Hold => self.tensor(&arguments[0]),
+            Op::Hold | Op::AsComplex => self.tensor(&arguments[0]),
             Op::Define(name, sharing) => {
                 let Tensor { axes, value } = self.tensor(&arguments[0])?;
                 let is_named = *sharing == Sharing::Named;
@@ -179,7 +149,11 @@ impl Normaliser {
             }
             Op::Matrix(function) => {
                 let (matrix, axes) = (self.tensor(&arguments[0])?.operand(), self.fresh_axes(term.ty()));
-                Ok(Tensor { value: self.store.matrix(*function, &matrix, &axes), axes })
+                let value = self.store.matrix(*function, &matrix, &axes);
+                if *function == language::MatrixFunction::LogDeterminant {
+                    self.note_if_taken_as_positive(term, &value);
+                }
+                Ok(Tensor { value, axes })
             }
             Op::Deriv(axis) => self.deriv(&arguments[0], *axis),
             Op::ByParts(axis) => self.by_parts(&arguments[0], *axis),
@@ -237,7 +211,7 @@ impl Normaliser {
             return self.tensor(&known_derivative(&function, &derivatives, arguments)?);
         };
         if name.ty().space().is_some_and(|space| space.linear) && !derivatives.is_empty() {
-            self.note(format!(
+            self.steps.note(format!(
                 "`{0}` is linear, so `pullback({0})(x, k)` is its adjoint applied to `k`, whatever `x` is",
                 name.name()
             ));

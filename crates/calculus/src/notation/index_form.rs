@@ -4,7 +4,7 @@ use combdiff_language::{Number, Primitive, Typing};
 use num_rational::Rational64;
 use num_traits::{One, Signed as _, Zero};
 
-use super::expression::{Expression, Fraction, Mark, Signed};
+use super::expression::{Annotation, Expression, Fraction, Mark, Signed};
 use super::{Notation, Writer};
 use crate::normal::{Factor, Index, Monomial, Operand, Operation, Part, Polynomial, Substitution, Variable, content};
 
@@ -107,6 +107,19 @@ impl Writer<'_> {
 
     fn choice(&mut self, guard: &Factor, yes: Expression, no: Expression) -> Expression {
         let node = &self.store[guard.node];
+        if node.is_dirac() && !guard.variables().iter().any(|variable| variable.domain.is_continuous()) {
+            // Without a real variable in it, a delta would be read as a comparison.
+            let t = self.names.fresh_like(&node.axes);
+            let (binders, body) = self.bind(&t, false, |this| {
+                let sides = this.sides(&guard.indices[0], &node.axes[0].domain);
+                sides.into_iter().fold(Expression::integer(1), |inner, side| {
+                    let arguments = vec![this.index(&t[0].index()), side, inner];
+                    this.names.builtin("delta").call(arguments)
+                })
+            });
+            let dirac = Expression::Reduce(self.names.builtin("sum").into(), binders, body.into());
+            return if yes.is_integer(1) { dirac } else { yes.then("*", dirac) };
+        }
         if node.operation == Operation::Zero && no.is_integer(0) {
             let [left, right] = self.sides(&guard.indices[0], &node.axes[0].domain);
             return self.names.builtin("delta").call(vec![left, right, yes]);
@@ -190,8 +203,13 @@ impl Writer<'_> {
         let mut ordered = variables.to_vec();
         let mentioned: Vec<Variable> = factors.iter().flat_map(Factor::variables).collect();
         ordered.sort_by_key(|variable| mentioned.iter().position(|other| other == variable));
-        let summand = Polynomial::term(Number::one(), Monomial { factors: factors.to_vec(), summed: Vec::new() });
-        let (binders, body) = self.bind(&ordered, false, |this| this.index_form(&summand));
+        let mut factors = factors.to_vec();
+        let range = if let [only] = variables { self.range_from_guards(only, &mut factors) } else { None };
+        let summand = Polynomial::term(Number::one(), Monomial { factors, summed: Vec::new() });
+        let (mut binders, body) = self.bind(&ordered, false, |this| this.index_form(&summand));
+        if let Some([first, last]) = range {
+            binders[0].annotation = Annotation::Range(self.index(&first), self.index(&last));
+        }
         let (negate, body) = body.signed();
         Expression::Reduce(self.names.builtin("sum").into(), binders, body.into()).negated_if(negate)
     }

@@ -1,6 +1,6 @@
 //! Indices, their binders, and conditions on them.
 
-use combdiff_language::{Comparison, Domain, Size};
+use combdiff_language::{Comparison, Domain, Size, inequality};
 
 use super::Writer;
 use super::expression::{Annotation, Binder, Expression};
@@ -62,6 +62,23 @@ impl Writer<'_> {
             }
             _ => Annotation::Range(self.index(&size_index(&range.first)), self.index(&size_index(&range.last))),
         }
+    }
+
+    /// Takes the guards that only shorten a summed variable's range out of the factors, and gives that range.
+    pub(super) fn range_from_guards(&self, variable: &Variable, factors: &mut Vec<Factor>) -> Option<[Index; 2]> {
+        let (range, part) = (variable.domain.as_range()?, Part::Variable(variable.clone()));
+        let (mut ends, count) = ([&range.first, &range.last].map(size_index), factors.len());
+        factors.retain(|guard| {
+            let is_plain = self.store[guard.node].operation == Operation::NonNegative && guard.nodes().len() == 1;
+            let Some(end) = is_plain.then(|| guard.indices[0].solve_for(&part)).flatten() else { return true };
+            let direction = guard.indices[0].coefficient(&part);
+            let old = &mut ends[usize::from(direction < 0)];
+            let gain = end.minus(old).times(direction);
+            let shortens = inequality::implies(&self.store.facts([&gain]), &gain);
+            *old = if shortens { end } else { old.clone() };
+            !shortens
+        });
+        (factors.len() < count).then_some(ends)
     }
 
     pub(super) fn index_lambda(&mut self, value: &Polynomial, axes: &[Variable]) -> Expression {

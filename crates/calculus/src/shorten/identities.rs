@@ -1,6 +1,6 @@
 //! Identities between terms that no canonical form sees. Each gives an equal polynomial, or `None` if it finds nothing.
 
-use combdiff_language::{Domain, Number, Primitive};
+use combdiff_language::{Domain, Number};
 use num_rational::Rational64;
 use num_traits::{One, Signed, Zero};
 use rustc_hash::FxHashMap;
@@ -43,34 +43,6 @@ pub(super) fn join_guards(store: &mut Store, value: &Polynomial) -> Option<Polyn
         }
     }
     changed.then(|| store.collect(&terms.into_iter().flatten().collect()))
-}
-
-/// `sign(x) / abs(x)` is `1 / x'`, and `sign(x) * abs(x)` is `x`.
-pub(super) fn cancel_signs(store: &mut Store, value: &Polynomial) -> Option<Polynomial> {
-    let mut changed = false;
-    let terms = value.terms.iter().map(|(coefficient, monomial)| {
-        let is = |factor: &Factor, primitive| store[factor.node].operation == Operation::Scalar(primitive);
-        let factors = || monomial.factors.iter().enumerate();
-        let pairs = factors().flat_map(|sign| factors().map(move |abs| (sign, abs)));
-        let pair = pairs.filter(|((_, sign), (_, abs))| is(sign, Primitive::Sign) && is(abs, Primitive::Abs)).find(
-            |((_, sign), (_, abs))| {
-                let is_one_argument = store[sign.node].operands == store[abs.node].operands
-                    && store.forms(abs).iter().any(|form| form.0.indices == sign.indices);
-                is_one_argument && sign.exponent.is_one() && abs.exponent.abs().is_one()
-            },
-        );
-        let unchanged = Polynomial::term(coefficient.clone(), monomial.clone());
-        let Some(((position, sign), (other, abs))) = pair else { return unchanged };
-        let argument = store[sign.node].operands[0].value.clone();
-        let argument = if abs.exponent.is_negative() { store.conjugate(&argument) } else { argument };
-        let Some(power) = store.power(&argument, abs.exponent) else { return unchanged };
-        changed = true;
-        store
-            .expand(&monomial.without_factor(other), position - usize::from(other < position), &power)
-            .scaled(coefficient)
-    });
-    let result: Polynomial = terms.collect::<Vec<_>>().into_iter().sum();
-    changed.then(|| store.collect(&result))
 }
 
 /// For each sum that divides the terms to different powers: the value over the highest of them, multiplied out.

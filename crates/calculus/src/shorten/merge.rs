@@ -3,7 +3,8 @@
 use num_traits::One;
 use rustc_hash::FxHashSet;
 
-use super::identities::{cancel_signs, common_denominators, join_guards};
+use super::cancel::cancel;
+use super::identities::{common_denominators, join_guards};
 use super::rewrite::Uses;
 use super::{factor, factor_length};
 use crate::normal::{Factor, Monomial, NodeId, Operation, Polynomial, Store};
@@ -44,7 +45,7 @@ pub(super) fn merge(store: &mut Store, value: &Polynomial, uses: &Uses) -> Polyn
 }
 
 fn tidy(store: &mut Store, value: Polynomial) -> Polynomial {
-    let value = cancel_signs(store, &value).unwrap_or(value);
+    let value = cancel(store, &value).unwrap_or(value);
     join_guards(store, &value).unwrap_or(value)
 }
 
@@ -147,13 +148,19 @@ fn length(store: &mut Store, value: &Polynomial, uses: &Uses) -> usize {
     while let Some(value) = pending.pop().filter(|_| seen.len() < MOST_EXPANSIONS) {
         for (coefficient, monomial) in &value.terms {
             total += usize::from(!monomial.summed.is_empty())
-                + usize::from(!coefficient.is_one() && !(-coefficient).is_one());
+                + usize::from(monomial.factors.is_empty() || !(coefficient.is_one() || (-coefficient).is_one()));
         }
         for part in value.factors() {
             let node = &store[part.node];
-            let is_private = !node.operands.is_empty() && !uses.shared.contains(&part.node);
-            let is_bracket =
-                is_private && node.body().is_some() && !node.is_defined() && !uses.repeated.contains(&part.node);
+            // A tiny sum is written out at each use.
+            let is_tiny = part.exponent.is_one()
+                && !node.is_defined()
+                && node.body().is_some_and(|body| body.terms.len() == 2 && body.factors().count() == 1);
+            let is_private = is_tiny || (!node.operands.is_empty() && !uses.shared.contains(&part.node));
+            let is_bracket = is_private
+                && node.body().is_some()
+                && !node.is_defined()
+                && (is_tiny || !uses.repeated.contains(&part.node));
             total += if is_bracket { 1 } else { factor_length(part) };
             // A vector that is added to a matrix keeps matrix notation out.
             let is_ragged = |body: &Polynomial| {

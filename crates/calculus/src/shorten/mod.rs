@@ -1,5 +1,6 @@
 //! Chooses among equal normal forms the one that is shortest to read, where no single form is best.
 
+mod cancel;
 mod factor;
 mod fold;
 mod identities;

@@ -58,7 +58,7 @@ impl Elaborator {
             {
                 Ok(argument.value.clone())
             }
-            ty => Ok(self.conform(argument, ty, parameter.span)?.into()),
+            ty => Ok(self.conform(argument, ty, parameter.span)?.promoted_to(ty).into()),
         }
     }
 

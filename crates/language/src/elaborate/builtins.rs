@@ -8,7 +8,7 @@ use super::value::{Argument, Function, Value};
 use crate::{Diagnostic, Equation, MatrixFunction, Number, Op, Primitive, Result, Span, Term, Typing, Variable};
 
 const CONSTANTS: [&str; 4] = ["pi", "im", "true", "false"];
-const DERIVATIVES: [&str; 5] = ["grad", "pullback", "pushforward", "jacobian", "hessian"];
+pub(super) const DERIVATIVES: [&str; 5] = ["grad", "pullback", "pushforward", "jacobian", "hessian"];
 /// With the number of arguments of each.
 const OTHERS: &[(&str, usize)] = &[
     ("sum", 1),

@@ -66,10 +66,9 @@ impl Elaborator {
         let further = [("pullback", 1), ("pushforward", variables.len())].into_iter().find(|(name, _)| *name == kind);
         check_count(&format!("this {kind}"), variables.len() + further.map_or(0, |(_, count)| count), arguments, span)?;
         let mut conformed = |values: &[Argument]| {
-            let terms = values
-                .iter()
-                .zip(&variables)
-                .map(|(value, v)| Ok(self.conform(value, v.ty(), function.span)?.define(v.name(), Sharing::Shared)));
+            let terms = values.iter().zip(&variables).map(|(value, v)| {
+                Ok(self.conform(value, v.ty(), function.span)?.promoted_to(v.ty()).define(v.name(), Sharing::Shared))
+            });
             terms.collect::<Result<Vec<Term>>>()
         };
         let (at, along) = (conformed(points)?, if kind == "pushforward" { conformed(directions)? } else { Vec::new() });

@@ -139,7 +139,15 @@ impl Elaborator {
     }
 
     fn call(&mut self, function: &Expression, arguments: &[Expression], span: Span, scope: Scope) -> Result<Value> {
+        let is_primed = matches!(*function.form, Form::Unary("'", _));
         let function = self.callee(function, scope)?;
+        if let (true, Value::Row(term)) = (is_primed, &function.value)
+            && !term.ty().is_complex()
+            && term.ty().axes().into_iter().flatten().all(|axis| !self.inference.resolve(&axis).is_integers())
+        {
+            let error = Diagnostic::new(function.span, "`'` is the conjugate, which does nothing to a real function");
+            return Err(error.help("its derivative is `deriv(u)(t)`"));
+        }
         if let Value::Function(builtin) = &function.value {
             match (&**builtin, arguments) {
                 (Function::Builtin(name @ ("sum" | "prod")), [indices, body]) => {

@@ -1,6 +1,8 @@
 //! Sizes and ranges, found by unification.
 
-use crate::{Diagnostic, Domain, Name, Op, Range, Result, Size, SizeId, Span, Term, Type, limits};
+use crate::{
+    Comparison, Diagnostic, Domain, Name, Op, Range, Result, Size, SizeId, Span, Term, Type, Variable, limits,
+};
 
 /// What a pending domain is if no axis decides it.
 #[derive(Clone)]
@@ -113,6 +115,15 @@ impl Inference {
         self.resolve_size(size).display(|&id| self.name_of(id).map_or("n".into(), |name| name.to_string()))
     }
 
+    /// With each size under its name.
+    pub fn show_term(&self, term: &Term) -> String {
+        let named = term.rebuild(&mut |op, arguments| match op {
+            Op::Size(id) => Variable::fresh(&self.show_size(&Size::of(*id)), Type::Real).term(),
+            _ => Term::new(op.clone(), arguments),
+        });
+        named.to_string()
+    }
+
     pub fn show(&self, domain: &Domain) -> String {
         match self.resolve(domain) {
             Domain::Range(range) => format!("{}:{}", self.show_size(&range.first), self.show_size(&range.last)),
@@ -124,7 +135,7 @@ impl Inference {
 
     /// Whether they can be equal. Of two sizes, the unnamed or the later one gives way.
     pub fn unify_sizes(&mut self, a: &Size, b: &Size) -> bool {
-        let difference = self.resolve_size(&a.minus(b));
+        let difference = self.resolve_size(&a.minus(b)).in_lowest_terms();
         let solvable = difference.terms().iter().filter(|term| term.1.abs() == 1).map(|term| term.0);
         let Some(id) = solvable.max_by_key(|&id| (self.name_of(id).is_none(), id)) else {
             return difference.as_constant() == Some(0);
@@ -217,7 +228,10 @@ impl Inference {
     fn extreme(&self, bound: &Term, direction: i64, span: Span) -> Result<Size> {
         let extreme = self.settle_term(bound)?.as_index().and_then(|index| super::ranges::extreme(&index, direction));
         extreme.ok_or_else(|| {
-            let error = Diagnostic::new(span, format!("the range ends at `{bound}`, which has no bounds"));
+            let error = Diagnostic::new(
+                span,
+                format!("the range ends at `{}`, which is no index with bounds", self.show_term(bound)),
+            );
             error.help("build a range from whole numbers, indices, and sizes such as the `n` of `x::RV{n}`")
         })
     }
@@ -234,6 +248,10 @@ impl Inference {
         let result = term.rebuild(&mut |op, arguments| {
             let op = match op {
                 Op::Size(id) => return Term::size(&self.resolve_size(&Size::of(*id))),
+                Op::Delta if is_comparison(&arguments[..2]) => {
+                    let equal = Term::compare(Comparison::Equal, arguments[0].clone(), arguments[1].clone());
+                    return Term::when(&equal, &arguments[2]);
+                }
                 Op::Free(variable) => Op::Free(variable.retyped(settled(variable.ty()))),
                 Op::Bound(index, ty) => Op::Bound(*index, settled(ty)),
                 Op::Lambda(parameters, height) => {
@@ -246,4 +264,15 @@ impl Inference {
         });
         failure.map_or(Ok(result), Err)
     }
+}
+
+/// A delta of real values is Dirac's only if a real variable moves them. `delta(y(i), 1, e)` compares.
+fn is_comparison(sides: &[Term]) -> bool {
+    let is_real_variable = |part: &Term| {
+        matches!(part.op(), Op::Free(_) | Op::Bound(..))
+            && part.ty().domain().is_some_and(|domain| domain.is_continuous())
+    };
+    let is_real = |side: &Term| side.ty().is_scalar() && !side.ty().is_complex();
+    sides.iter().any(|side| side.as_index().is_none())
+        && sides.iter().all(|side| is_real(side) && !side.parts().iter().any(is_real_variable))
 }

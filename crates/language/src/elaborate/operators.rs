@@ -51,7 +51,15 @@ impl Elaborator {
                     let right = self.argument(right, scope)?;
                     terms.push(if operator.ends_with('-') { self.unary("-", &right)?.at(right.span) } else { right });
                 }
-                self.sum_of(&terms)
+                let sum = self.sum_of(&terms)?;
+                let is_matrix =
+                    matches!(&sum, Value::Term(term) if term.ty().axes().is_some_and(|axes| axes.len() == 2));
+                let is_dotted = rest.iter().any(|link| link.0.starts_with('.'));
+                if let Some(number) = terms.iter().find(|term| is_matrix && !is_dotted && term.value.is_scalar()) {
+                    let error = Diagnostic::new(number.span, "a number is added to a matrix");
+                    return Err(error.help("write `A .+ c` for each entry, or `A + c * A^0` for the diagonal"));
+                }
+                Ok(sum)
             }
             _ => {
                 for (operator, right) in rest {
@@ -174,7 +182,10 @@ impl Elaborator {
             "▷" => Ok(Function::Composed(left.value.clone(), right.value.clone()).into()),
             "∘" => Ok(Function::Composed(right.value.clone(), left.value.clone()).into()),
             "*" if !left.value.is_scalar() && !right.value.is_scalar() => self.matrix_product(left, right),
-            "*" | ".*" => self.entrywise(&pair, |_, entries| Ok(&entries[0] * &entries[1])),
+            // `0im` is 0, and stays complex.
+            "*" | ".*" => {
+                self.entrywise(&pair, |_, entries| Ok((&entries[0] * &entries[1]).promoted_to(entries[1].ty())))
+            }
             "/" if !right.value.is_scalar() => {
                 let error = Diagnostic::new(right.span, format!("cannot divide by {}", right.value.describe()));
                 Err(error.help("divide entry by entry with `./`, or use `solve(A, b)` or `inv(A)`"))

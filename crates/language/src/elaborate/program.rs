@@ -3,8 +3,9 @@
 use rustc_hash::FxHashSet;
 
 use super::Elaborator;
+use super::builtins::DERIVATIVES;
 use super::value::{Argument, Function, Value};
-use crate::syntax::Statement;
+use crate::syntax::{Form, Statement};
 use crate::{Diagnostic, Domain, Name, Op, Requirement, Result, Size, SizeId, Span, Term, Type, Variable};
 
 /// How the step-by-step style reads a program. The default is the plain meaning.
@@ -61,7 +62,8 @@ impl Elaborator {
             let differentiated = match &*function {
                 Function::Closure { parameters, .. }
                     if self.may_be_tensor(parameters)
-                        && (level > 0 || parameters.iter().all(|p| p.annotation.is_some())) =>
+                        && (level > 0 || parameters.iter().all(|p| p.annotation.is_some()))
+                        && !self.gives_a_function_of_inputs(&result) =>
                 {
                     break;
                 }
@@ -96,6 +98,17 @@ impl Elaborator {
             names = (1..=terms.len()).map(numbered).collect();
         }
         self.finish(inputs, objective, names.into_iter().zip(terms).collect(), span)
+    }
+
+    /// In `(k::N) -> grad((x::RV) -> ...)` the index is an input, and no axis.
+    fn gives_a_function_of_inputs(&self, function: &Argument) -> bool {
+        let Value::Function(closure) = &function.value else { return false };
+        let Function::Closure { body, .. } = &**closure else { return false };
+        match &*body.form {
+            Form::Arrow(parameters, _) => parameters.as_parameters().is_ok_and(|list| !self.may_be_tensor(&list)),
+            Form::Call(operator, _) => operator.as_name().is_some_and(|name| DERIVATIVES.contains(&&**name)),
+            _ => false,
+        }
     }
 
     /// Inputs are given by name, so a name that comes again is the same input.

@@ -173,7 +173,7 @@ impl Elaborator {
             let is_centred = axis.first != Size::constant(1) && axis.first == axis.last.times(-1);
             let needed = reach.filter(|reach| is_plain || is_centred || reach.as_constant().is_some());
             match needed.map(|reach| end.minus(&reach).times(direction)) {
-                Some(room) if room.as_constant().is_none() => requirements.push(Requirement {
+                Some(room) if can_hold(&room) => requirements.push(Requirement {
                     at_least_zero: room,
                     description: format!("the index `{shown}` must stay inside its axis {axis_text}"),
                 }),
@@ -195,12 +195,15 @@ impl Elaborator {
     }
 
     fn show_index(&self, index: &Term) -> String {
-        let part = |part: &Term| match part.op() {
-            Op::Size(id) => self.inference.show_size(&Size::of(*id)),
-            _ => part.to_string(),
-        };
-        index.as_affine().map_or_else(|| index.to_string(), |affine| affine.display(part))
+        let part = |part: &Term| self.inference.show_term(part);
+        index.as_affine().map_or_else(|| part(index), |affine| affine.display(part))
     }
+}
+
+/// Whether some positive sizes make it at least 0, and others do not.
+fn can_hold(room: &Size) -> bool {
+    let at_one = room.terms().iter().fold(room.constant, |sum, term| sum.saturating_add(term.1));
+    room.terms().iter().any(|term| term.1 > 0) || (room.as_constant().is_none() && at_one >= 0)
 }
 
 fn size_affine(size: &Size) -> Affine<Term> {

@@ -95,6 +95,7 @@ fn trivial(op: &Op, arguments: &[Term]) -> Option<Term> {
         (Op::Scalar(Primitive::Conj | Primitive::Real), _) if !first?.ty().is_complex() => first.cloned(),
         (Op::Scalar(Primitive::Conj), Some(Op::Scalar(Primitive::Conj))) => Some(first?.arguments()[0].clone()),
         (Op::Scalar(Primitive::Conj), Some(Op::Number(number))) => Some(Term::number(number.conj())),
+        (Op::AsComplex, _) if first?.ty().is_complex() => first.cloned(),
         (Op::When | Op::Delta, _) if arguments.last()?.is_zero() => Some(Term::integer(0)),
         (Op::When, Some(Op::And)) if first?.arguments().is_empty() => Some(arguments[1].clone()),
         (Op::Sum, Some(Op::Lambda(..))) if first?.arguments()[0].is_zero() => Some(Term::integer(0)),

@@ -28,7 +28,8 @@ impl Term {
         let row = |scale: &Term| {
             self.pullback(std::slice::from_ref(at), &unit.map(|entry| scale * entry)).inside(Op::Element(0))
         };
-        let (real, i) = (row(&Term::integer(1)), Term::number(Number::i()));
+        // A plain 1 would be taken for the gradient of a complex objective.
+        let (real, i) = (row(&Term::integer(1).inside(Op::AsComplex)), Term::number(Number::i()));
         let whole =
             if value.ty().is_complex() { Term::add_all(&[real, row(&i).map(|entry| &i * entry)]) } else { real };
         let (columns, entry) = whole.open_fully();

@@ -79,7 +79,7 @@ impl Printer {
             }
             Op::Define(name, _) if !name.0.is_empty() => (name.0.to_string(), ATOM),
             Op::Hold => self.call("const", arguments),
-            Op::Wrap(_) | Op::Define(..) => self.bare(&arguments[0]),
+            Op::Wrap(_) | Op::AsComplex | Op::Define(..) => self.bare(&arguments[0]),
             Op::Add => (self.joined(arguments, " + ", SUM).replace("+ -", "- "), SUM),
             Op::Mul if arguments[0] == Term::integer(-1) => {
                 (format!("-{}", self.joined(&arguments[1..], " * ", PRODUCT)), PRODUCT)

@@ -36,6 +36,8 @@ pub enum Op {
     Apply,
     /// `[index]` as a point of a periodic domain, so that it wraps when it is used as a number.
     Wrap(Domain),
+    /// `[value]` with a complex type, so that its root and its logarithm are the complex ones.
+    AsComplex,
     Add,
     Mul,
     Power(Rational64),

@@ -28,6 +28,15 @@ impl Term {
         Term::pointwise(std::slice::from_ref(self), &mut |entries| entry(&entries[0]))
     }
 
+    /// The term with complex entries, if `ty` has them.
+    pub fn promoted_to(&self, ty: &Type) -> Term {
+        if ty.is_complex() && !self.ty().is_complex() {
+            self.map(|entry| entry.inside(Op::AsComplex))
+        } else {
+            self.clone()
+        }
+    }
+
     pub fn zero(ty: &Type) -> Term {
         Variable::fresh("", ty.clone()).term().map(|_| Term::integer(0))
     }

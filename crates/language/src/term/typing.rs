@@ -10,6 +10,7 @@ pub(super) fn type_of(op: &Op, arguments: &[Term]) -> Type {
     match op {
         Op::Number(number) => Type::number(!number.is_real()),
         Op::Constant(_) | Op::Size(_) => Type::Real,
+        Op::AsComplex => Type::Complex,
         Op::Free(variable) => variable.ty().clone(),
         Op::Bound(_, ty) => ty.clone(),
         Op::Lambda(parameters, _) => {

@@ -1,0 +1,146 @@
+//! Factors of one term that cancel though they are different nodes. It is shorter, and the parts could overflow.
+
+use combdiff_language::{MatrixFunction, Primitive};
+use num_traits::{One, Signed};
+
+use crate::normal::{Factor, Monomial, Node, Operand, Operation, Polynomial, Store, Substitution, Variable};
+
+/// `None` if nothing cancels.
+pub(super) fn cancel(store: &mut Store, value: &Polynomial) -> Option<Polynomial> {
+    let (mut result, mut changed) = (Polynomial::default(), false);
+    let mut pending: Vec<_> = value.terms.iter().rev().cloned().collect();
+    while let Some((coefficient, monomial)) = pending.pop() {
+        match cancel_once(store, &monomial) {
+            Some(shorter) => {
+                pending.extend(store.collect(&shorter.scaled(&coefficient)).terms);
+                changed = true;
+            }
+            None => result.terms.push((coefficient, monomial)),
+        }
+    }
+    changed.then(|| store.collect(&result))
+}
+
+fn cancel_once(store: &mut Store, monomial: &Monomial) -> Option<Polynomial> {
+    let is_candidate = |factor: &Factor| {
+        let node = &store[factor.node];
+        !node.operands.is_empty()
+            && (factor.exponent.is_negative() || node.operation == Operation::Scalar(Primitive::Abs))
+    };
+    if monomial.factors.len() < 2 || !monomial.factors.iter().any(is_candidate) {
+        return None;
+    }
+    let candidates: Vec<usize> = (0..monomial.factors.len()).filter(|&n| is_candidate(&monomial.factors[n])).collect();
+    let summed = store.fresh_like(&monomial.summed);
+    let factors = monomial.substitute(&Substitution::renaming(&monomial.summed, &summed)).factors;
+    candidates.into_iter().find_map(|position| {
+        let mut others = factors.clone();
+        let divisor = others.remove(position);
+        let mut summed = summed.clone();
+        let product = match store[divisor.node].operation {
+            Operation::Sum => own_body(store, &divisor, &mut others, &mut summed),
+            _ => partner(store, &divisor, &mut others),
+        }?;
+        Some(product.times(&Polynomial::term(1.into(), Monomial::summing(&[], &others))).summed_over(&summed))
+    })
+}
+
+/// Takes the sum that the divisor stands for out of the other factors, and gives the product of the two.
+fn own_body(
+    store: &mut Store,
+    divisor: &Factor,
+    others: &mut Vec<Factor>,
+    summed: &mut Vec<Variable>,
+) -> Option<Polynomial> {
+    let node = store[divisor.node].clone();
+    let [(_, body)] = &node.body()?.terms[..] else { return None };
+    for first in summed.clone().into_iter().filter(|variable| !divisor.mentions(variable) && !body.summed.is_empty()) {
+        let (mut rest, mut inside, mut variables) = (others.clone(), Vec::new(), vec![first]);
+        let mut next = 0;
+        while let Some(variable) = variables.get(next).cloned().filter(|_| inside.len() <= body.factors.len()) {
+            inside.extend(rest.extract_if(.., |factor| factor.mentions(&variable)));
+            let is_new = |other: &&Variable| {
+                !variables.contains(other)
+                    && !divisor.mentions(other)
+                    && inside.iter().any(|f: &Factor| f.mentions(other))
+            };
+            let reached: Vec<Variable> = summed.iter().filter(is_new).cloned().collect();
+            variables.extend(reached);
+            next += 1;
+        }
+        if (inside.len(), variables.len()) != (body.factors.len(), body.summed.len()) {
+            continue;
+        }
+        let whole = store.grouped(&Polynomial::term(1.into(), Monomial::summing(&variables, &inside)));
+        if whole.as_factor().is_some_and(|(_, factor)| factor.node == divisor.node) {
+            *others = rest;
+            summed.retain(|variable| !variables.contains(variable));
+            return Some(whole.times(&divisor.clone().into()));
+        }
+    }
+    None
+}
+
+/// Takes the factor that goes with the divisor out of the others, and gives the product of the two.
+fn partner(store: &mut Store, divisor: &Factor, others: &mut Vec<Factor>) -> Option<Polynomial> {
+    let node = store[divisor.node].clone();
+    let at = Substitution::new(&node.axes, &divisor.indices);
+    let operand = node.operands[0].with_value(node.operands[0].value.substitute(&at));
+    let own = store.fresh_like(&operand.locals);
+    let (wanted, quotient) = quotient(store, &node, divisor, &operand, &own)?;
+    let (scale, wanted) = wanted.as_factor()?;
+    let conjugated = |store: &Store, value: Polynomial| if divisor.conjugate { store.conjugate(&value) } else { value };
+    for position in (0..others.len()).filter(|&n| others[n].node == wanted.node && others[n].exponent.is_one()) {
+        // The wanted factor's own indices are whatever stands in their places.
+        let pairs = wanted.indices.iter().zip(&others[position].indices);
+        let places =
+            pairs.filter_map(|(index, place)| Some((own.iter().find(|v| v.index() == *index)?.clone(), place.clone())));
+        let places = Substitution(places.collect());
+        let placed = conjugated(store, wanted.substitute(&places).into());
+        let ratio = [1, -1]
+            .into_iter()
+            .find(|&sign| store.are_equal(&placed.scaled(&sign.into()), &others[position].clone().into()));
+        if let Some(sign) = ratio.filter(|_| places.0.len() == own.len()) {
+            others.remove(position);
+            let quotient = conjugated(store, quotient.substitute(&places).scaled(&scale.inverse()?));
+            return Some(quotient.scaled(&sign.into()));
+        }
+    }
+    None
+}
+
+/// `(f, q)` with `f · divisor = q`, over `own`, before the divisor's conjugate.
+fn quotient(
+    store: &mut Store,
+    node: &Node,
+    divisor: &Factor,
+    operand: &Operand,
+    own: &[Variable],
+) -> Option<(Polynomial, Polynomial)> {
+    let x = std::slice::from_ref(&operand.value);
+    let once_less = Polynomial::from(Factor { conjugate: false, exponent: divisor.exponent + 1, ..divisor.clone() });
+    match node.operation {
+        // sign(x) · abs(x) = x, and sign(x) / abs(x) = 1 / x'
+        Operation::Scalar(Primitive::Abs) if divisor.exponent.abs().is_one() => {
+            let base = if divisor.exponent.is_one() { x[0].clone() } else { store.conjugate(&x[0]) };
+            Some((store.scalar(Primitive::Sign, x), store.power(&base, divisor.exponent)?))
+        }
+        Operation::Scalar(Primitive::Cosh) => {
+            Some((store.scalar(Primitive::Sinh, x), store.scalar(Primitive::Tanh, x).times(&once_less)))
+        }
+        Operation::Matrix(MatrixFunction::Determinant) => {
+            let inverse = store.matrix(MatrixFunction::Inverse, operand, own);
+            Some((store.matrix(MatrixFunction::Adjugate, operand, own), inverse.times(&once_less)))
+        }
+        // The product of the others, over the whole product.
+        Operation::Product => {
+            let j = store.fresh_like(own);
+            let equal = store.zero(own[0].domain.clone(), own[0].index().minus(&j[0].index()));
+            let at = |index: &[Variable]| operand.value.substitute(&Substitution::renaming(&operand.locals, index));
+            let other = Polynomial::from(store.complement(&equal)).times(&at(&j)).plus(equal.into());
+            let reciprocal = store.power(&at(own), (-1).into())?;
+            Some((store.product_over(&Operand::over(&j, &other)), reciprocal.times(&once_less)))
+        }
+        _ => None,
+    }
+}

@@ -6,7 +6,9 @@ use num_rational::Rational64;
 use num_traits::{CheckedMul, One, Signed};
 
 use super::canonical::{is_modest, signed};
-use super::{Factor, Monomial, NodeName, Operand, Operation, Polynomial, Store, Substitution, Variable, as_variable};
+use super::{
+    Factor, Monomial, NodeName, Operand, Operation, Polynomial, Store, Substitution, Variable, as_variable, connected,
+};
 
 /// A guarded value with more factors than this becomes a node all the same, behind a guard on its value.
 const MOST_GUARDED_FACTORS: usize = 96;
@@ -48,11 +50,23 @@ impl Store {
     /// The value as one product without a sum.
     pub fn flattened(&mut self, value: &Polynomial) -> Polynomial {
         let value = self.collect(value);
-        if matches!(&value.terms[..], [(_, monomial)] if monomial.summed.is_empty()) {
-            value
-        } else {
-            self.grouped(&value)
+        let [(coefficient, monomial)] = &value.terms[..] else { return self.grouped(&value) };
+        if monomial.summed.is_empty() {
+            return value;
         }
+        if monomial.factors.iter().any(|factor| self[factor.node].is_guard() || self.is_singular(factor)) {
+            return self.grouped(&value);
+        }
+        // Sums that share no index become nodes of their own.
+        let mut summed = self.fresh_like(&monomial.summed);
+        let mut rest = monomial.substitute(&Substitution::renaming(&monomial.summed, &summed)).factors;
+        let mut product = Polynomial::constant(coefficient.clone());
+        while let Some(first) = summed.pop() {
+            let (variables, inside) = connected(vec![first], &mut summed, &mut rest);
+            product =
+                product.times(&self.grouped(&Polynomial::term(Number::one(), Monomial::summing(&variables, &inside))));
+        }
+        self.collect(&product.times(&Polynomial::term(Number::one(), Monomial::summing(&[], &rest))))
     }
 
     /// A factor that equals the value with no coefficient, conjugate or exponent.
@@ -157,6 +171,10 @@ impl Store {
     /// `None` for a negative power of zero.
     pub fn power(&mut self, base: &Polynomial, exponent: Rational64) -> Option<Polynomial> {
         let base = self.flattened(base);
+        if let Some(u) = self.exponent_after_one(&base).filter(|_| exponent.is_integer() && exponent.is_negative()) {
+            let logistic = self.scalar(Primitive::Sigmoid, &[u.negated()]);
+            return self.power(&logistic, -exponent);
+        }
         let Some((coefficient, monomial)) = base.terms.first() else { return exponent.is_positive().then_some(base) };
         let is_special =
             |factor: &Factor| self[factor.node].is_guard() && exponent.is_negative() || self.is_singular(factor);

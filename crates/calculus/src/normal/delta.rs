@@ -69,7 +69,7 @@ impl Store {
     }
 
     /// Whether a delta on the domain `on` picks out exactly one value of the variable, or a guard can say if it does.
-    fn reaches(&self, variable: &Variable, on: &Domain, value: &Index) -> bool {
+    pub(crate) fn reaches(&self, variable: &Variable, on: &Domain, value: &Index) -> bool {
         let is_sibling = |index: &Index| as_variable(index).is_some_and(|other| other.domain == variable.domain);
         match (&variable.domain, variable.domain.shape()) {
             (Domain::Range(_), _) => on.is_integers(),

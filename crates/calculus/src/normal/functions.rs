@@ -114,6 +114,12 @@ impl Store {
         {
             return if exponent == 0.into() { Some(Polynomial::one()) } else { self.power(&arguments[0], exponent) };
         }
+        let one = Polynomial::constant(i64::from(primitive == Primitive::Log1p).into());
+        if matches!(primitive, Primitive::Log | Primitive::Log1p)
+            && let Some(exponent) = self.exponent_after_one(&arguments[0].clone().plus(one))
+        {
+            return Some(self.apply(Primitive::Softplus, &[exponent]));
+        }
         let (_, inner) =
             arguments[0].as_factor().filter(|(scale, f)| scale.is_one() && f.exponent.is_one() && !f.conjugate)?;
         let node = self[inner.node].clone();
@@ -126,6 +132,24 @@ impl Store {
             }
             _ => None,
         }
+    }
+
+    /// The real `u` of `1 + exp(u)`. Its logarithm and its reciprocal have forms that do not overflow.
+    pub(super) fn exponent_after_one(&self, value: &Polynomial) -> Option<Polynomial> {
+        let bracket =
+            value.as_factor().filter(|(_, factor)| factor.exponent.is_one() && !self[factor.node].is_defined());
+        let opened = bracket.and_then(|(scale, factor)| {
+            Some(self.expand(&value.terms[0].1, 0, self[factor.node].body()?).scaled(scale))
+        });
+        let mut terms = opened.unwrap_or_else(|| value.clone()).terms;
+        terms.sort_by_key(|term| term.1.factors.len());
+        let (one, rest) = terms.split_first()?;
+        let rest = Polynomial { terms: rest.to_vec() };
+        let (scale, power) = rest.as_factor().filter(|_| *one == Polynomial::one().terms[0])?;
+        let node = &self[power.node];
+        let is_plain = scale.is_one() && power.exponent.is_one() && node.is_real() && !node.is_defined();
+        (is_plain && node.operation == Operation::Scalar(Primitive::Exp))
+            .then(|| node.operands[0].value.substitute(&Substitution::new(&node.axes, &power.indices)))
     }
 
     fn flattened_operand(&mut self, operand: &Operand) -> Operand {
@@ -190,6 +214,27 @@ impl Store {
         }
         let operation = Operation::Call { function: function.clone(), derivatives: derivatives.to_vec() };
         self.lift(operation, operands, own).times(&outside)
+    }
+
+    /// Whether it is the pullback of a real unknown function, or of its gradient, applied to each unit vector.
+    pub(crate) fn is_jacobian(&self, operation: &Operation, operands: &[Operand]) -> bool {
+        let (Operation::Call { function, derivatives }, Some((unit, point))) = (operation, operands.split_last())
+        else {
+            return false;
+        };
+        let is_first_or_second = match derivatives[..] {
+            [(Derivative::Pullback, _)] => true,
+            [(Derivative::Gradient, first), (Derivative::Pullback, second)] => first == second,
+            _ => false,
+        };
+        let is_closed =
+            |operand: &Operand| operand.value.free_variables().iter().all(|variable| operand.locals.contains(variable));
+        is_first_or_second
+            && !function.ty().is_complex()
+            && !call_type(function.ty(), derivatives).is_complex()
+            && unit.locals.len() == 1
+            && unit.value.as_factor().is_some_and(|(scale, delta)| scale.is_one() && self.identity(delta).is_some())
+            && point.iter().all(is_closed)
     }
 
     /// The entry at `indices`, which are the variables that the batch's symbols stand for, and then the unknown's indices.

@@ -21,6 +21,17 @@ impl Store {
         Factor::new(self.leaf(Operation::NonNegative, vec![Domain::Integers], Type::Real, &[]), vec![index])
     }
 
+    /// The two indices of a Kronecker delta that is an identity matrix.
+    pub(crate) fn identity(&self, factor: &Factor) -> Option<Vec<Variable>> {
+        let index = factor
+            .indices
+            .first()
+            .filter(|index| self[factor.node].operation == Operation::Zero && index.constant == 0)?;
+        let [(Part::Variable(i), a), (Part::Variable(j), b)] = index.terms() else { return None };
+        (a + b == 0 && a.abs() == 1 && i.domain == j.domain && !i.domain.is_continuous())
+            .then(|| vec![i.clone(), j.clone()])
+    }
+
     /// The guard on two real values.
     pub(crate) fn compare(&mut self, comparison: Comparison, left: &Polynomial, right: &Polynomial) -> Polynomial {
         let (left, right) = (self.collect(left), self.collect(right));

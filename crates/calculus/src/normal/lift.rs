@@ -79,6 +79,8 @@ impl Store {
         if let Operation::Call { function, derivatives } = &operation
             && let Some(call) = super::functions::call_type(function.ty(), derivatives).signature()
         {
+            let is_hessian = derivatives.len() == 2 && axes.len() == 2 && self.is_jacobian(&operation, &operands);
+            symmetries.extend(is_hessian.then(|| Symmetry::permuting([1, 0])));
             symmetries.extend(call.result.symmetries().iter().map(|declared| {
                 let own =
                     declared.arguments.iter().map(|argument| argument.substitute(|axis| Affine::of(axis + batch)));

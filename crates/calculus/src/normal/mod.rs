@@ -23,5 +23,6 @@ pub(crate) use functions::call_type;
 pub use group::{Block, Group};
 pub use index::{Index, Part, Substitution, Variable, as_variable, each_variable, size_index};
 pub use node::{Node, NodeId, NodeName, Operand, Operation};
+pub(crate) use polynomial::connected;
 pub use polynomial::{Factor, Monomial, Polynomial};
 pub use store::Store;

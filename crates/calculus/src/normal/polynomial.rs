@@ -210,6 +210,26 @@ impl Polynomial {
     }
 }
 
+/// Takes the factors that are joined to `seeds` through summed variables out of the lists. The seeds come first.
+pub(crate) fn connected(
+    seeds: Vec<Variable>,
+    summed: &mut Vec<Variable>,
+    factors: &mut Vec<Factor>,
+) -> (Vec<Variable>, Vec<Factor>) {
+    let (mut variables, mut joined) = (seeds, Vec::new());
+    let mut next = 0;
+    while let Some(variable) = variables.get(next).cloned() {
+        let first = joined.len();
+        joined.extend(factors.extract_if(.., |factor| factor.mentions(&variable)));
+        variables.extend(
+            summed.extract_if(.., |other| joined[first..].iter().any(|factor: &Factor| factor.mentions(other))),
+        );
+        next += 1;
+    }
+    joined.sort();
+    (variables, joined)
+}
+
 fn sorted(variables: impl Iterator<Item = Variable>) -> Vec<Variable> {
     let mut all: Vec<Variable> = variables.collect();
     all.sort();

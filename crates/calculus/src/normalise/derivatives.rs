@@ -112,17 +112,6 @@ impl Normaliser {
         if axes[axis].domain == Domain::Line && !value.is_zero() {
             self.steps.note("integration by parts over the whole line relies on the functions vanishing at infinity");
         }
-        let is_diagonal = |factor: &Factor| {
-            self.store.is_singular(factor) && factor.mentions(&axes[axis]) && factor.variables().len() > 1
-        };
-        if matches!(axes[axis].domain.shape(), Some(Shape::Interval(_))) && value.factors().any(is_diagonal) {
-            let error = Diagnostic::unplaced(
-                "a `deriv` along an interval is integrated over a diagonal, as in `deriv(u, 1)(t, t)`",
-            );
-            return Err(error.help(
-                "its boundary terms at the corners have no agreed form; this is supported on `R` and on circles",
-            ));
-        }
         let ends = self.store.boundary_terms(&value, &axes[axis]);
         Ok(Tensor { value: self.slope(&value, &axes[axis], true)?.negated().plus(ends), axes })
     }
@@ -136,6 +125,7 @@ impl Normaliser {
     /// The derivative along a free variable. A composite of an input function stays under `deriv` on a circle, where
     /// that is the exact gradient of the sampled functional, and after integration by parts, where it mostly reads best.
     fn slope(&mut self, value: &Polynomial, along: &Variable, is_by_parts: bool) -> Result<Polynomial> {
+        self.refuse_corners(value, along)?;
         let (mut expanded, mut kept) = (Polynomial::default(), Polynomial::default());
         for term in &value.terms {
             let whole = Polynomial { terms: vec![term.clone()] };
@@ -167,6 +157,65 @@ impl Normaliser {
             result = result.plus(self.tensor(&part[0])?.value.scaled(unit));
         }
         Ok(result)
+    }
+
+    /// Between two variables of an interval, the derivative of a delta has corner terms that depend on which comes first.
+    fn refuse_corners(&self, value: &Polynomial, along: &Variable) -> Result<()> {
+        let is_variable = |&id: &NodeId| matches!(self.store[id].element, Type::Index(_));
+        let is_diagonal = |factor: &Factor| {
+            self.store.is_singular(factor)
+                && factor.mentions(along)
+                && (factor.variables().len() > 1 || factor.nodes().iter().any(is_variable))
+        };
+        if matches!(along.domain.shape(), Some(Shape::Interval(_))) && value.factors().any(is_diagonal) {
+            let error = Diagnostic::unplaced(
+                "a `deriv` along an interval meets a delta between two of its variables, as in `deriv(u, 1)(t, t)`",
+            );
+            return Err(
+                error.help("the terms at the corners have no agreed form; this is supported on `R` and on circles")
+            );
+        }
+        Ok(())
+    }
+
+    /// The sum, where it meets a derivative of Dirac's delta too: `∫ δ'(t - a) f(t) dt` is `-f'(a)`.
+    pub(super) fn integral(&mut self, summand: &Tensor) -> Result<Polynomial> {
+        if !summand.value.factors().any(|factor| self.store.is_singular(factor) && !self.store[factor.node].is_dirac())
+        {
+            return Ok(summand.value.summed_over(&summand.axes));
+        }
+        let mut result = Polynomial::default();
+        for (coefficient, monomial) in self.store.collect(&summand.value).terms {
+            let meeting = monomial.factors.iter().enumerate().find_map(|(position, factor)| {
+                let node = &self.store[factor.node];
+                let Operation::Deriv(orders) = &node.operation else { return None };
+                let is_alone = monomial.factors.iter().filter(|other| self.store.is_singular(other)).count() == 1;
+                let solves = |t: &&Variable| {
+                    let point = factor.indices[0].solve_for(&Part::Variable((*t).clone()));
+                    point.is_some_and(|point| {
+                        !t.occurs_in(&point) && self.store.reaches(t, &node.axes[0].domain, &point)
+                    })
+                };
+                let t = summand
+                    .axes
+                    .iter()
+                    .filter(|_| self.store.is_singular(factor) && is_alone && factor.exponent == 1.into())
+                    .find(solves)?;
+                Some((position, t, orders[0], Factor { node: node.children().next()?, ..factor.clone() }))
+            });
+            let Some((position, t, order, dirac)) = meeting else {
+                result.terms.push((coefficient, monomial));
+                continue;
+            };
+            let sign = Number::from(-dirac.indices[0].coefficient(&Part::Variable(t.clone())));
+            let mut rest = Polynomial::term(coefficient, monomial.without_factor(position));
+            for _ in 0..order {
+                let slope = self.slope(&rest, t, false)?.scaled(&sign);
+                rest = self.store.collect(&slope);
+            }
+            result = result.plus(rest.times(&dirac.into()));
+        }
+        Ok(result.summed_over(&summand.axes))
     }
 
     /// Whether the chain rule takes it further: it is no plain function, has no jump and calls no unknown function.

@@ -110,7 +110,7 @@ impl Normaliser {
             Op::Power(_) | Op::Scalar(_) => self.function(term)?,
             Op::Sum => {
                 let summand = self.tensor(&arguments[0])?;
-                summand.value.summed_over(&summand.axes)
+                self.integral(&summand)?
             }
             Op::Product => {
                 let factors = self.tensor(&arguments[0])?;

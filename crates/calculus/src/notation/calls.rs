@@ -1,13 +1,13 @@
 //! Operations on whole tensors: matrix functions, products, solutions, unknown functions and derivatives.
 
-use combdiff_language::{self as language, Derivative, Domain, Equation, Number, Type};
+use combdiff_language::{self as language, Derivative, Domain, Equation, Type};
 use num_traits::One;
 
 use super::Writer;
 use super::expression::{Annotation, Binder, Expression};
 use super::header::Sizes;
 use super::indices::applied;
-use super::network::identity;
+
 use crate::normal::{Factor, Index, NodeId, Operand, Operation, Part, Polynomial, Substitution, Variable, call_type};
 
 impl Writer<'_> {
@@ -44,21 +44,9 @@ impl Writer<'_> {
         if is_real { self.as_real(&operand.value, written) } else { written }
     }
 
-    /// Whether the node is the pullback of an unknown function applied to each unit vector.
     fn is_jacobian(&self, id: NodeId) -> bool {
         let node = &self.store[id];
-        let (Operation::Call { derivatives, .. }, Some((unit, point))) = (&node.operation, node.operands.split_last())
-        else {
-            return false;
-        };
-        let is_identity = |(scale, delta): (&Number, &Factor)| scale.is_one() && identity(self.store, delta).is_some();
-        matches!(derivatives[..], [(Derivative::Pullback, _)])
-            && (node.axes.len(), node.own_axes(), unit.locals.len()) == (2, 1, 1)
-            && unit.value.as_factor().is_some_and(is_identity)
-            && point
-                .iter()
-                .all(|operand| operand.value.free_variables().iter().all(|variable| operand.locals.contains(variable)))
-            && matches!(&node.operation, Operation::Call { function, .. } if node.is_real() && !function.ty().is_complex())
+        node.axes.len() == 2 && node.own_axes() == 1 && self.store.is_jacobian(&node.operation, &node.operands)
     }
 
     /// How many of the node's last axes are those of the tensor that its operation is written as.
@@ -113,6 +101,9 @@ impl Writer<'_> {
                 match derivatives[..] {
                     [(_, position)] if is_jacobian => {
                         self.partial("jacobian", function, &[], position, arguments, None)
+                    }
+                    [(_, position), _] if is_jacobian => {
+                        self.partial("hessian", function, &[], position, arguments, None)
                     }
                     _ => self.call(function, derivatives, arguments),
                 }

@@ -6,7 +6,9 @@ use num_traits::{One, Signed as _, Zero};
 
 use super::expression::{Annotation, Expression, Fraction, Mark, Signed};
 use super::{Notation, Writer};
-use crate::normal::{Factor, Index, Monomial, Operand, Operation, Part, Polynomial, Substitution, Variable, content};
+use crate::normal::{
+    Factor, Index, Monomial, Operand, Operation, Part, Polynomial, Substitution, Variable, connected, content,
+};
 
 /// A factor, or a pair `z * z'`.
 pub(super) struct Written {
@@ -165,9 +167,7 @@ impl Writer<'_> {
             })
         };
         let is_protected = |factor: &Factor| self.store.is_partial(factor) || reads_data(factor);
-        if guards
-            .iter()
-            .any(|guard| self.store[guard.node].operation != Operation::Zero || !self.is_plain_identity(guard))
+        if guards.iter().any(|guard| self.store.identity(guard).is_none())
             && factors.iter().any(|f| !self.store[f.node].is_guard() && is_protected(f))
         {
             // What a guard may be keeping finite stays under it.
@@ -176,22 +176,10 @@ impl Writer<'_> {
         }
         let mut sums = Vec::new();
         while let Some(first) = summed.pop() {
-            let (mut variables, mut inside) = (vec![first], Vec::new());
-            let mut next = 0;
-            while let Some(variable) = variables.get(next).cloned() {
-                inside.extend(factors.extract_if(.., |factor| factor.mentions(&variable)));
-                variables.extend(summed.extract_if(.., |other| inside.iter().any(|factor| factor.mentions(other))));
-                next += 1;
-            }
-            inside.sort();
-            sums.push((variables, inside));
+            sums.push(connected(vec![first], &mut summed, factors));
         }
         sums.sort_by(|a, b| a.1.cmp(&b.1));
         sums
-    }
-
-    fn is_plain_identity(&self, guard: &Factor) -> bool {
-        super::network::identity(self.store, guard).is_some()
     }
 
     pub(super) fn sum(&mut self, variables: &[Variable], factors: &[Factor]) -> Expression {

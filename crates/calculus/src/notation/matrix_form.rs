@@ -101,6 +101,11 @@ impl Writer<'_> {
                     self.piece(&pair[1 - first], &[std::slice::from_ref(over), &axes[1..]].concat(), reading)?;
                 if axes.len() == 1 { Matrices::Act([left, right]) } else { Matrices::Times([left, right]) }
             }
+            Form::Diagonal(pair, over) => {
+                let left = self.piece(&pair[0], &[axes[0].clone(), over.clone()], reading)?;
+                let right = self.piece(&pair[1], &[over.clone(), axes[0].clone()], reading)?;
+                Matrices::Diag(reading.add(Matrices::Times([left, right])))
+            }
             Form::Scaled(pair) => {
                 let [matrix, vector] = &**pair;
                 let weights = self.piece(vector, &vector.variables, reading)?;

@@ -1,7 +1,7 @@
 //! Reads a tensor network as products of vectors and matrices, where it is one: the paper's `blaserize`.
 
 use super::index_form::{Written, pair_conjugates};
-use crate::normal::{Factor, Operation, Part, Polynomial, Store, Variable};
+use crate::normal::{Factor, Operation, Part, Polynomial, Store, Variable, connected};
 
 /// A vector or a matrix over named indices. Its orientation is chosen when it is written.
 pub(super) struct Piece {
@@ -18,22 +18,13 @@ pub(super) enum Form {
     /// A matrix with its rows or columns scaled by a vector.
     Scaled(Box<[Piece; 2]>),
     Outer(Box<[Piece; 2]>),
-}
-
-/// The two indices of a Kronecker delta that is an identity matrix.
-pub(super) fn identity(store: &Store, factor: &Factor) -> Option<Vec<Variable>> {
-    let index = factor
-        .indices
-        .first()
-        .filter(|index| store[factor.node].operation == Operation::Zero && index.constant == 0)?;
-    let [(Part::Variable(i), a), (Part::Variable(j), b)] = index.terms() else { return None };
-    (a + b == 0 && a.abs() == 1 && i.domain == j.domain && !i.domain.is_continuous())
-        .then(|| vec![i.clone(), j.clone()])
+    /// The diagonal of the product of two matrices over the index that is given.
+    Diagonal(Box<[Piece; 2]>, Variable),
 }
 
 fn leaf(store: &Store, written: Written) -> Option<Piece> {
     let (factor, node) = (&written.factor, &store[written.factor.node]);
-    if let Some(variables) = identity(store, factor) {
+    if let Some(variables) = store.identity(factor) {
         return Some(Piece { variables, form: Form::Identity });
     }
     let is_whole = |(index, axis): (&crate::normal::Index, &Variable)| match index.as_part() {
@@ -60,7 +51,9 @@ fn is_writable(piece: &Piece) -> bool {
         Form::Identity => false,
         Form::Entrywise(parts) => parts.iter().all(is_writable),
         Form::Scaled(pair) if matches!(pair[0].form, Form::Identity) => is_writable(&pair[1]),
-        Form::Product(pair, _) | Form::Scaled(pair) | Form::Outer(pair) => pair.iter().all(is_writable),
+        Form::Product(pair, _) | Form::Diagonal(pair, _) | Form::Scaled(pair) | Form::Outer(pair) => {
+            pair.iter().all(is_writable)
+        }
     }
 }
 
@@ -88,7 +81,26 @@ fn contract(store: &Store, factors: &[Factor], summed: &[Variable], free: &[Vari
                 .iter()
                 .any(|p| p.variables == [v.clone()] && matches!(&p.form, Form::Leaf(leaf) if leaf.factor.conjugate))
         };
-        let Some((position, _)) = choices.min_by_key(|(_, v)| (around(v, 2), is_bra(v))) else { break };
+        let Some((position, _)) = choices.min_by_key(|(_, v)| (around(v, 2), is_bra(v))) else {
+            let is_pair = |piece: &Piece, v: &Variable| {
+                piece.variables.contains(v)
+                    && matches!(&piece.form, Form::Entrywise(parts) if parts.len() == 2 && parts.iter().any(|part| matches!(part.form, Form::Product(..))))
+            };
+            let mut ends = summed.iter().enumerate().filter(|(_, v)| (around(v, 2), around(v, 1)) == (1, 0));
+            let Some((position, at)) =
+                ends.find_map(|(n, v)| Some((n, pieces.iter().position(|piece| is_pair(piece, v))?)))
+            else {
+                break;
+            };
+            let (over, Piece { mut variables, form: Form::Entrywise(parts) }) =
+                (summed.remove(position), pieces.remove(at))
+            else {
+                break;
+            };
+            variables.retain(|variable| *variable != over);
+            pieces.push(Piece { variables, form: Form::Diagonal(Box::new(parts.try_into().ok()?), over) });
+            continue;
+        };
         let over = summed.remove(position);
         let mut met: Vec<Piece> = pieces.extract_if(.., |piece| piece.variables.contains(&over)).collect();
         met.sort_by_key(|piece| std::cmp::Reverse(piece.variables.len()));
@@ -144,14 +156,7 @@ pub(super) fn split(
     summed: &mut Vec<Variable>,
     free: &[Variable],
 ) -> (Vec<Factor>, Vec<Variable>, Vec<Factor>) {
-    let (mut joined, mut reached) = (Vec::new(), free.to_vec());
-    let mut next = 0;
-    while let Some(variable) = reached.get(next).cloned() {
-        joined.extend(factors.extract_if(.., |factor| factor.mentions(&variable)));
-        reached.extend(summed.extract_if(.., |other| joined.iter().any(|factor: &Factor| factor.mentions(other))));
-        next += 1;
-    }
-    joined.sort();
+    let (mut reached, joined) = connected(free.to_vec(), summed, &mut factors);
     (joined, reached.split_off(free.len()), factors)
 }
 

@@ -3,7 +3,7 @@
 use combdiff_language::{MatrixFunction, Primitive};
 use num_traits::{One, Signed};
 
-use crate::normal::{Factor, Monomial, Node, Operand, Operation, Polynomial, Store, Substitution, Variable};
+use crate::normal::{Factor, Monomial, Node, Operand, Operation, Polynomial, Store, Substitution, Variable, connected};
 
 /// `None` if nothing cancels.
 pub(super) fn cancel(store: &mut Store, value: &Polynomial) -> Option<Polynomial> {
@@ -25,7 +25,8 @@ fn cancel_once(store: &mut Store, monomial: &Monomial) -> Option<Polynomial> {
     let is_candidate = |factor: &Factor| {
         let node = &store[factor.node];
         !node.operands.is_empty()
-            && (factor.exponent.is_negative() || node.operation == Operation::Scalar(Primitive::Abs))
+            && (factor.exponent.is_negative()
+                || matches!(node.operation, Operation::Scalar(Primitive::Abs | Primitive::Sigmoid)))
     };
     if monomial.factors.len() < 2 || !monomial.factors.iter().any(is_candidate) {
         return None;
@@ -39,7 +40,7 @@ fn cancel_once(store: &mut Store, monomial: &Monomial) -> Option<Polynomial> {
         let mut summed = summed.clone();
         let product = match store[divisor.node].operation {
             Operation::Sum => own_body(store, &divisor, &mut others, &mut summed),
-            _ => partner(store, &divisor, &mut others),
+            _ => [false, true].into_iter().find_map(|opens| partner(store, &divisor, &mut others, opens)),
         }?;
         Some(product.times(&Polynomial::term(1.into(), Monomial::summing(&[], &others))).summed_over(&summed))
     })
@@ -55,19 +56,10 @@ fn own_body(
     let node = store[divisor.node].clone();
     let [(_, body)] = &node.body()?.terms[..] else { return None };
     for first in summed.clone().into_iter().filter(|variable| !divisor.mentions(variable) && !body.summed.is_empty()) {
-        let (mut rest, mut inside, mut variables) = (others.clone(), Vec::new(), vec![first]);
-        let mut next = 0;
-        while let Some(variable) = variables.get(next).cloned().filter(|_| inside.len() <= body.factors.len()) {
-            inside.extend(rest.extract_if(.., |factor| factor.mentions(&variable)));
-            let is_new = |other: &&Variable| {
-                !variables.contains(other)
-                    && !divisor.mentions(other)
-                    && inside.iter().any(|f: &Factor| f.mentions(other))
-            };
-            let reached: Vec<Variable> = summed.iter().filter(is_new).cloned().collect();
-            variables.extend(reached);
-            next += 1;
-        }
+        let mut inner: Vec<Variable> =
+            summed.iter().filter(|&other| *other != first && !divisor.mentions(other)).cloned().collect();
+        let mut rest = others.clone();
+        let (variables, inside) = connected(vec![first], &mut inner, &mut rest);
         if (inside.len(), variables.len()) != (body.factors.len(), body.summed.len()) {
             continue;
         }
@@ -82,10 +74,17 @@ fn own_body(
 }
 
 /// Takes the factor that goes with the divisor out of the others, and gives the product of the two.
-fn partner(store: &mut Store, divisor: &Factor, others: &mut Vec<Factor>) -> Option<Polynomial> {
+/// With `opens`, an operand that is a product in brackets is written out, as the other factor may have it.
+fn partner(store: &mut Store, divisor: &Factor, others: &mut Vec<Factor>, opens: bool) -> Option<Polynomial> {
     let node = store[divisor.node].clone();
     let at = Substitution::new(&node.axes, &divisor.indices);
-    let operand = node.operands[0].with_value(node.operands[0].value.substitute(&at));
+    let mut operand = node.operands[0].with_value(node.operands[0].value.substitute(&at));
+    if opens {
+        let (scale, bracket) =
+            operand.value.as_factor().filter(|(_, f)| node.operation == Operation::Product && f.exponent.is_one())?;
+        let body = store[bracket.node].body().filter(|body| body.terms.len() == 1)?;
+        operand.value = store.expand(&operand.value.terms[0].1, 0, body).scaled(scale);
+    }
     let own = store.fresh_like(&operand.locals);
     let (wanted, quotient) = quotient(store, &node, divisor, &operand, &own)?;
     let (scale, wanted) = wanted.as_factor()?;
@@ -124,6 +123,11 @@ fn quotient(
         Operation::Scalar(Primitive::Abs) if divisor.exponent.abs().is_one() => {
             let base = if divisor.exponent.is_one() { x[0].clone() } else { store.conjugate(&x[0]) };
             Some((store.scalar(Primitive::Sign, x), store.power(&base, divisor.exponent)?))
+        }
+        // exp(-x) · sigmoid(x) = sigmoid(-x)
+        Operation::Scalar(Primitive::Sigmoid) if divisor.exponent >= 1.into() => {
+            let (opposite, rest) = ([x[0].negated()], Polynomial::from(divisor.with_exponent(divisor.exponent - 1)));
+            Some((store.scalar(Primitive::Exp, &opposite), store.scalar(Primitive::Sigmoid, &opposite).times(&rest)))
         }
         Operation::Scalar(Primitive::Cosh) => {
             Some((store.scalar(Primitive::Sinh, x), store.scalar(Primitive::Tanh, x).times(&once_less)))

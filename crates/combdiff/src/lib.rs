@@ -37,6 +37,6 @@ pub use combdiff_emit::Target;
 pub use combdiff_kernels::Array;
 pub use derived::{Derived, Input, derive};
 pub use error::{Error, ErrorKind};
-pub use planning::Report;
+pub use planning::PlanReport;
 pub use source::Source;
 pub use {ndarray, num_complex};

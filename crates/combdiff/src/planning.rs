@@ -12,9 +12,9 @@ use crate::{Derived, Error, ErrorKind};
 
 /// The steps that evaluate a formula. It displays as a table of their costs and kernels, then the totals.
 #[derive(Clone, Debug)]
-pub struct Report(combdiff_plan::Report);
+pub struct PlanReport(combdiff_plan::Report);
 
-impl fmt::Display for Report {
+impl fmt::Display for PlanReport {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         self.0.fmt(f)
     }
@@ -22,7 +22,7 @@ impl fmt::Display for Report {
 
 impl Derived {
     /// The names of the optional inputs: each describes a domain, or gives a size that no array shows.
-    pub fn domains(&self) -> Vec<String> {
+    pub fn optional_inputs(&self) -> Vec<String> {
         Interface::of(self.formula()).map_or_else(|_| Vec::new(), |interface| optional_names(&interface.plan))
     }
 
@@ -56,11 +56,11 @@ impl Derived {
     /// How a bound function would be evaluated, with the inputs of the outer lambdas as its constants.
     ///
     /// Sizes come from `sizes` and from the shapes of whatever inputs are given. The others are taken to be large.
-    pub fn plan(&self, inputs: &[(&str, Array<'_>)], sizes: &[(&str, usize)]) -> Result<Report, Error> {
+    pub fn plan(&self, inputs: &[(&str, Array<'_>)], sizes: &[(&str, usize)]) -> Result<PlanReport, Error> {
         let (formula, interface) = (self.formula(), self.interface(self.formula())?);
         let request = self.request(&interface, Purpose::Repeated, inputs, sizes)?;
         let alone = Request { value_alone: true, ..request.clone() };
-        Ok(Report(combdiff_plan::Report {
+        Ok(PlanReport(combdiff_plan::Report {
             plan: self.planned(formula, &interface, &request)?,
             value: formula.value.as_ref().map(|_| self.planned(formula, &interface, &alone)).transpose()?,
             sizes: request.assumed_sizes(),

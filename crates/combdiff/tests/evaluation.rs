@@ -161,7 +161,7 @@ fn a_size_that_no_array_shows_is_an_input() {
     let (program, x) =
         ("(x::R, label::((N,) -> N{n})) -> (i::N{n}) -> sum(s, delta(label(s), i, x))", || ("x", Array::from(2.0)));
     let label = || ("label", Array::from(array![3, 1, 3]));
-    assert_eq!(derive(program).unwrap().domains(), ["n"]);
+    assert_eq!(derive(program).unwrap().optional_inputs(), ["n"]);
     assert_gives(program, &[("n", 4.0.into()), x(), label()], &[&[2.0, 0.0, 4.0, 0.0]]);
     assert!(refusal(program, &[x(), label()]).contains("n=10"));
 }

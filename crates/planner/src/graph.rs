@@ -67,7 +67,7 @@ impl<'a> Graph<'a> {
     }
 
     /// Whether finite inputs may give a value that is not finite.
-    pub fn is_singular(&self, factor: &Factor) -> bool {
+    pub fn may_not_be_finite(&self, factor: &Factor) -> bool {
         has_singular_power(factor) || self.traits(factor.node).singular
     }
 

@@ -72,7 +72,7 @@ impl Network {
         let (guards, rest): (Vec<Factor>, Vec<Factor>) =
             factors.into_iter().partition(|factor| graph.is_guard(factor) && !is_outer(factor));
         let (singular, rest): (Vec<Factor>, Vec<Factor>) =
-            rest.into_iter().partition(|factor| !guards.is_empty() && graph.is_singular(factor));
+            rest.into_iter().partition(|factor| !guards.is_empty() && graph.may_not_be_finite(factor));
         let (outer, rest): (Vec<Factor>, Vec<Factor>) = rest.into_iter().partition(is_outer);
 
         let mut atoms: Vec<Atom> = Vec::new();

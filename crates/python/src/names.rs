@@ -24,7 +24,7 @@ pub struct Named<'py>(Vec<(String, Held<'py>)>);
 impl<'py> Named<'py> {
     pub fn new(derived: &combdiff::Derived, keywords: Option<&Bound<'py, PyDict>>) -> PyResult<Named<'py>> {
         let names: Vec<String> =
-            derived.inputs().into_iter().map(|input| input.name).chain(derived.domains()).collect();
+            derived.inputs().into_iter().map(|input| input.name).chain(derived.optional_inputs()).collect();
         let entries = keywords.into_iter().flatten().map(|(keyword, value)| {
             let name = spelling(value.py(), keyword.extract()?, &names)?;
             let held = Held::new(&name, &value)?;

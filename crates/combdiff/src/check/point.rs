@@ -96,7 +96,7 @@ impl<'a, 'b> Point<'a, 'b> {
 
     /// `None` if the formula has an unknown function or an integral that has no samples.
     fn native(&self) -> Result<Option<Native>, Obstacle> {
-        let (inputs, optional) = (self.derived.inputs(), self.derived.domains());
+        let (inputs, optional) = (self.derived.inputs(), self.derived.optional_inputs());
         let is_taken = |name: &String| optional.contains(name) || inputs.iter().any(|input| input.name == *name);
         let drawn = self.drawn.iter().filter(|drawn| is_taken(&drawn.name));
         let drawn: Vec<(&str, Array)> = drawn.map(|drawn| (drawn.name.as_str(), array(drawn.clone()))).collect();

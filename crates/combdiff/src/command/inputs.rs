@@ -33,7 +33,7 @@ impl Inputs {
     pub fn read(derived: &Derived, arguments: &[OsString]) -> Result<Inputs, Failure> {
         let arrays =
             derived.inputs().into_iter().map(|input| (input.name, input.is_array.then_some(input.periods.len())));
-        let domains = derived.domains().into_iter().map(|name| (name, None));
+        let domains = derived.optional_inputs().into_iter().map(|name| (name, None));
         let wanted: Vec<Wanted> = arrays.chain(domains).map(|(name, axes)| Wanted { name, axes }).collect();
         let mut inputs = Inputs::default();
         let mut archives = Vec::new();

@@ -221,7 +221,7 @@ impl Subject {
     }
 
     fn arrays(&self, drawn: &[Table]) -> Vec<(String, Array<'static>)> {
-        let optional = self.derived.domains();
+        let optional = self.derived.optional_inputs();
         let arrays = drawn.iter().filter_map(|table| {
             let input = self.program.inputs.iter().find(|input| **input.variable.name() == table.name);
             let array = ArrayD::from_shape_vec(IxDyn(&table.shape), table.entries.clone()).expect("a table is full");

@@ -105,7 +105,7 @@ impl Arranger<'_, '_> {
         let is_early = |factor: &Factor| self.graph.is_constant_factor(factor) && !self.graph.is_guard(factor);
         let (early, late): (Vec<Factor>, Vec<Factor>) = factors.iter().cloned().partition(is_early);
         let grows = variables_of(&early).len() > early.iter().map(|f| f.variables().len()).max().unwrap_or(0);
-        let is_work = early.len() > 1 || early.iter().any(|factor| self.graph.is_singular(factor));
+        let is_work = early.len() > 1 || early.iter().any(|factor| self.graph.may_not_be_finite(factor));
         if is_work && !grows && !late.is_empty() && !all.is_empty() {
             let (power, product) = (network(&[], &early), network(&[], &late));
             let constant = if early.len() > 1 {

@@ -65,7 +65,7 @@ impl Lowering<'_, '_> {
                 let read = Read { conjugate: factor.conjugate, ..self.read(&scope, factor)? };
                 reads[side] = read.indices.iter().all(|index| index.bounds != Bounds::MayLeave).then_some(read);
             }
-            let silences = self.graph.is_guard(factor) && self.graph.is_singular(pair[1 - side]);
+            let silences = self.graph.is_guard(factor) && self.graph.may_not_be_finite(pair[1 - side]);
             if reads[side].is_none() && (sizes[side] * REUSE > volume || silences) {
                 return Ok(None);
             }

@@ -11,8 +11,11 @@ use crate::memory::{Address, reserve};
 /// An owned or borrowed array of any strides. A scalar has no axes.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Array<'a> {
+    /// A table of indices, which count from 1, or a domain's shape or offsets. It may stand for real numbers too.
     Integer(CowArray<'a, i64, IxDyn>),
+    /// It may stand for complex numbers too, at the cost of a copy.
     Real(CowArray<'a, f64, IxDyn>),
+    /// Refused for an input that is declared real.
     Complex(CowArray<'a, Complex64, IxDyn>),
 }
 
@@ -41,6 +44,7 @@ macro_rules! conversions {
 conversions!(Integer i64, Real f64, Complex Complex64);
 
 impl Array<'_> {
+    /// The length of each axis.
     pub fn shape(&self) -> &[usize] {
         match self {
             Array::Integer(array) => array.shape(),
@@ -49,6 +53,7 @@ impl Array<'_> {
         }
     }
 
+    /// The same entries, borrowed.
     pub fn view(&self) -> Array<'_> {
         match self {
             Array::Integer(array) => array.view().into(),

@@ -2,6 +2,8 @@
 
 use std::fmt;
 
+use combdiff_plan::scaled;
+
 pub(crate) type Result<T> = std::result::Result<T, Error>;
 
 #[derive(Clone, Debug, PartialEq)]
@@ -45,7 +47,7 @@ impl fmt::Display for Error {
         match self {
             Error::Interrupted => write!(f, "interrupted"),
             Error::OutOfMemory { bytes } => {
-                write!(f, "out of memory: could not allocate {:.3} GB", *bytes as f64 / 1e9)
+                write!(f, "out of memory: could not allocate {}", scaled(*bytes as f64, "B"))
             }
             Error::Singular { matrix } => write!(f, "the matrix `{matrix}` is singular"),
             Error::NoConvergence { unknown, reason } => {

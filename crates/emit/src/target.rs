@@ -7,15 +7,22 @@ use std::str::FromStr;
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Target {
+    /// Python with NumPy.
     Numpy,
+    /// Python with JAX, fit for `jit`.
     Jax,
+    /// Python with PyTorch, on the inputs' device and at their precision.
     Torch,
+    /// Python with Dask's lazy, chunked arrays.
     Dask,
+    /// C99 with CBLAS, LAPACK and OpenMP.
     C,
+    /// Fortran 2008 with BLAS, LAPACK and OpenMP.
     Fortran,
 }
 
 impl Target {
+    /// Every target.
     pub const ALL: &[Target] = &[Target::Numpy, Target::Jax, Target::Torch, Target::Dask, Target::C, Target::Fortran];
 
     /// The word that stands for it on the command line.

@@ -32,6 +32,7 @@ python -m pip install --quiet --group test
 
 step "Formatting, lints and types"
 cargo fmt --all --check
+cargo fmt --check --manifest-path .ci/fuzz/Cargo.toml
 cargo clippy --workspace --all-targets --locked -- -D warnings
 ruff format --check
 ruff check

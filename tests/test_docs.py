@@ -35,8 +35,8 @@ def run_transcript(text, names):
         script = ["bash", "-c", command.replace("\n> ", "\n")]
         done = subprocess.run(script, input="", stdout=subprocess.PIPE, stderr=subprocess.STDOUT, encoding="utf-8")
         pattern = ".*".join(map(re.escape, "".join(expected.split()).split("...")))
-        assert re.fullmatch(pattern, "".join(done.stdout.split())), f"$ {command}{done.stdout}"
-        assert done.returncode == 0 or "error" in expected, f"$ {command}{done.stdout}"
+        if not re.fullmatch(pattern, "".join(done.stdout.split())) or done.returncode and "error" not in expected:
+            raise AssertionError(f"exit status {done.returncode} and this output of\n$ {command}{done.stdout}")
 
 
 def run_doctest(text, names):

@@ -22,13 +22,13 @@ pub(crate) fn lines(text: &str) -> Vec<(usize, &str)> {
     (1..).zip(content).filter(|(_, line)| !line.trim().is_empty() && !line.starts_with("```")).collect()
 }
 
-/// `#` starts a comment, unless it starts a spreadsheet's error such as `#DIV/0!`: dropping that would drop a row.
+/// `#` starts a comment, unless it is part of what stands for a number: `-1.#IND`, or a spreadsheet's `#DIV/0!`.
 fn without_comment(line: &str) -> &str {
     let Some((before, comment)) = line.split_once('#') else { return line };
     let (word, rest) = comment.split_at(comment.find([',', ';', '\t', ' ', '"']).unwrap_or(comment.len()));
     let overflowed = word.len() >= 2 && word.bytes().all(|byte| byte == b'#') && rest.starts_with([',', ';', '\t']);
     let failed = word.ends_with(['!', '?']) && word.len() > 2 || ["N/A", "NV", "N/D", "N/B"].contains(&word);
-    if overflowed || failed { line } else { before }
+    if overflowed || failed || before.ends_with('.') { line } else { before }
 }
 
 impl Separator {

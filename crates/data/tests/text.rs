@@ -95,6 +95,7 @@ fn faults_are_named() {
         ("1,2\n(3),4\n", "`(3)` is not a number"),
         ("1,2\n1e999,4\n", "`1e999` is not a number"),
         ("1,2\n#DIV/0!,4\n5,6\n", "`#DIV/0!` is not a number"),
+        ("1 2\n3 -1.#IND\n", "`-1.#IND` is not a number"),
         ("1,2\n###,4\n", "`###` is not a number"),
         ("n/a,2\n3,4\n", "line 1, column 1: `n/a` is not a number; if the line is a heading"),
         ("#N/A\n3\n", "`#N/A` is not a number"),

@@ -1,4 +1,6 @@
 //! The `combdiff` command. It is in the library so that the Python package can offer it too.
+//!
+//! Only the binding may use this module: it can change in any release.
 
 mod arguments;
 mod files;

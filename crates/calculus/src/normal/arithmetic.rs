@@ -13,6 +13,8 @@ use super::{
 /// A guarded value with more factors than this becomes a node all the same, behind a guard on its value.
 const MOST_GUARDED_FACTORS: usize = 96;
 
+const MOST_NUMBERS_IN_FRONT: usize = 2;
+
 impl Store {
     pub fn conjugate(&self, value: &Polynomial) -> Polynomial {
         let flip =
@@ -105,9 +107,18 @@ impl Store {
 
     /// A value that is used more than once. It becomes a node, unless its guards must reach the places of its use.
     pub(crate) fn share(&mut self, name: &Name, value: &Polynomial) -> Polynomial {
-        let shared = self.as_operand(value, true);
+        // Numbers stay in front of a tensor, so that it is the same node with them and without.
+        let (mut value, mut numbers) = (self.collect(value), Polynomial::one());
+        if let [(_, Monomial { factors, .. })] = &mut value.terms[..]
+            && factors.iter().any(|factor| !factor.indices.is_empty())
+            && factors.iter().filter(|factor| factor.indices.is_empty()).count() <= MOST_NUMBERS_IN_FRONT
+            && !factors.iter().any(|factor| self[factor.node].is_guard())
+        {
+            numbers.terms[0].1.factors = factors.extract_if(.., |factor| factor.indices.is_empty()).collect();
+        }
+        let shared = self.as_operand(&value, true);
         self.name_value(&shared, name, false);
-        shared
+        shared.times(&numbers)
     }
 
     pub(crate) fn name_value(&mut self, value: &Polynomial, name: &Name, defined: bool) {

@@ -77,7 +77,7 @@ impl Store {
 
         let mut symmetries = symmetries(&keyed);
         if let Operation::Call { function, derivatives } = &operation
-            && let Some(call) = super::functions::call_type(function.ty(), derivatives).signature()
+            && let Some(call) = super::operations::call_type(function.ty(), derivatives).signature()
         {
             let is_hessian = derivatives.len() == 2 && axes.len() == 2 && self.is_jacobian(&operation, &operands);
             symmetries.extend(is_hessian.then(|| Symmetry::permuting([1, 0])));
@@ -99,7 +99,7 @@ impl Store {
             Operation::Scalar(primitive) if primitive.entry().typing != Typing::Either => true,
             Operation::Compare { .. } | Operation::Coincide => true,
             Operation::Call { function, derivatives } => {
-                !super::functions::call_type(function.ty(), derivatives).is_complex()
+                !super::operations::call_type(function.ty(), derivatives).is_complex()
             }
             _ => operands.iter().all(|operand| self.is_plainly_real(&operand.value)),
         }

@@ -15,14 +15,15 @@ mod index;
 mod labelling;
 mod lift;
 mod node;
+mod operations;
 mod polynomial;
 mod store;
 
 pub(crate) use arithmetic::content;
-pub(crate) use functions::call_type;
 pub use group::{Block, Group};
 pub use index::{Index, Part, Substitution, Variable, as_variable, each_variable, size_index};
 pub use node::{Node, NodeId, NodeName, Operand, Operation};
+pub(crate) use operations::call_type;
 pub(crate) use polynomial::connected;
 pub use polynomial::{Factor, Monomial, Polynomial};
 pub use store::Store;

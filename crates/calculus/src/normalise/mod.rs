@@ -7,6 +7,8 @@ mod branches;
 mod derivatives;
 mod indices;
 mod reify;
+mod slopes;
+mod solutions;
 
 use combdiff_language as language;
 use combdiff_language::{Diagnostic, Op, Result, Sharing, Term, Type, limits};

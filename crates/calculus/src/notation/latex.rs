@@ -111,7 +111,11 @@ fn bracket(inside: String) -> String {
 fn at(expression: &Expression, least: u8) -> String {
     let is_open_sum = matches!(expression, Expression::Reduce(..)) && least > PRODUCT + 1;
     // A condition is set as a bracket that multiplies, or as cases.
-    let precedence = if let Expression::Choice(_) = expression { PRODUCT + 1 } else { expression.precedence() };
+    let precedence = match expression {
+        Expression::Choice(_) => PRODUCT + 1,
+        Expression::Call(function, _) if function.is_builtin("solve") || function.is_builtin("delta") => PRODUCT,
+        _ => expression.precedence(),
+    };
     if precedence < least || is_open_sum { bracket(bare(expression)) } else { bare(expression) }
 }
 
@@ -120,7 +124,9 @@ fn list(items: &[Expression]) -> String {
 }
 
 fn raised(base: &Expression, above: &str) -> String {
-    format!("{{{}}}^{{{above}}}", unbroken(at(base, ATOM)))
+    let is_raised = matches!(base, Expression::Adjoint(..))
+        || matches!(base, Expression::Call(f, _) if f.is_builtin("inv") || f.is_builtin("abs2"));
+    format!("{{{}}}^{{{above}}}", unbroken(if is_raised { bracket(bare(base)) } else { at(base, ATOM) }))
 }
 
 fn bare(expression: &Expression) -> String {
@@ -138,6 +144,7 @@ fn bare(expression: &Expression) -> String {
         Expression::Entry(tensor, indices) => {
             format!("{{{}}}_{{{}}}", unbroken(at(tensor, ATOM)), unbroken(list(indices)))
         }
+        Expression::Call(function, at) if let Some(written) = total_derivative(function, at) => written,
         Expression::Call(function, arguments) | Expression::Broadcast(function, arguments) => call(function, arguments),
         Expression::Negative(inner) => format!("-{}", at(inner, PRODUCT)),
         Expression::Adjoint(inner, mark) => {
@@ -219,6 +226,20 @@ fn call(function: &Expression, arguments: &[Expression]) -> String {
         }
         _ => format!("{}{}", at(function, ATOM), bracket(list(arguments))),
     }
+}
+
+/// `deriv(s -> e)(t)` as d/ds of `e`, at `s = t`.
+fn total_derivative(function: &Expression, point: &[Expression]) -> Option<String> {
+    let (Expression::Call(operator, arguments), [point]) = (function, point) else { return None };
+    let ([Expression::Lambda(binders, body)], true) = (&arguments[..], operator.is_builtin("deriv")) else {
+        return None;
+    };
+    let variable = name(&binders[0].name);
+    Some(unbroken(format!(
+        r"\left.\frac{{\mathrm{{d}}}}{{\mathrm{{d}}{{{variable}}}}} {}\right|_{{{variable} = {}}}",
+        at(body, ATOM),
+        bare(point)
+    )))
 }
 
 fn chain(level: u8, first: &Expression, rest: &[(&str, Expression)]) -> String {

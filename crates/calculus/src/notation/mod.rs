@@ -8,6 +8,7 @@ mod index_form;
 mod indices;
 mod json;
 mod latex;
+mod layout;
 mod matrix_form;
 mod names;
 mod network;
@@ -17,18 +18,21 @@ mod text;
 use combdiff_language::Variable;
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use self::definitions::Layout;
 use self::expression::Expression;
 use self::indices::Placement;
+use self::layout::Layout;
 use self::names::Names;
 use crate::normal::Store;
 use crate::{Formula, on_deep_stack};
 
+/// How tensors are written.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Notation {
     /// Matrix notation wherever it can say the same, and indices elsewhere.
     #[default]
     Auto,
+    /// Sums over indices throughout.
     Index,
 }
 

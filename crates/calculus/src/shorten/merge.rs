@@ -7,7 +7,7 @@ use super::cancel::cancel;
 use super::identities::{common_denominators, join_guards};
 use super::rewrite::Uses;
 use super::{factor, factor_length};
-use crate::normal::{Factor, Monomial, NodeId, Operation, Polynomial, Store};
+use crate::normal::{Factor, Monomial, NodeId, Operation, Polynomial, Store, Variable};
 
 /// Terms that one trial may add.
 const MOST_TERMS: usize = 48;
@@ -82,8 +82,18 @@ pub(super) fn inline(store: &mut Store, value: &Polynomial, uses: &Uses) -> Poly
             let is_single_use = !uses.repeated.contains(&factor.node);
             match &body.terms[..] {
                 [(_, only)] => {
-                    let is_tiny = only.summed.is_empty() && only.factors.len() <= 2;
+                    let is_bracket = |inner: &Factor| {
+                        inner.exponent.is_one() && store[inner.node].body().is_some() && !store[inner.node].is_defined()
+                    };
+                    let is_tiny = only.summed.is_empty()
+                        && only.factors.len() + only.factors.iter().filter(|f| is_bracket(f)).count() <= 2;
                     (is_single_use || is_tiny) && only.factors.len() + monomial.factors.len() <= MOST_FACTORS
+                }
+                // The real part of a sum reads better than the sum of real parts.
+                [_, _] if node.is_real() && !store.is_plainly_real(body) && !factor.indices.is_empty() => {
+                    is_single_use
+                        && factor.variables().iter().all(Variable::is_summed)
+                        && monomial.factors.iter().filter(|other| !other.indices.is_empty()).count() == 1
                 }
                 terms => is_single_use && is_alone && monomial.summed.is_empty() && terms.len() <= MOST_TERMS,
             }
@@ -123,7 +133,9 @@ fn multiplied_out(store: &Store, value: &Polynomial, reach: Reach, uses: &Uses) 
     }
     let mut pending: Vec<_> = value.terms.iter().rev().cloned().collect();
     while let Some((coefficient, monomial)) = pending.pop() {
-        let Some(position) = monomial.factors.iter().position(|factor| opens(&monomial, factor)) else {
+        // The outermost first, since what comes out of it may cancel an inner one.
+        let open = (0..monomial.factors.len()).filter(|&n| opens(&monomial, &monomial.factors[n]));
+        let Some(position) = open.max_by_key(|&n| monomial.factors[n].node) else {
             result.terms.push((coefficient, monomial));
             continue;
         };

@@ -1,7 +1,7 @@
 //! Calls, and the passage from values to terms.
 
 use super::Elaborator;
-use super::expression::shared;
+use super::blocks::shared;
 use super::value::{Argument, Function, Value};
 use crate::syntax::{Form, Parameter};
 use crate::{Diagnostic, Domain, Op, Result, Sharing, Span, Term, Type, Variable};

@@ -7,6 +7,8 @@ use super::ranges::Obligation;
 use super::value::{Argument, Function, Value};
 use crate::{Diagnostic, Equation, MatrixFunction, Number, Op, Primitive, Result, Span, Term, Typing, Variable};
 
+pub(super) const INTEGRAL: &str = "an integral is a sum over a real domain: `sum(t::R, u(t)^2)` over the line, or \
+    `sum(t::T, ...)` after `@domain T begin base = R; lower = 0; upper = 1 end`";
 const CONSTANTS: [&str; 4] = ["pi", "im", "true", "false"];
 pub(super) const DERIVATIVES: [&str; 5] = ["grad", "pullback", "pushforward", "jacobian", "hessian"];
 /// With the number of arguments of each.
@@ -31,7 +33,7 @@ const OTHERS: &[(&str, usize)] = &[
     ("argmin", 2),
     ("fixed_point", 2),
 ];
-const SPELLINGS: [(&str, &str); 3] = [("π", "pi"), ("Σ", "sum"), ("Π", "prod")];
+const SPELLINGS: [(&str, &str); 4] = [("∫", "sum"), ("π", "pi"), ("Σ", "sum"), ("Π", "prod")];
 
 pub(super) fn names() -> impl Iterator<Item = &'static str> {
     let others = OTHERS.iter().map(|(name, _)| *name);
@@ -66,7 +68,7 @@ pub(super) fn instead_of(name: &str) -> Option<&'static str> {
         "gradient" | "diff" => {
             "the gradient is `grad(f)`, and the derivative of a function along its argument `deriv(u)`"
         }
-        "integrate" | "integral" => "an integral is a sum over a real domain: `sum(t::R, u(t)^2)`",
+        "integrate" | "integral" => INTEGRAL,
         "einsum" => "write the sum out: `sum((i, j), x(i) * A(i, j) * x(j))`",
         "len" | "length" | "size" | "mean" => "name the size in the type, as in `x::RV{n}`, and use `n`",
         "I" | "eye" | "identity" => "the identity is `(i, j) -> delta(i, j, 1)`, or `A^0` for a square `A`",
@@ -197,6 +199,8 @@ impl Elaborator {
             return Ok(());
         }
         let error = Diagnostic::new(operand.span, format!("`{name}` of a whole matrix is not supported"));
-        Err(error.help(format!("for each entry write `{name}.(A)`")))
+        Err(error.help(format!(
+            "`{name}.(A)` acts on each entry, which is another function; a series such as `A + A^2 / 2` is supported"
+        )))
     }
 }

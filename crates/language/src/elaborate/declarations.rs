@@ -1,16 +1,12 @@
-//! Types as they are written: `@space`, `@domain`, the predefined names, and sizes in braces.
+//! `@space`, `@domain` and the predefined types.
 
 use std::sync::Arc;
 
 use super::Elaborator;
-use super::inference::Fallback;
-use super::scope::{Scope, closest};
-use super::value::Value;
+use super::scope::Scope;
 use crate::syntax::{self, Declaration, Expression, Form, StatementForm};
-use crate::{
-    Constant, Declared, Diagnostic, Domain, Name, Number, Op, Primitive, Result, Shape, Signature, Size, Space,
-};
-use crate::{Span, Term, Type, limits};
+use crate::{Constant, Declared, Diagnostic, Domain, Name, Number, Op, Primitive, Result, Shape, Space};
+use crate::{Span, Term, Type};
 
 const PREDEFINED: &str = "
     @space RV begin type = (N,) -> R end
@@ -24,29 +20,20 @@ const PREDEFINED: &str = "
     @space CF begin type = (R,) -> C end
     @space RO begin type = (R, R) -> R end
 ";
-const BASIC: [&str; 4] = ["R", "C", "N", "I"];
+pub(super) const BASIC: [&str; 4] = ["R", "C", "N", "I"];
 
 #[derive(Clone)]
 pub(super) struct NamedType {
-    meaning: Meaning,
+    pub meaning: Meaning,
     /// `None` for a predefined one, which may be declared again.
     span: Option<Span>,
 }
 
 #[derive(Clone)]
-enum Meaning {
+pub(super) enum Meaning {
     Domain(Domain),
     /// Each use of a space has sizes of its own, so its signature is read again.
     Space(Expression, Arc<Space>),
-}
-
-/// Where a type stands, which decides what an `N` without a size is.
-#[derive(Clone, Copy)]
-pub(super) enum Role<'a> {
-    /// The type of the parameter or index of this name.
-    Parameter(&'a Name),
-    Axis,
-    Entry,
 }
 
 impl Elaborator {
@@ -58,136 +45,6 @@ impl Elaborator {
         }
         self.types.values_mut().for_each(|named| named.span = None);
         self.declarations.clear();
-    }
-
-    /// A size's name that is new is defined in `scope`.
-    pub(super) fn annotation(&mut self, written: &Expression, role: Role, scope: &mut Scope) -> Result<Type> {
-        self.step(written.span)?;
-        match &*written.form {
-            Form::Name(name) => self.named_type(name, written.span, role),
-            Form::Sized(base, sizes) => {
-                let is_index = base.as_name().is_some_and(|name| **name == *"N");
-                let ty = self.annotation(base, if is_index { Role::Axis } else { role }, scope)?;
-                let axes = ty.signature().map_or(vec![ty.clone()], |signature| signature.parameters.clone());
-                if sizes.len() > axes.len() || (!is_index && ty.signature().is_none()) {
-                    let error = Diagnostic::new(written.span, "there are more sizes here than axes");
-                    return Err(
-                        error.help("give a size for each axis, from the first: `RV{n}`, `RM{n, m}`, `N{n - 1}`")
-                    );
-                }
-                for (size, axis) in sizes.iter().zip(axes) {
-                    self.give_size(size, &axis, scope)?;
-                }
-                Ok(ty)
-            }
-            Form::Arrow(parameters, result) => {
-                let parameters =
-                    parameters.items().iter().map(|parameter| self.annotation(parameter, Role::Axis, scope));
-                let parameters = parameters.collect::<Result<Vec<Type>>>()?;
-                if parameters.is_empty() || parameters.len() > limits::AXES {
-                    return Err(Diagnostic::new(
-                        written.span,
-                        format!("a function type has 1 to {} parameters", limits::AXES),
-                    ));
-                }
-                Ok(Type::function(parameters, self.annotation(result, Role::Entry, scope)?))
-            }
-            _ => Err(Diagnostic::new(written.span, "expected a type")
-                .help("write `R`, `RV{n}`, `((RV,) -> R)` or a `@space`'s name")),
-        }
-    }
-
-    fn give_size(&mut self, written: &Expression, axis: &Type, scope: &mut Scope) -> Result<()> {
-        if written.as_name().is_some_and(|name| **name == *"_") {
-            return Ok(());
-        }
-        self.introduce_sizes(written, scope);
-        let size = self.size(written, *scope)?;
-        match axis.domain().map(|domain| self.inference.resolve(&domain)) {
-            Some(domain @ Domain::Range(_)) => self.inference.unify(&domain, &Domain::up_to(size), [written.span; 2]),
-            Some(domain) if domain.is_sampled() => {
-                self.domain_sizes.push((domain, size, written.span));
-                Ok(())
-            }
-            _ => Err(Diagnostic::new(written.span, "this axis has no size").help("write `_` in its place")),
-        }
-    }
-
-    fn introduce_sizes(&mut self, written: &Expression, scope: &mut Scope) {
-        match &*written.form {
-            Form::Name(name) if self.scopes.get(*scope, name).is_none() => {
-                let size = self.inference.size(Some(name.clone()));
-                self.scopes.define(scope, name, Value::Term(Term::size(&size)));
-            }
-            Form::Unary(_, inner) => self.introduce_sizes(inner, scope),
-            Form::Chain(first, rest) => {
-                [first]
-                    .into_iter()
-                    .chain(rest.iter().map(|link| &link.1))
-                    .for_each(|part| self.introduce_sizes(part, scope));
-            }
-            _ => {}
-        }
-    }
-
-    fn size(&mut self, written: &Expression, scope: Scope) -> Result<Size> {
-        let value = self.argument(written, scope)?;
-        let error = || {
-            let error = Diagnostic::new(written.span, "a size is a whole number, a name of its own, or such added up");
-            error.help(
-                "write `RV{n}`, `RV{3}` or `N{n - 1}`; for a range that depends on an index, `sum(j in 1:i, ...)`",
-            )
-        };
-        as_size(&self.real(&value, "a size")?)
-            .filter(|size| size.as_constant().is_none_or(|n| n >= 0))
-            .ok_or_else(error)
-    }
-
-    pub(super) fn names_an_index(&self, name: &str) -> bool {
-        matches!(name, "N" | "I")
-            || self.types.get(name).is_some_and(|named| matches!(named.meaning, Meaning::Domain(_)))
-    }
-
-    fn named_type(&mut self, name: &Name, span: Span, role: Role) -> Result<Type> {
-        let index = match (&**name, role) {
-            ("R", _) => return Ok(Type::Real),
-            ("C", _) => return Ok(Type::Complex),
-            ("N" | "I", Role::Parameter(name)) => self.inference.domain(Fallback::Nothing(name.clone()), span),
-            ("N" | "I", Role::Entry) => self.inference.domain(Fallback::Domain(Domain::Integers), span),
-            ("N", Role::Axis) => Domain::up_to(self.inference.size(None)),
-            ("I", Role::Axis) => {
-                let half = self.inference.size(None);
-                self.inference.domain(Fallback::Domain(Domain::range(half.times(-1), half)), span)
-            }
-            _ => {
-                match self.types.get(name).map(|named| named.meaning.clone()) {
-                    Some(Meaning::Domain(domain)) => domain,
-                    Some(Meaning::Space(signature, space)) => return self.instance(&signature, space, span),
-                    None => {
-                        let error = Diagnostic::new(span, format!("unknown type `{name}`"));
-                        return Err(match closest(name, self.types.keys().map(|name| &**name).chain(BASIC)) {
-                        Some(similar) => error.help(format!("did you mean `{similar}`?")),
-                        None => error.help("use `R`, `C`, `N`, `RV`, `CV`, `RM`, `CM`, `Sym` or `Her`, or declare it with `@space`"),
-                    });
-                    }
-                }
-            }
-        };
-        Ok(Type::Index(index))
-    }
-
-    fn instance(&mut self, written: &Expression, space: Arc<Space>, span: Span) -> Result<Type> {
-        let mut inner = self.scopes.open(None);
-        let ty = self.annotation(written, Role::Entry, &mut inner)?;
-        let Some(signature) = ty.signature() else {
-            return Err(
-                Diagnostic::new(written.span, "a space's type is a function type").help("write `type = (N, N) -> R`")
-            );
-        };
-        for symmetry in &space.symmetries {
-            self.fit_axes(symmetry, &signature.parameters, span)?;
-        }
-        Ok(Type::Function(Arc::new(Signature { space: Some(space), ..signature.clone() })))
     }
 
     /// Whether the declaration is new. One inside a function is met again at each call.
@@ -286,7 +143,8 @@ impl Elaborator {
     }
 
     fn end(&mut self, written: &Expression, scope: Scope) -> Result<Constant> {
-        let value = self.argument(written, scope)?;
+        let rescale = "the ends are constants; for a length that varies, rescale the variable to run from 0 to 1";
+        let value = self.argument(written, scope).map_err(|error| error.help(rescale))?;
         let term = self.real(&value, "a real number")?;
         let term = term.rebuild(&mut |op, mut parts| {
             if let Op::Define(..) = op { parts.remove(0) } else { Term::new(op.clone(), parts) }
@@ -296,20 +154,11 @@ impl Elaborator {
         else {
             let error =
                 Diagnostic::new(written.span, "the end of a domain is a constant, such as `1`, `2pi` or `sqrt(2)`");
-            return Err(error.help("for a length that varies, rescale the variable to run from 0 to 1"));
+            return Err(error.help(rescale));
         };
         let exact = with_pi(&term);
         Ok(Constant::new(if exact.is_some() { term.to_string() } else { term.operand_text() }, exact, value))
     }
-}
-
-pub(super) fn as_size(term: &Term) -> Option<Size> {
-    let affine = term.as_affine()?;
-    let sizes = affine
-        .terms()
-        .iter()
-        .map(|(part, count)| if let Op::Size(id) = part.op() { Some((*id, *count)) } else { None });
-    Some(Size::new(sizes.collect::<Option<_>>()?, affine.constant))
 }
 
 fn field<'a>(declaration: &'a Declaration, name: &str) -> Option<&'a Expression> {

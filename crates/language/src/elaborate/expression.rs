@@ -1,14 +1,12 @@
-//! Expressions, blocks, conditions and sums.
+//! Expressions, conditions and sums.
 
-use std::rc::Rc;
-
-use super::declarations::{Role, as_size};
+use super::annotations::{Role, as_size};
 use super::inference::Fallback;
 use super::scope::Scope;
 use super::value::{Argument, Function, Value};
 use super::{Elaborator, builtins};
-use crate::syntax::{Expression, Form, Parameter, Statement, StatementForm};
-use crate::{Comparison, Diagnostic, Domain, Name, Op, Result, Sharing, Span, Term, Type, Variable, limits};
+use crate::syntax::{Expression, Form, Parameter};
+use crate::{Comparison, Diagnostic, Domain, Op, Result, Span, Term, Type, Variable, limits};
 
 impl Elaborator {
     pub(super) fn step(&mut self, span: Span) -> Result<()> {
@@ -139,6 +137,12 @@ impl Elaborator {
     }
 
     fn call(&mut self, function: &Expression, arguments: &[Expression], span: Span, scope: Scope) -> Result<Value> {
+        if let (Some("∫"), [indices, _]) = (function.as_name().map(|name| &**name), arguments)
+            && let Some(range) = indices.items().iter().find(|index| index.as_binary("in").is_some())
+        {
+            return Err(Diagnostic::new(range.span, "a range holds whole numbers, so this would be a sum")
+                .help(builtins::INTEGRAL));
+        }
         let is_primed = matches!(*function.form, Form::Unary("'", _));
         let function = self.callee(function, scope)?;
         if let (true, Value::Row(term)) = (is_primed, &function.value)
@@ -268,109 +272,5 @@ impl Elaborator {
 
     fn is_defined(&self, size: &Expression, scope: Scope) -> bool {
         size.as_name().is_none_or(|name| self.scopes.get(scope, name).is_some())
-    }
-
-    pub(super) fn block(&mut self, statements: &[Statement], span: Span, outer: Scope) -> Result<Argument> {
-        let mut scope = self.scopes.open(Some(outer));
-        let mut result = None;
-        for (position, statement) in statements.iter().enumerate() {
-            match &statement.form {
-                StatementForm::Space(declaration) => self.declare_space(declaration, statement.span)?,
-                StatementForm::Domain(declaration) => self.declare_domain(declaration, statement.span, scope)?,
-                StatementForm::Definition(names, written) => {
-                    let value = self.argument(written, scope)?;
-                    let parts = match (&names[..], &value.value) {
-                        ([_], whole) => vec![whole.clone()],
-                        (_, Value::Tuple(items)) if items.len() == names.len() => items.clone(),
-                        (_, other) => {
-                            let message = format!("expected a tuple of {}, found {}", names.len(), other.describe());
-                            return Err(Diagnostic::new(written.span, message));
-                        }
-                    };
-                    for (name, part) in names.iter().zip(parts) {
-                        let defined = self.define(name, part.at(written.span))?;
-                        self.scopes.define(&mut scope, name, defined);
-                    }
-                }
-                StatementForm::Value(written) => {
-                    result = Some(self.argument(written, scope)?);
-                    if let Some(next) = statements.get(position + 1) {
-                        let error = Diagnostic::new(
-                            written.span,
-                            "this value is not used: only the last expression is the result",
-                        );
-                        let error = error.label(next.span, "a new statement starts here");
-                        return Err(error.help(
-                            "to go on over several lines, end each with its operator or put the whole in parentheses",
-                        ));
-                    }
-                }
-            }
-        }
-        let place = statements.last().map_or(span, |last| last.span);
-        result.ok_or_else(|| {
-            Diagnostic::new(place, "there is no result")
-                .help("end with an expression, such as `grad((x::RV) -> dot(x, x))`")
-        })
-    }
-
-    fn define(&mut self, name: &Name, Argument { value, span }: Argument) -> Result<Value> {
-        let Value::Function(function) = &value else { return Ok(shared(&value, name, Sharing::Named)) };
-        let Function::Closure { parameters, .. } = &*Rc::clone(function) else { return Ok(value) };
-        let is_typed = parameters.iter().all(|parameter| parameter.annotation.is_some());
-        let closure = value.clone().at(span);
-        if self.may_be_tensor(parameters)
-            && let Some(tensor) =
-                self.attempt(|this| this.term(&closure).ok().filter(|term| this.is_decided_tensor(term.ty())))
-        {
-            return Ok(tensor.define(name, Sharing::Named).into());
-        }
-        if self.reading.keeps_functions && self.binders == 0 && is_typed && !self.may_be_tensor(parameters) {
-            let is_first_order = |term: &Term| {
-                term.ty()
-                    .signature()
-                    .is_some_and(|s| s.result.axes().is_some() && s.parameters.iter().all(|p| p.axes().is_some()))
-            };
-            if let Some(definition) = self.attempt(|this| this.term(&closure).ok().filter(is_first_order)) {
-                let opaque = Variable::fresh(name, definition.ty().clone());
-                self.opaque.push((opaque.clone(), definition));
-                return Ok(opaque.term().into());
-            }
-        }
-        Ok(value)
-    }
-
-    fn is_decided_tensor(&self, ty: &Type) -> bool {
-        let is_decided = |axis: &Domain| !matches!(self.inference.resolve(axis), Domain::Pending(_) | Domain::Line);
-        ty.axes().is_some_and(|axes| axes.iter().all(is_decided))
-    }
-
-    /// Keeps what is inferred only if there is a result, whose indices all stay inside their axes. A function that is
-    /// no such tensor is still good for the arguments that it is called with.
-    fn attempt(&mut self, run: impl FnOnce(&mut Self) -> Option<Term>) -> Option<Term> {
-        let (checkpoint, known) = (self.inference.checkpoint(), self.obligations.len());
-        let result =
-            run(self).filter(|_| !self.obligations[known..].iter().any(|obligation| self.surely_fails(obligation)));
-        if result.is_none() {
-            self.inference.roll_back(checkpoint);
-            self.obligations.truncate(known);
-        }
-        result
-    }
-}
-
-/// The value under a name. An index stays as it is, so that its arithmetic can be followed.
-pub(super) fn shared(value: &Value, name: &str, sharing: Sharing) -> Value {
-    match value {
-        Value::Term(term)
-            if term.ty().axes().is_some()
-                && term.as_index().is_none()
-                && !matches!(term.ty().element(), Type::Index(_)) =>
-        {
-            Value::Term(term.define(name, sharing))
-        }
-        Value::Row(term) => Value::Row(term.define(name, sharing)),
-        Value::Tuple(items) => Value::Tuple(items.iter().map(|item| shared(item, name, Sharing::Shared)).collect()),
-        _ => value.clone(),
     }
 }

@@ -3,7 +3,9 @@
 //! The program is run on symbols: calls of the user's functions are carried out, so higher-order code disappears, and
 //! matrix notation becomes sums. Sizes and the ranges of indices are inferred on the way, and checked at the end.
 
+mod annotations;
 mod application;
+mod blocks;
 mod builtins;
 mod declarations;
 mod derivatives;

@@ -28,7 +28,7 @@ const TYPESET_SYMBOLS: &[(&str, &str)] = &[
     ("∈", "in"),
     ("⊳▹", "▷"),
 ];
-const TYPESET_NAMES: &[(char, &str)] = &[('∑', "sum"), ('∫', "sum"), ('∏', "prod"), ('∇', "grad"), ('√', "sqrt")];
+const TYPESET_NAMES: &[(char, &str)] = &[('∑', "sum"), ('∫', "∫"), ('∏', "prod"), ('∇', "grad"), ('√', "sqrt")];
 const SUPERSCRIPTS: &str = "⁰¹²³⁴⁵⁶⁷⁸⁹";
 /// What other languages write, and our form.
 const HABITS: &[(&str, &str)] = &[

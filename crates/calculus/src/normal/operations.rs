@@ -1,0 +1,159 @@
+//! Operations on whole tensors: matrix functions, products, unknown functions and solutions.
+
+use super::{Factor, Index, NodeId, Operand, Operation, Polynomial, Store, Substitution, Variable, as_variable};
+use combdiff_language as language;
+use combdiff_language::{Derivative, Domain, Equation, MatrixFunction, Number, Type};
+use num_traits::One;
+
+impl Store {
+    fn flattened_operand(&mut self, operand: &Operand) -> Operand {
+        let variables = self.fresh_like(&operand.locals);
+        let value = operand.value.substitute(&Substitution::renaming(&operand.locals, &variables));
+        let value = self.grouped(&value);
+        Operand::over(&variables, &self.real_if_it_is(value))
+    }
+
+    /// `own` are the row and the column of a result that is a matrix.
+    pub(crate) fn matrix(&mut self, function: MatrixFunction, matrix: &Operand, own: &[Variable]) -> Polynomial {
+        let matrix = self.flattened_operand(matrix);
+        self.lift(Operation::Matrix(function), vec![matrix], own)
+    }
+
+    pub(crate) fn product_over(&mut self, operand: &Operand) -> Polynomial {
+        let operand = self.flattened_operand(operand);
+        if operand.value == Polynomial::one() {
+            operand.value
+        } else {
+            self.lift(Operation::Product, vec![operand], &[])
+        }
+    }
+
+    pub(crate) fn coincide(&mut self, pair: &[Operand]) -> Polynomial {
+        let operands = pair.iter().map(|operand| self.flattened_operand(operand)).collect();
+        self.lift(Operation::Coincide, operands, &[])
+    }
+
+    pub(crate) fn call(
+        &mut self,
+        function: &language::Variable,
+        derivatives: &[(Derivative, usize)],
+        arguments: &[Operand],
+        own: &[Variable],
+    ) -> Polynomial {
+        let (mut arguments, mut outside) = (arguments.to_vec(), Polynomial::one());
+        // A pullback and a pushforward are linear in their last argument, over the reals.
+        let is_linear = derivatives.last().is_some_and(|(derivative, _)| *derivative != Derivative::Gradient);
+        if is_linear && let Some(Operand { locals, value }) = arguments.last_mut() {
+            *value = self.collect(value);
+            if let [(_, monomial)] = &mut value.terms[..] {
+                let is_weight = |factor: &mut Factor| {
+                    self[factor.node].is_real()
+                        && !factor.variables().iter().any(|v| v.is_summed() || locals.contains(v))
+                };
+                let has_guard = monomial
+                    .factors
+                    .iter()
+                    .any(|f| self[f.node].is_guard() && self[f.node].operation != Operation::Zero);
+                outside.terms[0].1.factors =
+                    if has_guard { Vec::new() } else { monomial.factors.extract_if(.., is_weight).collect() };
+            }
+        }
+        let mut operands: Vec<Operand> = arguments.iter().map(|operand| self.flattened_operand(operand)).collect();
+        if is_linear && let Some(direction) = operands.last_mut() {
+            let Some((coefficient, _)) = direction.value.terms.first() else { return Polynomial::default() };
+            if let Some(inverse) = coefficient.inverse().filter(Number::is_real) {
+                outside = outside.scaled(coefficient);
+                direction.value = direction.value.scaled(&inverse);
+            }
+        }
+        let operation = Operation::Call { function: function.clone(), derivatives: derivatives.to_vec() };
+        self.lift(operation, operands, own).times(&outside)
+    }
+
+    /// Whether it is the pullback of a real unknown function, or of its gradient, applied to each unit vector.
+    pub(crate) fn is_jacobian(&self, operation: &Operation, operands: &[Operand]) -> bool {
+        let (Operation::Call { function, derivatives }, Some((unit, point))) = (operation, operands.split_last())
+        else {
+            return false;
+        };
+        let is_first_or_second = match derivatives[..] {
+            [(Derivative::Pullback, _)] => true,
+            [(Derivative::Gradient, first), (Derivative::Pullback, second)] => first == second,
+            _ => false,
+        };
+        let is_closed =
+            |operand: &Operand| operand.value.free_variables().iter().all(|variable| operand.locals.contains(variable));
+        is_first_or_second
+            && !function.ty().is_complex()
+            && !call_type(function.ty(), derivatives).is_complex()
+            && unit.locals.len() == 1
+            && unit.value.as_factor().is_some_and(|(scale, delta)| scale.is_one() && self.identity(delta).is_some())
+            && point.iter().all(is_closed)
+    }
+
+    /// The entry at `indices`, which are the variables that the batch's symbols stand for, and then the unknown's indices.
+    pub(crate) fn solution(
+        &mut self,
+        equation: Equation,
+        unknown: NodeId,
+        batch: Vec<NodeId>,
+        operands: &[Operand],
+        indices: Vec<Index>,
+    ) -> Polynomial {
+        let batch_domains = batch.iter().filter_map(|&symbol| self[symbol].element.domain());
+        let domains: Vec<Domain> =
+            batch_domains.chain(self[unknown].axes.iter().map(|axis| axis.domain.clone())).collect();
+        let axes: Vec<Variable> =
+            domains.into_iter().enumerate().map(|(n, domain)| Variable::axis(n, domain, Default::default())).collect();
+        let leading: Vec<Variable> = indices[..batch.len()].iter().filter_map(as_variable).cloned().collect();
+        let to_axes = Substitution::renaming(&leading, &axes);
+        let operands = operands.iter().map(|o| o.with_value(self.collect(&o.value.substitute(&to_axes)))).collect();
+        let node = self.intern(Operation::Solution { equation, unknown, batch }, axes, operands, Type::Real, &[]);
+        Factor::new(node, indices).into()
+    }
+
+    /// A node's operation on other operands, at the node's own axes. Its name carries over.
+    pub fn rebuild(&mut self, id: NodeId, operands: &[Operand]) -> Polynomial {
+        let node = self[id].clone();
+        let own = &node.axes[node.axes.len() - node.own_axes()..];
+        let values: Vec<Polynomial> = operands.iter().map(|operand| operand.value.clone()).collect();
+        let result = match (&node.operation, &node.name) {
+            _ if operands == node.operands => return self.whole(id).into(),
+            (Operation::Sum, Some(name)) if name.defined && name.exponent.is_one() => {
+                self.define(&name.text, &values[0])
+            }
+            (Operation::Sum, _) => self.grouped(&values[0]),
+            (Operation::Scalar(primitive), _) => self.apply(*primitive, &values),
+            (Operation::Compare { comparison, holds }, _) => {
+                let test = self.compare(*comparison, &values[0], &values[1]);
+                if *holds { test } else { self.negate_guard(&test) }
+            }
+            (Operation::Matrix(function), _) => self.matrix(*function, &operands[0], own),
+            (Operation::Product, _) => self.product_over(&operands[0]),
+            (Operation::Coincide, _) => self.coincide(operands),
+            (Operation::Call { function, derivatives }, _) => self.call(function, derivatives, operands, own),
+            (Operation::Deriv(orders), _) => {
+                let steps = node.axes.iter().zip(orders).flat_map(|(axis, &order)| (0..order).map(move |_| axis));
+                steps.fold(values[0].clone(), |value, axis| self.deriv(&value, axis))
+            }
+            (Operation::Solution { equation, unknown, batch }, _) => {
+                self.solution(*equation, *unknown, batch.clone(), operands, Variable::indices(&node.axes))
+            }
+            _ => self.whole(id).into(),
+        };
+        if let (Some(name), Some((scale, factor))) = (&node.name, result.as_factor())
+            && factor.exponent.is_one()
+            && (scale.is_one() || !name.defined)
+        {
+            self.name(factor.node, name.clone());
+        }
+        result
+    }
+}
+
+/// The type of an unknown function after the derivatives are taken.
+pub(crate) fn call_type(function: &Type, derivatives: &[(Derivative, usize)]) -> Type {
+    derivatives.iter().fold(function.clone(), |ty, (derivative, position)| {
+        derivative.signature(ty.signature().expect("only a function is called"), *position)
+    })
+}

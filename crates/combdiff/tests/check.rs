@@ -27,7 +27,9 @@ fn files(folder: &str, extension: &str) -> Vec<String> {
 
 #[test]
 fn every_case_passes_on_random_inputs() {
-    for file in files("tests/cases", "cases") {
+    for file in
+        files("tests/cases", "cases").into_iter().chain([include_str!("../../calculus/tests/formulas.cases").into()])
+    {
         for case in file.split("\n=== ").skip(1).filter(|case| !case.contains("# refuse:")) {
             passes(&format!("# {}", case.split("\n---\n").next().unwrap()), &[]);
         }
@@ -53,6 +55,8 @@ fn functionals_without_samples_pass() {
         "(v::RF) -> grad((ρ::RF) -> sum((x::R, y::R), ρ(x) * v(x - y) * ρ(y)))",
         "(f::CF, k::CF) -> pullback((f::CF) -> (ω::R) -> sum(r::R, exp(-im * ω * r) * f(r)))(f, k)",
         "(x::R) -> grad((σ::RF) -> σ(σ(x)))",
+        "(z::CV) -> grad((f::((C,) -> C)) -> sum(i, abs2(f(z(i)))))",
+        "(c::RV{n}) -> grad((g::((RV{n},) -> RV{n})) -> dot(c, root((x::RV) -> g(x), c)))",
         "(F::((RF,) -> R)) -> grad((u::RF) -> F((t::R) -> u(t)^2))",
     ] {
         assert!(passes(source, &[]).contains("from its text"), "{source}");

@@ -79,8 +79,10 @@ impl Machine {
 
 /// The slope of the trigonometric interpolant of a unit sample, `gap` samples after it, on a circle of length 1.
 fn spectral_weight(gap: usize, count: usize) -> f64 {
-    if 2 * gap == count { return 0.0; }
- let angle = PI * gap as f64 / count as f64;
+    if 2 * gap == count {
+        return 0.0;
+    }
+    let angle = PI * gap as f64 / count as f64;
     let size = PI / if count % 2 == 1 { angle.sin() } else { angle.tan() };
     if gap % 2 == 1 { -size } else { size }
 }

@@ -182,6 +182,9 @@ impl Machine {
     }
 
     fn delta(&self, term: &Term, a: &Value, b: &Value) -> Result<Dual> {
+        if let Some(mass) = self.mass(term, [a, b])? {
+            return Ok(mass);
+        }
         if term.arguments()[..2].iter().any(|side| !matches!(side.ty(), Type::Real | Type::Index(_))) {
             return Err(Failure::Unsupported("a delta on tensors or on complex numbers has no samples".into()));
         }

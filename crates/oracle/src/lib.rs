@@ -9,6 +9,7 @@ mod dual;
 mod evaluate;
 mod layout;
 mod machine;
+mod masses;
 mod matrix;
 mod newton;
 mod random;

@@ -8,6 +8,7 @@ use rustc_hash::FxHashMap;
 
 use crate::axis::Axis;
 use crate::evaluate::Frame;
+use crate::masses::Masses;
 use crate::sizes::Sizes;
 use crate::{Failure, Result};
 
@@ -38,6 +39,7 @@ pub type Opened = Rc<(Vec<Variable>, Term)>;
 pub struct Machine {
     pub sizes: Sizes,
     pub meter: Rc<Meter>,
+    pub masses: RefCell<Masses>,
     /// Whether integrals take more nodes.
     is_fine: bool,
     axes: RefCell<FxHashMap<Domain, Axis>>,
@@ -47,8 +49,8 @@ pub struct Machine {
 
 impl Machine {
     pub fn new(sizes: Sizes, meter: Rc<Meter>, is_fine: bool) -> Rc<Machine> {
-        let (axes, opened, meeting_places) = Default::default();
-        Rc::new(Machine { sizes, meter, is_fine, axes, opened, meeting_places })
+        let (masses, axes, opened, meeting_places) = Default::default();
+        Rc::new(Machine { sizes, meter, masses, is_fine, axes, opened, meeting_places })
     }
 
     /// For another program in the same trial.

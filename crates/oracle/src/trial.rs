@@ -60,6 +60,15 @@ pub struct Trial<'a> {
     draw: Draw,
 }
 
+/// An output of some program, with its name and type in the trial's own.
+struct Output<'a> {
+    machine: &'a Rc<Machine>,
+    program: &'a Program,
+    term: Term,
+    name: &'a str,
+    like: &'a Type,
+}
+
 impl<'a> Trial<'a> {
     pub fn new(program: &'a Program, given: &[Given], draw: &Draw) -> Result<Trial<'a>> {
         let random = Random(draw.seed);
@@ -124,7 +133,7 @@ impl<'a> Trial<'a> {
                 inputs[input].moved(step.into(), &self.test(self.program.inputs[input].variable.ty(), 0)?)?;
         }
         let objective = self.program.value.as_ref().expect("the caller has seen that there is one");
-        Ok(self.run(&self.machine, self.program, objective, inputs)?.number()?.plain())
+        Ok(self.run(&self.machine, self.program, objective, &[], inputs)?.number()?.plain())
     }
 
     /// The direction of an input that is an array, as [`Trial::objective`] takes it.
@@ -145,18 +154,24 @@ impl<'a> Trial<'a> {
     ///
     /// An output on an interval or on the line may hold deltas. It is read by its inner products with test functions.
     pub fn outputs(&self, program: &Program) -> Result<Vec<Table>> {
-        self.each_output(program, |machine, (name, like), ty, value| {
+        self.each_output(program, |output| {
+            let (name, ty) = (output.name.to_owned(), output.term.ty());
             if is_array(ty) {
-                return self.tabulated(machine, name, ty, value);
+                return self.tabulated(
+                    output.machine,
+                    &name,
+                    ty,
+                    &self.run(output.machine, program, &output.term, &[], self.inputs.clone())?,
+                );
             }
-            let readings = (0..TESTS).map(|test| Ok(self.paired(machine, like.ty(), ty, value, test)?.into()));
-            Ok(Table { name: name.clone(), shape: vec![TESTS], entries: readings.collect::<Result<_>>()? })
+            let readings = (0..TESTS).map(|test| Ok(self.paired(output, test)?.into()));
+            Ok(Table { name, shape: vec![TESTS], entries: readings.collect::<Result<_>>()? })
         })
     }
 
     /// The inner product of each of a printed formula's gradients with the direction of its input.
     pub fn slopes(&self, formula: &Program) -> Result<Vec<f64>> {
-        self.each_output(formula, |machine, (_, like), ty, value| self.paired(machine, like.ty(), ty, value, 0))
+        self.each_output(formula, |output| self.paired(output, 0))
     }
 
     /// Whether anything so far was evaluated so near a jump, a pole or a branch cut that rounding may decide it.
@@ -169,11 +184,7 @@ impl<'a> Trial<'a> {
         parts(self.program).iter().any(|part| matches!(part.op(), Op::Solution(_)))
     }
 
-    fn each_output<T>(
-        &self,
-        program: &Program,
-        read: impl Fn(&Machine, &(String, Term), &Type, &Value) -> Result<T>,
-    ) -> Result<Vec<T>> {
+    fn each_output<T>(&self, program: &Program, read: impl Fn(&Output) -> Result<T>) -> Result<Vec<T>> {
         let names =
             |program: &Program| program.inputs.iter().map(|input| input.variable.name().clone()).collect::<Vec<_>>();
         if !names(program).starts_with(&names(self.program)) || program.outputs.len() != self.program.outputs.len() {
@@ -185,16 +196,23 @@ impl<'a> Trial<'a> {
         };
         // The argument of a result that is a function of a real number reads as a further input.
         let further: Vec<Variable> = program.inputs[self.inputs.len()..].iter().map(|i| i.variable.clone()).collect();
-        let outputs = program.outputs.iter().zip(&self.program.outputs).map(|((_, term), like)| {
-            let term = Term::lambda(&further, term);
-            read(&machine, like, term.ty(), &self.run(&machine, program, &term, self.inputs.clone())?)
+        let outputs = program.outputs.iter().zip(&self.program.outputs).map(|((_, term), (name, like))| {
+            read(&Output { machine: &machine, program, name, term: Term::lambda(&further, term), like: like.ty() })
         });
         outputs.collect()
     }
 
-    fn run(&self, machine: &Rc<Machine>, program: &Program, term: &Term, inputs: Vec<Value>) -> Result<Value> {
+    fn run(
+        &self,
+        machine: &Rc<Machine>,
+        program: &Program,
+        term: &Term,
+        further: &[Variable],
+        inputs: Vec<Value>,
+    ) -> Result<Value> {
         machine.meter.steps_left.set(self.draw.budget);
-        let variables = program.inputs.iter().take(inputs.len()).map(|input| input.variable.clone());
+        let variables = program.inputs.iter().take(self.inputs.len()).map(|input| input.variable.clone());
+        let variables = variables.chain(further.iter().cloned());
         machine.enter(&Rc::new((variables.collect(), term.clone())), inputs, None)
     }
 
@@ -204,13 +222,36 @@ impl<'a> Trial<'a> {
         maker.value(&self.machine, &ty, Random(self.draw.seed).branch(2).branch(number))
     }
 
-    /// With a test function of the type `like`, which may be curried otherwise than the value.
-    fn paired(&self, machine: &Machine, like: &Type, ty: &Type, value: &Value, number: usize) -> Result<f64> {
-        let (model, own, test) = (self.machine.layout(like)?, machine.layout(ty)?, self.test(like, number)?);
+    /// With a test function of the type that the trial's program gives it, which may be curried otherwise.
+    fn paired(&self, output: &Output, number: usize) -> Result<f64> {
+        let Output { machine, program, term, like, .. } = output;
+        let (test, value) = (self.test(like, number)?, self.run(machine, program, term, &[], self.inputs.clone())?);
+        if like.axes().is_none() {
+            return if let Value::Cotangent(_, pairing) = value {
+                Ok(pairing(&test)?.re())
+            } else {
+                self.masses(output, &test)
+            };
+        }
+        let (model, own) = (self.machine.layout(like)?, machine.layout(term.ty())?);
         if model.axes != own.axes {
             return Err(Failure::Misfit("an output has other axes than the program's".into()));
         }
-        Ok(machine.inner(ty, &own.tensor(move |at| Ok(model.entry(&test, at)?.into()))?, value)?.re())
+        Ok(machine.inner(term.ty(), &own.tensor(move |at| Ok(model.entry(&test, at)?.into()))?, &value)?.re())
+    }
+
+    /// The inner product of a function of tensors with a test function.
+    fn masses(&self, Output { machine, program, term, like, .. }: &Output, test: &Value) -> Result<f64> {
+        let (parameters, body) = term.open();
+        let Some(signature) = like.signature().filter(|signature| signature.parameters.len() == parameters.len())
+        else {
+            return Err(Failure::Unsupported("a function of tensors is curried".into()));
+        };
+        let anywhere = signature.parameters.iter().enumerate().map(|(n, ty)| self.test(ty, TESTS + n));
+        machine.sum_over_masses(&parameters, &anywhere.collect::<Result<Vec<_>>>()?, |at| {
+            let value = self.run(machine, program, &body, &parameters, [&self.inputs, at].concat())?;
+            Ok(machine.inner(body.ty(), &test.call(at)?, &value)?.re())
+        })
     }
 
     fn tabulated(&self, machine: &Machine, name: &str, ty: &Type, value: &Value) -> Result<Table> {

@@ -70,6 +70,11 @@ fn inputs_that_are_not_given_fit_those_that_are() {
 }
 
 #[test]
+fn matrices_are_drawn_tall() {
+    assert!(passes("grad((C::RM) -> logdet(C' * C))", &[]).starts_with("on random C (4×3)"));
+}
+
+#[test]
 fn data_too_large_for_plain_sums_are_differenced() {
     let x = Array1::linspace(-1.0, 2.0, 1_100_000);
     let report = passes("grad((x::RV) -> sum(i, x(i) * sin(x(i))))", &[("x", x.view().into())]);

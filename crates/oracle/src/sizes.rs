@@ -72,8 +72,11 @@ impl Sizes {
             equations.truncate(shown);
             equations.extend(sizes.counted(program));
             sizes.solve(&equations);
+            let mut falling =
+                (0..spread).rev().cycle().take(if draw.is_falling && attempt == 0 { ids.len() } else { 0 });
             for id in &ids {
-                sizes.values.entry(*id).or_insert_with(|| (preferred.start() + random.below(spread)) as i64);
+                let drawn = || (preferred.start() + falling.next().unwrap_or_else(|| random.below(spread))) as i64;
+                sizes.values.entry(*id).or_insert_with(drawn);
                 sizes.solve(&equations);
             }
             if sizes.fit(program, &equations).is_ok() && sizes.has_room_for_tables(program) {

@@ -21,6 +21,8 @@ pub struct Draw {
     pub seed: u64,
     pub style: Style,
     pub sizes: RangeInclusive<usize>,
+    /// Whether sizes count down from the largest, where they can, so that matrices are tall and no two axes alike.
+    pub is_falling: bool,
     /// Whether circles get many samples of slowly varying functions, so that the chain rule holds on them.
     pub is_smooth: bool,
     /// With finer quadrature and with inputs changed in their last digits. What that changes is noise.

@@ -19,6 +19,7 @@ fn largest(source: &str, size: usize) -> Result<f64, Failure> {
         seed: 1,
         style: Style::Positive,
         sizes: size..=size,
+        is_falling: false,
         is_smooth: false,
         is_shaken: false,
         budget: 1_000_000,

@@ -58,9 +58,16 @@ impl Derived {
         let (mut doubted, is_smooth) =
             (None, self.is_printed_up_to_aliasing() && self.inputs().iter().any(|input| !input.is_array));
         for seed in 0..if data.is_complete { 1 } else { DRAWS } {
-            let style = STYLES[seed % STYLES.len()];
-            let draw =
-                Draw { seed: seed as u64, style, sizes: sizes.clone(), is_smooth, is_shaken: false, budget: BUDGET };
+            let (style, is_falling) = (STYLES[seed % STYLES.len()], seed < STYLES.len());
+            let draw = Draw {
+                seed: seed as u64,
+                style,
+                sizes: sizes.clone(),
+                is_falling,
+                is_smooth,
+                is_shaken: false,
+                budget: BUDGET,
+            };
             match self.compare_twice(data, draw) {
                 Ok(check) if check.passed() || !check.is_delicate => return Ok(check),
                 Ok(check) => doubted = Some(check),

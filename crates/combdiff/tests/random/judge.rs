@@ -75,7 +75,7 @@ fn examine(source: &str, seed: u64) -> Judged<Verdict> {
     let budget = if subject.is_sampled() { BUDGET } else { 4 * BUDGET };
     let mut draw = |style, sizes| {
         next += 1;
-        Draw { seed: next, style, sizes, is_smooth: false, is_shaken: false, budget }
+        Draw { seed: next, style, sizes, is_falling: false, is_smooth: false, is_shaken: false, budget }
     };
     let mut verdict = Verdict::Undecided(String::new());
     let mut sizes = if seed.is_multiple_of(3) { 3..=4 } else { 2..=3 };

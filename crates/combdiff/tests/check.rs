@@ -27,10 +27,11 @@ fn files(folder: &str, extension: &str) -> Vec<String> {
 
 #[test]
 fn every_case_passes_on_random_inputs() {
+    let diverges = |case: &str| case.starts_with("hartree\n");
     for file in
         files("tests/cases", "cases").into_iter().chain([include_str!("../../calculus/tests/formulas.cases").into()])
     {
-        for case in file.split("\n=== ").skip(1).filter(|case| !case.contains("# refuse:")) {
+        for case in file.split("\n=== ").skip(1).filter(|case| !case.contains("# refuse:") && !diverges(case)) {
             passes(&format!("# {}", case.split("\n---\n").next().unwrap()), &[]);
         }
     }

@@ -27,11 +27,12 @@ fn files(folder: &str, extension: &str) -> Vec<String> {
 
 #[test]
 fn every_case_passes_on_random_inputs() {
-    let diverges = |case: &str| case.starts_with("hartree\n");
+    // One integral diverges, and one minimisation starts where the oracle's `norm` has no derivative.
+    let is_undefined = |case: &str| case.starts_with("hartree\n") || case.starts_with("bilevel\n");
     for file in
         files("tests/cases", "cases").into_iter().chain([include_str!("../../calculus/tests/formulas.cases").into()])
     {
-        for case in file.split("\n=== ").skip(1).filter(|case| !case.contains("# refuse:") && !diverges(case)) {
+        for case in file.split("\n=== ").skip(1).filter(|case| !case.contains("# refuse:") && !is_undefined(case)) {
             passes(&format!("# {}", case.split("\n---\n").next().unwrap()), &[]);
         }
     }

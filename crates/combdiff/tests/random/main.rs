@@ -14,7 +14,7 @@ use choices::{Choices, Tree};
 use combdiff_calculus::on_deep_stack;
 use judge::{Verdict, judge, parsed};
 
-const QUICK_SEEDS: Range<u64> = 0..300;
+const QUICK_SEEDS: Range<u64> = 0..500;
 const MOST_SHRINKING_STEPS: usize = 600;
 /// Faults past so many of one stage are counted, but not shrunk and shown.
 const MOST_SHOWN: usize = 6;

@@ -82,7 +82,9 @@ impl Generator {
         }
         let (index, other) = (self.among(&known), self.among(&known).name);
         let (name, any) = (index.name, self.among(&self.indices.clone()));
-        match self.choices.weighted(&[8, self.with(Feature::Shifts, 5), self.with(Feature::Tables, 3)]) {
+        // Shifts are what a lattice is for.
+        let shifts = if axis == Axis::Lattice { 12 } else { self.with(Feature::Shifts, 5) };
+        match self.choices.weighted(&[8, shifts, self.with(Feature::Tables, 3)]) {
             0 => return name,
             2 if axis <= Axis::Lattice && !any.axis.is_continuous() => {
                 let ty = |this: &mut Self| this.table_type(any.axis, axis);
@@ -108,7 +110,7 @@ impl Generator {
             }
             Axis::Lattice => {
                 format!(
-                    "{name} + 1;{name} - 2;-{name};{name} + {step};{name} - {step};{name} + {step};{step} - {name};2{name};{name} - {other} + 1;0"
+                    "{name} + 1;{name} - 1;{name} + 1;{name} - 2;-{name};{name} + {step};{name} - {step};{name} + {step};{step} - {name};2{name};{name} - {other} + 1;0"
                 )
             }
             Axis::Offsets => format!("-{name}"),

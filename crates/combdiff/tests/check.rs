@@ -27,8 +27,10 @@ fn files(folder: &str, extension: &str) -> Vec<String> {
 
 #[test]
 fn every_case_passes_on_random_inputs() {
-    // One integral diverges, and one minimisation starts where the oracle's `norm` has no derivative.
-    let is_undefined = |case: &str| case.starts_with("hartree\n") || case.starts_with("bilevel\n");
+    // An integral that diverges, a start where the oracle's `norm` has no derivative, a delta that is read at a
+    // point, and a function that gives an index: `check` refuses these.
+    let refused = ["hartree", "bilevel", "delta-at-a-fixed-point", "an-index-has-no-slope"];
+    let is_undefined = |case: &str| case.lines().next().is_some_and(|name| refused.contains(&name));
     for file in
         files("tests/cases", "cases").into_iter().chain([include_str!("../../calculus/tests/formulas.cases").into()])
     {

@@ -122,7 +122,9 @@ impl Lowering<'_, '_> {
     pub(super) fn product(&mut self, operand: &Operand, target: Target) -> Result<TensorId> {
         let element = self.element_of(&operand.value).max(target.element);
         let Some((left_out, entry)) = self.as_product_of_others(operand) else {
-            return self.reduce(Reduction::Product, operand, target);
+            // A product that symmetries make real may still have complex factors.
+            let output = self.reduce(Reduction::Product, operand, Target { element, ..target })?;
+            return if element == target.element { Ok(output) } else { self.copy(target, output, target.axes) };
         };
         let batch: Vec<Variable> = target.axes.iter().filter(|axis| **axis != left_out).cloned().collect();
         let matrix = self.operand(&batch, &operand.with_value(entry), element)?;

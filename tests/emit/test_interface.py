@@ -81,8 +81,8 @@ def test_newton_reports_no_root_a_double_root_and_a_maximum(target, solution):
 
 @pytest.mark.parametrize("target", TARGETS)
 def test_a_size_that_no_array_shows_is_an_argument(target):
-    source = emit("(a::R) -> sum(i::N{n}, a * i)", target)
-    assert_agree(run(target, source, {"a": np.array(2.0), "n": 3}), [12.0])
+    source = emit("(label::((N,) -> N{n})) -> (i::N{n}) -> sum(s, delta(label(s), i, 1))", target)
+    assert_agree(run(target, source, {"label": np.array([3, 1, 3]), "n": 4}), [np.array([1.0, 0, 2, 0])])
 
 
 @pytest.mark.parametrize("target", TARGETS)

@@ -1,5 +1,6 @@
 //! NumPy's `.npy` format: any numeric element type in, 64-bit numbers out.
 
+use std::cell::Cell;
 use std::io::{self, BufWriter, Read, Write};
 
 use combdiff_kernels::Array;
@@ -21,6 +22,7 @@ pub(crate) fn read(mut file: impl Read, memory: u64) -> Result<Array<'static>, E
     let body = Body { file: &mut file, header: &header, big_endian, memory };
     let single = |bytes| Some(f32::from_le_bytes(bytes).into());
     let double = |bytes| Some(f64::from_le_bytes(bytes));
+    let extended = Extended::default();
     Ok(match element {
         "b1" => Array::Integer(body.numbers(|[byte]| Some((byte != 0).into()))?),
         "i1" => Array::Integer(body.numbers(|bytes| Some(i8::from_le_bytes(bytes).into()))?),
@@ -34,10 +36,10 @@ pub(crate) fn read(mut file: impl Read, memory: u64) -> Result<Array<'static>, E
         "f2" => Array::Real(body.numbers(|bytes| Some(half(bytes)))?),
         "f4" => Array::Real(body.numbers(single)?),
         "f8" => Array::Real(body.numbers(double)?),
-        "f16" => Array::Real(body.numbers(extended)?),
+        "f16" => Array::Real(extended.confirm(body.numbers(|bytes| extended.number(bytes))?)?),
         "c8" => Array::Complex(body.pairs(single)?),
         "c16" => Array::Complex(body.pairs(double)?),
-        "c32" => Array::Complex(body.pairs(extended)?),
+        "c32" => Array::Complex(extended.confirm(body.pairs(|bytes| extended.number(bytes))?)?),
         _ if element.starts_with('O') => {
             refuse!("it holds pickled Python objects, which are unsafe to load; save a rectangular array of numbers")
         }
@@ -120,21 +122,43 @@ fn half(bytes: [u8; 2]) -> f64 {
     if bits >> 15 == 0 { magnitude } else { -magnitude }
 }
 
-/// x86's `long double`: 80 bits and padding. NumPy gives ARM's binary128 the same name, so bytes that look like that
-/// are refused, as are numbers beyond the range of `f64`.
-fn extended(bytes: [u8; 16]) -> Option<f64> {
-    let bits = u128::from_le_bytes(bytes);
-    let (mantissa, exponent, negative) = (bits as u64, (bits >> 64 & 0x7fff) as i32, bits >> 79 & 1 == 1);
-    let magnitude = match (exponent, mantissa >> 63) {
-        (0, 0) if mantissa == 0 && !(0x3f00..0x4100).contains(&(bits >> 112 & 0x7fff)) => 0.0,
-        (0x7fff, 1) if mantissa << 1 == 0 => f64::INFINITY,
-        (0x7fff, 1) => f64::NAN,
-        (_, 1) if (-1022..=1023).contains(&(exponent - 16383)) => {
-            mantissa as f64 * 2f64.powi(-63) * 2f64.powi(exponent - 16383)
+/// Reads x86's `long double`: 80 bits, then padding that may hold anything. NumPy gives ARM's binary128 the same name,
+/// and a single entry can pass for either, so the array is judged as a whole.
+#[derive(Default)]
+struct Extended {
+    some_like_x86: Cell<bool>,
+    some_like_binary128: Cell<bool>,
+}
+
+impl Extended {
+    /// `None` for bytes that are no such number, or one beyond the range of `f64`.
+    fn number(&self, bytes: [u8; 16]) -> Option<f64> {
+        let bits = u128::from_le_bytes(bytes);
+        let (mantissa, exponent, negative) = (bits as u64, (bits >> 64 & 0x7fff) as i32, bits >> 79 & 1 == 1);
+        let magnitude = match (exponent, mantissa >> 63) {
+            (0, 0) if mantissa == 0 => 0.0,
+            (0x7fff, 1) if mantissa << 1 == 0 => f64::INFINITY,
+            (0x7fff, 1) => f64::NAN,
+            (_, 1) if (-1022..=1023).contains(&(exponent - 16383)) => {
+                mantissa as f64 * 2f64.powi(-63) * 2f64.powi(exponent - 16383)
+            }
+            _ => return None,
+        };
+        let is_usual = |exponent| (0x3f00..0x4100).contains(&exponent);
+        if is_usual(exponent) || exponent == 0x7fff {
+            self.some_like_x86.set(true);
+        } else if is_usual((bits >> 112 & 0x7fff) as i32) {
+            self.some_like_binary128.set(true);
         }
-        _ => return None,
-    };
-    Some(if negative { -magnitude } else { magnitude })
+        Some(if negative { -magnitude } else { magnitude })
+    }
+
+    fn confirm<T>(&self, array: T) -> Result<T, Error> {
+        if self.some_like_binary128.get() && !self.some_like_x86.get() {
+            refuse!("its long doubles may be those of another processor than x86; save the array as float64");
+        }
+        Ok(array)
+    }
 }
 
 pub(crate) fn write(file: impl Write, array: &Array<'_>) -> io::Result<()> {

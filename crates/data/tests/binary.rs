@@ -38,7 +38,7 @@ fn faults_are_named() {
         (npy("'<f8'", "(2,)", &[0; 24]), "more data follow"),
         (npy("'<f8'", "(-1,)", &[]), "header is damaged"),
         (npy("'<u8'", "()", &[0xff; 8]), "entry 1 has no 64-bit value"),
-        (npy("'<f16'", "()", &binary128_one), "entry 1 has no 64-bit value"),
+        (npy("'<f16'", "()", &binary128_one), "another processor"),
         (npy("'|O'", "(1,)", &[]), "pickled"),
         (npy("'<U3'", "(1,)", &[]), "text"),
         (npy("'<M8[s]'", "(1,)", &[]), "not a number"),
@@ -47,6 +47,16 @@ fn faults_are_named() {
     ] {
         let error = read(&bytes).unwrap_err();
         assert!(error.contains(cause), "{cause}: {error}");
+    }
+}
+
+#[test]
+fn the_padding_of_long_doubles_is_ignored() {
+    let (zero, one) = (0, 0x3fff << 64 | 1 << 63);
+    for padding in (0..=u128::from(u16::MAX)).step_by(31) {
+        let bytes = [zero, one].map(|bits: u128| (bits | padding << 112).to_le_bytes()).concat();
+        let Array::Real(array) = read(&npy("'<f16'", "(2,)", &bytes)).unwrap() else { panic!("not real") };
+        assert_eq!(array, arr1(&[0.0, 1.0]).into_dyn());
     }
 }
 

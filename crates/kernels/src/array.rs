@@ -1,12 +1,12 @@
 //! Arrays as they go in and come out.
 
 use combdiff_plan::Element;
-use ndarray::{ArrayD, ArrayView, CowArray, Dimension, IxDyn};
+use ndarray::{Array1, ArrayD, ArrayView, Axis, CowArray, Dimension, IxDyn, ShapeError, Slice};
 use num_complex::Complex64;
 
 use crate::error::{Error, Result};
 use crate::layout::Layout;
-use crate::memory::{Address, reserve};
+use crate::memory::{Address, CACHE_LINE, reserve};
 
 /// An owned or borrowed array of any strides. A scalar has no axes.
 #[derive(Clone, Debug, PartialEq)]
@@ -120,8 +120,15 @@ fn convert<A: Copy, B>(array: &CowArray<A, IxDyn>, widen: fn(A) -> B) -> Result<
 }
 
 fn shaped<T>(shape: &[usize], entries: Vec<T>) -> Result<CowArray<'static, T, IxDyn>> {
-    ArrayD::from_shape_vec(shape, entries).map(CowArray::from).map_err(|error| Error::Internal(error.to_string()))
+    ArrayD::from_shape_vec(shape, entries).map(CowArray::from).map_err(misshapen)
 }
+
+fn misshapen(error: ShapeError) -> Error {
+    Error::Internal(error.to_string())
+}
+
+/// A result of so many entries starts on a cache line.
+const ALIGNED_ENTRIES: usize = 1 << 10;
 
 /// The memory of a result that a step is yet to write.
 pub(crate) enum Unwritten {
@@ -132,9 +139,12 @@ pub(crate) enum Unwritten {
 
 impl Unwritten {
     pub fn new(layout: &Layout) -> Result<(Unwritten, Address)> {
-        fn room<T>(count: usize, wrap: fn(Vec<T>) -> Unwritten) -> Result<(Unwritten, Address)> {
-            let mut entries = reserve::<T>(count)?;
-            let address = Address(entries.as_mut_ptr().cast());
+        fn room<T: Clone + Default>(count: usize, wrap: fn(Vec<T>) -> Unwritten) -> Result<(Unwritten, Address)> {
+            // A vector that straddles two cache lines is slower to store, so some entries are skipped.
+            let spare = if count < ALIGNED_ENTRIES { 0 } else { CACHE_LINE / size_of::<T>() };
+            let mut entries = reserve::<T>(count.saturating_add(spare))?;
+            entries.resize(entries.as_ptr().align_offset(CACHE_LINE).min(spare), T::default());
+            let address = Address(entries.spare_capacity_mut().as_mut_ptr().cast());
             Ok((wrap(entries), address))
         }
         match layout.element {
@@ -148,8 +158,13 @@ impl Unwritten {
     /// `layout` is the one given to `new`, and every entry has been written.
     pub unsafe fn into_array(self, layout: &Layout) -> Result<Array<'static>> {
         unsafe fn written<T>(mut entries: Vec<T>, layout: &Layout) -> Result<CowArray<'static, T, IxDyn>> {
-            unsafe { entries.set_len(layout.len()) };
-            shaped(&layout.shape, entries)
+            let skipped = entries.len();
+            unsafe { entries.set_len(skipped + layout.len()) };
+            if skipped == 0 {
+                return shaped(&layout.shape, entries);
+            }
+            let array = Array1::from_vec(entries).slice_axis_move(Axis(0), Slice::from(skipped..));
+            array.into_shape_with_order(&layout.shape[..]).map(CowArray::from).map_err(misshapen)
         }
         unsafe {
             Ok(match self {

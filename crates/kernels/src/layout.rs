@@ -20,6 +20,8 @@ pub(crate) struct Layout {
     pub packing: Option<Arc<Packing>>,
     /// The entries are the same at every call.
     pub fixed: bool,
+    /// It is a constant that would fill much of the last cache, and only one step of a call reads it.
+    pub passing: bool,
     /// Where the step that writes it fails, it holds NaN.
     pub tolerant: bool,
 }
@@ -36,6 +38,7 @@ impl Layout {
             symmetries: Vec::new(),
             packing: None,
             fixed: false,
+            passing: false,
             tolerant: false,
         }
     }

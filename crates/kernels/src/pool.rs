@@ -6,8 +6,10 @@
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
 use std::sync::atomic::{AtomicBool, AtomicPtr, AtomicUsize};
-use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
+
+use crate::sleeper::Sleeper;
 
 /// How long a thread watches before it sleeps: enough to bridge the serial steps between two parallel ones.
 const PATIENCE: Duration = Duration::from_micros(250);
@@ -15,7 +17,6 @@ const PATIENCE: Duration = Duration::from_micros(250);
 struct Pool {
     process: u32,
     state: Mutex<State>,
-    wake: Condvar,
     /// Counts the jobs ever posted, so that an idle helper can watch without the lock.
     posted: AtomicUsize,
 }
@@ -25,7 +26,7 @@ struct State {
     /// Each with its number of free seats.
     open: Vec<(Arc<Job>, usize)>,
     helpers: usize,
-    asleep: usize,
+    asleep: Vec<Arc<Sleeper>>,
 }
 
 struct Job {
@@ -99,7 +100,7 @@ impl Pool {
             if let Some(pool) = unsafe { known.as_ref() }.filter(|pool| pool.process == process) {
                 return pool;
             }
-            let fresh = Pool { process, state: Mutex::default(), wake: Condvar::new(), posted: AtomicUsize::new(0) };
+            let fresh = Pool { process, state: Mutex::default(), posted: AtomicUsize::new(0) };
             // Whoever wins a race, the next round finds a pool of this process.
             let _ = POOL.compare_exchange(known, Box::leak(Box::new(fresh)), AcqRel, Acquire);
         }
@@ -117,10 +118,11 @@ impl Pool {
             state.helpers += 1;
         }
         state.open.push((job.clone(), seats));
-        let sleepers = state.asleep.min(seats);
+        let staying = state.asleep.len().saturating_sub(seats);
+        let sleepers = state.asleep.split_off(staying);
         drop(state);
         self.posted.fetch_add(1, Release);
-        (0..sleepers).for_each(|_| self.wake.notify_one());
+        sleepers.iter().for_each(|sleeper| sleeper.wake());
     }
 
     fn help(&self) {
@@ -147,8 +149,10 @@ impl Pool {
                 drop(state);
                 busy_lately = watch(|| self.posted.load(Relaxed) != seen);
             } else {
-                state.asleep += 1;
-                self.wake.wait(state).unwrap_or_else(PoisonError::into_inner).asleep -= 1;
+                let sleeper = Sleeper::this_thread();
+                state.asleep.push(sleeper.clone());
+                drop(state);
+                sleeper.sleep();
                 busy_lately = true;
             }
         }

@@ -15,6 +15,8 @@ use crate::steps::Context;
 use crate::store::Stored;
 use crate::team::{Interrupt, Team};
 
+const PASSING_WORDS: usize = 1 << 20;
+
 pub struct Program {
     steps: Vec<Step>,
     sweeps: Vec<Sweep>,
@@ -51,8 +53,10 @@ impl Program {
         outputs: Vec<TensorId>,
         context: Context,
     ) -> Program {
+        let readers = |tensor| steps.iter().filter(|step| step.reads().contains(tensor)).count();
         for (tensor, value) in &fixed {
-            layouts[tensor.0] = Layout { name: layouts[tensor.0].name.clone(), ..value.layout.clone() };
+            let passing = value.layout.words() >= PASSING_WORDS && readers(tensor) == 1;
+            layouts[tensor.0] = Layout { name: layouts[tensor.0].name.clone(), passing, ..value.layout.clone() };
         }
         let inputs = plan.inputs.iter().filter(|input| !input.constant).map(|input| input.tensor).collect();
         Program { steps, sweeps: plan.sweeps.clone(), layouts, fixed, inputs, outputs, context, idle: Mutex::default() }

@@ -65,6 +65,7 @@ fn position(index: &[usize]) -> String {
 /// Says how many entries are NaN and where the first is, if there is one.
 pub fn describe_nan(name: &str, array: &Array<'_>) -> Option<String> {
     match array {
+        _ if !combdiff_kernels::has_nan(array) => None,
         Array::Integer(_) => None,
         Array::Real(array) => describe(name, array, |x| x.is_nan()),
         Array::Complex(array) => describe(name, array, |z| z.re.is_nan() | z.im.is_nan()),

@@ -7,9 +7,9 @@ use std::cmp::Reverse;
 
 use combdiff_plan::{Contraction, Index, TensorId};
 
-use super::axis::Offsets;
+use super::axis::{Offsets, even_stride};
 use super::roles::Roles;
-use super::rows::{RowProduct, Rows, STRETCH_WORDS};
+use super::rows::{RowProduct, Rows, STRETCH_ROWS, STRETCH_WORDS};
 use crate::error::Result;
 use crate::layout::{Layout, Tensors};
 use crate::memory::{Address, Buffer};
@@ -86,6 +86,9 @@ impl Entrywise {
         let affordable =
             if kept_rows >= 64 { 1 } else { (summed_rows * kept_rows * row_words / (64 * output_words)).min(32) };
         let sum_parts = 1 << options.tasks(cycles, affordable.min(summed_rows)).ilog2();
+        let is_dense = even_stride(&roles.along(&loops, &a.strides), row_words) == Some(row_words as isize);
+        let stretch = summed.first().map_or(row_words, |&id| roles.extents[id] * a.strides[id].unsigned_abs());
+        let is_streamed = is_dense && sum_parts == 1 && stretch <= STRETCH_WORDS && summed_rows <= STRETCH_ROWS;
         Ok(Some(Entrywise {
             tensors: [a.irregular.tensor, b.irregular.tensor, contraction.output],
             starts: [a.offset, b.offset],
@@ -96,12 +99,13 @@ impl Entrywise {
                 output_stride,
                 width,
                 factors: [[scale, scale * a_sign], [-scale * a_sign * b_sign, scale * b_sign]],
+                is_streamed,
             },
             kept_rows,
             summed_rows,
             cycles,
             kept_parts: options
-                .tasks(cycles / sum_parts as f64, kept_rows.min(64usize.div_ceil(sum_parts * sum_parts))),
+                .tasks(cycles / sum_parts as f64, kept_rows.min((4 * options.threads).div_ceil(sum_parts))),
             sum_parts,
             partial_outputs: Buffer::new((sum_parts - 1) * output_words)?,
             vectors: options.vectors,

@@ -3,7 +3,7 @@
 //! It knows only real numbers. A complex `B` has twice the columns. A complex `A` has twice the rows, one for each
 //! part, and each pair of them is combined when the patch is stored.
 
-use crate::simd::{Entry, Kernel, LANES, Vector, Vectors, prefetch};
+use crate::simd::{Entry, Kernel, LANES, Vector, Vectors, prefetch, prefetch_passing};
 
 pub(super) const MOST_ROWS: usize = 8;
 pub(super) const MOST_VECTORS: usize = 4;
@@ -16,6 +16,8 @@ pub(super) struct Patch {
     /// What to fetch meanwhile, with a step for each of the depth.
     pub ahead: *const f64,
     pub ahead_step: usize,
+    /// Whether it should stay out of the last cache.
+    pub ahead_passes: bool,
     pub b: *const f64,
     pub b_step: isize,
     pub depth: usize,
@@ -91,7 +93,11 @@ unsafe fn multiply<V: Vector, const ROWS: usize, const VECTORS: usize>(
                 *sum = factor.mul_add(*column, *sum);
             }
         }
-        prefetch(ahead);
+        if patch.ahead_passes {
+            prefetch_passing(ahead)
+        } else {
+            prefetch(ahead)
+        }
         ahead = ahead.wrapping_add(patch.ahead_step);
         (a, b) = (a.wrapping_offset(patch.a_step), b.wrapping_offset(patch.b_step));
     }

@@ -23,6 +23,7 @@ use crate::layout::{Layout, Tensors, dot};
 use crate::map::MapKernel;
 use crate::memory::{Address, Buffer, reserve, with_scratch};
 use crate::packed::PackedProduct;
+use crate::simd::can_pass;
 use crate::steps::Operation;
 use crate::team::{Poll, Team, part};
 
@@ -30,6 +31,8 @@ const MOST_DEPTH: usize = 256;
 const STREAMED_DEPTH: usize = 8;
 /// Half of a second-level cache.
 const BLOCK_WORDS: usize = 1 << 16;
+/// With so many words of columns, the arithmetic on `A` takes as long as fetching it from memory.
+const HIDING_COLUMNS: usize = 32;
 const CYCLES_BETWEEN_POLLS: usize = 1 << 22;
 
 pub(crate) fn compile(contraction: &Contraction, layouts: &[Layout], options: &Options) -> Result<Box<dyn Operation>> {
@@ -131,10 +134,26 @@ impl Batch {
         let copies_b = !b.columns.is_contiguous(b.width)
             || reach(&b.rows).is_none_or(|words| words > 1 << 12 && rows > micros.rows);
         let streams_a = a.columns.is_contiguous(a.width) && a.rows.is_contiguous(roles.count(&roles.depth) * a.width);
-        let product =
-            Product { a, b, c, scale, rows, columns, copies_a, copies_b, streams_a, micros, vectors: options.vectors };
+        let mut product = Product {
+            a,
+            b,
+            c,
+            scale,
+            rows,
+            columns,
+            copies_a,
+            copies_b,
+            streams_a,
+            a_passes: false,
+            micros,
+            vectors: options.vectors,
+        };
         let words = layouts[output.0].words();
         let split = Split::new(&roles, &product, words, options);
+        let of_a = &layouts[roles.a.irregular.tensor.0];
+        let is_read_once = columns <= split.column_block
+            && roles.products().saturating_mul(rows).saturating_mul(split.depth) <= of_a.words();
+        product.a_passes = of_a.passing && streams_a && is_read_once && columns >= HIDING_COLUMNS && can_pass();
         let mut tables = Vec::new();
         [&roles.a, &roles.b].iter().for_each(|operand| list_tables(&operand.irregular, &mut tables));
         Ok(Batch {

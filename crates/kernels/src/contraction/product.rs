@@ -31,6 +31,8 @@ pub(super) struct Product {
     pub copies_b: bool,
     /// `A` is read in place from start to end, so the rows to come can be fetched ahead.
     pub streams_a: bool,
+    /// What is fetched of `A` is not needed again, and leaves the last cache to what is.
+    pub a_passes: bool,
     pub micros: Micros,
     pub vectors: Vectors,
 }
@@ -83,6 +85,7 @@ impl Product {
             a_step: step(&self.a.columns, self.copies_a, COPIED_STRIDE),
             ahead: std::ptr::null(),
             ahead_step: 0,
+            ahead_passes: self.a_passes,
             b: std::ptr::null(),
             b_step: step(&self.b.rows, self.copies_b, self.panel()),
             depth: 0,

@@ -4,13 +4,16 @@ use std::ops::Range;
 
 use super::axis::Offsets;
 use crate::memory::Address;
-use crate::simd::{Kernel, LANES, Vector, prefetch_far};
+use crate::simd::{Kernel, LANES, Vector, prefetch, prefetch_far};
 
 /// How much of the operands is summed before moving to the next kept row, so that cache lines are used up.
 pub(super) const STRETCH_WORDS: usize = 1 << 12;
+pub(super) const STRETCH_ROWS: usize = 1 << 7;
 /// Vectors in flight.
 const CHAINS: usize = 4;
 const PREFETCH_WORDS: usize = 4096;
+/// Rows of up to so many words are summed several at a time.
+const SHORT_ROW: usize = 8 * LANES;
 
 /// Offsets are in the larger operand, the smaller one and the output.
 pub(super) struct RowProduct {
@@ -22,6 +25,9 @@ pub(super) struct RowProduct {
     pub width: usize,
     /// As in [`super::micro::Patch`].
     pub factors: [[f64; 2]; 2],
+    /// Whether the larger operand is dense, and is used up a stretch at a time as the kept rows go by. It is then
+    /// fetched in the order of memory, which is faster than the order of use.
+    pub is_streamed: bool,
 }
 
 pub(super) struct Rows<'a> {
@@ -32,22 +38,34 @@ pub(super) struct Rows<'a> {
     pub summed: Range<usize>,
 }
 
-impl<'a> Kernel for Rows<'a> {
+/// Some of the summed rows, by their offsets in the two operands.
+#[derive(Clone, Copy)]
+struct Stretch<'a> {
+    terms: &'a [[isize; 2]],
+    is_first: bool,
+}
+
+impl Kernel for Rows<'_> {
     type Arguments = Self;
 
     #[inline(always)]
     unsafe fn run<V: Vector>(rows: &mut Self) {
-        let stretch = (STRETCH_WORDS / rows.product.row_words).max(16);
-        for first in rows.summed.clone().step_by(stretch) {
-            let terms = first..rows.summed.end.min(first + stretch);
+        let RowProduct { ref summed, row_words, width, output_stride, is_streamed, .. } = *rows.product;
+        let (length, mut offsets) = ((STRETCH_WORDS / row_words).clamp(16, STRETCH_ROWS), [[0; 2]; STRETCH_ROWS]);
+        for first in rows.summed.clone().step_by(length) {
+            let terms = &mut offsets[..length.min(rows.summed.end - first)];
+            for (term, offsets) in (first..).zip(terms.iter_mut()) {
+                *offsets = [summed[0].at(term), summed[1].at(term)];
+            }
+            let stretch = Stretch { terms, is_first: first == rows.summed.start };
             unsafe {
-                match (rows.product.width, rows.product.output_stride, rows.product.row_words % LANES) {
-                    (1, 0, _) => rows.dots::<V, 1>(terms),
-                    (_, 0, _) => rows.dots::<V, 2>(terms),
-                    (1, _, 0) => rows.columns::<V, 1, true>(terms),
-                    (_, _, 0) => rows.columns::<V, 2, true>(terms),
-                    (1, ..) => rows.columns::<V, 1, false>(terms),
-                    _ => rows.columns::<V, 2, false>(terms),
+                match (width, output_stride, is_streamed) {
+                    (1, 0, _) => rows.dots::<V, 1>(stretch),
+                    (_, 0, _) => rows.dots::<V, 2>(stretch),
+                    (1, _, true) => rows.columns::<V, 1, true>(stretch),
+                    (_, _, true) => rows.columns::<V, 2, true>(stretch),
+                    (1, ..) => rows.columns::<V, 1, false>(stretch),
+                    _ => rows.columns::<V, 2, false>(stretch),
                 }
             }
         }
@@ -57,37 +75,45 @@ impl<'a> Kernel for Rows<'a> {
 /// The first operand times the real parts of the second and, if they are complex, times its imaginary parts.
 type Sums<V, const WIDTH: usize> = [V; WIDTH];
 
-/// One vector of a kept row.
+/// One vector of a kept row. One without lanes only fills its group.
 #[derive(Clone, Copy)]
 struct Cell {
-    operands: [*const f64; 2],
-    row: usize,
-    word: usize,
+    a: *const f64,
+    b: *const f64,
+    output: *mut f64,
     lanes: usize,
 }
 
 #[inline(always)]
-unsafe fn add_product<V: Vector, const WIDTH: usize>(
-    sums: &mut Sums<V, WIDTH>,
-    [a, b]: [*const f64; 2],
-    offsets: [isize; 2],
-    lanes: usize,
-) {
-    let (a, b) = (a.wrapping_offset(offsets[0]), b.wrapping_offset(offsets[1]));
-    prefetch_far(a.wrapping_add(PREFETCH_WORDS));
-    let (a, b) = unsafe { (V::load_first(a, lanes), V::load_first(b, lanes)) };
+fn add_product<V: Vector, const WIDTH: usize>(sums: &mut Sums<V, WIDTH>, a: V, b: V) {
     let parts = if WIDTH == 1 { [b; 2] } else { b.spread_pairs() };
     for (sum, part) in sums.iter_mut().zip(parts) {
         *sum = a.mul_add(part, *sum);
     }
 }
 
+#[inline(never)]
+unsafe fn scatter<const WIDTH: usize>(words: &[f64], mut to: *mut f64, stride: isize, replace: bool) {
+    for entry in words.as_chunks::<WIDTH>().0 {
+        let place = to.cast::<[f64; WIDTH]>();
+        unsafe { *place = if replace { *entry } else { std::array::from_fn(|part| (*place)[part] + entry[part]) } };
+        to = to.wrapping_offset(stride);
+    }
+}
+
 impl Rows<'_> {
+    /// The row's first vector.
     #[inline(always)]
-    fn cell(&self, row: usize, word: usize) -> Cell {
-        let RowProduct { kept, row_words, .. } = self.product;
-        let (a, b) = (self.operands[0].at(kept[0].at(row)), self.operands[1].at(kept[1].at(row)));
-        Cell { operands: [a.wrapping_add(word), b.wrapping_add(word)], row, word, lanes: LANES.min(row_words - word) }
+    fn cell(&self, row: usize) -> Cell {
+        let ([a, b], kept) = (self.operands, &self.product.kept);
+        Cell { a: a.at(kept[0].at(row)), b: b.at(kept[1].at(row)), output: self.output.at(kept[2].at(row)), lanes: 0 }
+    }
+
+    /// The vector at that word of a row that ends at `end`.
+    #[inline(always)]
+    fn moved<const WIDTH: usize>(&self, Cell { a, b, output, .. }: Cell, word: usize, end: usize) -> Cell {
+        let output = output.wrapping_offset((word / WIDTH) as isize * self.product.output_stride);
+        Cell { a: a.wrapping_add(word), b: b.wrapping_add(word), output, lanes: end.saturating_sub(word).min(LANES) }
     }
 
     #[inline(always)]
@@ -101,63 +127,106 @@ impl Rows<'_> {
         }
     }
 
-    /// Sums a few cells at a time, of one row or of several. `WHOLE` says that each has all its lanes.
+    /// Sums a group of cells at a time: the same vector of several short rows, or several vectors of a long one.
     #[inline(always)]
-    unsafe fn columns<V: Vector, const WIDTH: usize, const WHOLE: bool>(&self, terms: Range<usize>) {
-        let RowProduct { ref kept, ref summed, row_words, output_stride, .. } = *self.product;
-        let (mut row, mut word, accumulate) = (self.kept.start, 0, terms.start > self.summed.start);
-        while row < self.kept.end {
-            // Past the last cell, the first is summed again and not stored.
-            let (mut cells, mut count) = ([self.cell(row, word); CHAINS], 0);
-            for cell in &mut cells {
+    unsafe fn columns<V: Vector, const WIDTH: usize, const STREAMED: bool>(&self, stretch: Stretch) {
+        let row_words = self.product.row_words;
+        let is_across = row_words <= SHORT_ROW && self.kept.len() >= row_words.div_ceil(LANES).min(CHAINS);
+        let (rows_apart, words_apart) = if is_across { (1, 0) } else { (0, LANES) };
+        let done = self.kept.start * row_words * stretch.terms.len();
+        let mut ahead = self.operands[0].0.cast_const().wrapping_add(done + PREFETCH_WORDS);
+        for first in self.kept.clone().step_by(if is_across { CHAINS } else { 1 }) {
+            let (mut starts, mut ends) = ([self.cell(first); CHAINS], [0; CHAINS]);
+            for chain in 0..CHAINS {
+                let row = first + chain * rows_apart;
                 if row < self.kept.end {
-                    (*cell, count) = (self.cell(row, word), count + 1);
-                    (row, word) = if word + LANES < row_words { (row, word + LANES) } else { (row + 1, 0) };
+                    (starts[chain], ends[chain]) = (self.cell(row), row_words);
                 }
             }
-            let mut sums = [[V::splat(0.0); WIDTH]; CHAINS];
-            for term in terms.clone() {
-                let offsets = [summed[0].at(term), summed[1].at(term)];
-                for (sums, cell) in sums.iter_mut().zip(&cells) {
-                    unsafe { add_product(sums, cell.operands, offsets, if WHOLE { LANES } else { cell.lanes }) };
+            let is_shared = is_across && starts.iter().all(|start| start.b == starts[0].b);
+            for word in (0..row_words).step_by(if is_across { LANES } else { CHAINS * LANES }) {
+                let mut cells = starts;
+                for chain in 0..CHAINS {
+                    cells[chain] = self.moved::<WIDTH>(starts[chain], word + chain * words_apart, ends[chain]);
                 }
-            }
-            for (number, cell) in cells.iter().enumerate() {
-                let (value, to) = (self.combined(sums[number]), self.output.at(kept[2].at(cell.row)));
-                if number < count && output_stride == WIDTH as isize {
-                    unsafe { value.put(to.add(cell.word), if WHOLE { LANES } else { cell.lanes }, !accumulate) };
-                } else if number < count {
-                    unsafe { self.scatter(value.to_array(), *cell, to, accumulate) };
+                unsafe {
+                    match (cells[CHAINS - 1].lanes == LANES, is_shared) {
+                        (true, true) => self.group::<V, WIDTH, STREAMED, true, true>(cells, stretch, &mut ahead),
+                        (true, false) => self.group::<V, WIDTH, STREAMED, true, false>(cells, stretch, &mut ahead),
+                        (false, true) => self.group::<V, WIDTH, STREAMED, false, true>(cells, stretch, &mut ahead),
+                        (false, false) => self.group::<V, WIDTH, STREAMED, false, false>(cells, stretch, &mut ahead),
+                    }
                 }
             }
         }
     }
 
-    #[inline(never)]
-    unsafe fn scatter(&self, values: [f64; LANES], cell: Cell, row: *mut f64, accumulate: bool) {
-        let RowProduct { width, output_stride, .. } = *self.product;
-        for (word, value) in (cell.word..cell.word + cell.lanes).zip(values) {
-            let to = row.wrapping_offset(Offsets::Even(output_stride).of_word(word, width));
-            unsafe { *to = if accumulate { *to + value } else { value } };
+    /// `WHOLE` says that each cell has all its lanes, and `SHARED` that all read the same part of the smaller operand.
+    #[inline(always)]
+    unsafe fn group<V: Vector, const WIDTH: usize, const STREAMED: bool, const WHOLE: bool, const SHARED: bool>(
+        &self,
+        cells: [Cell; CHAINS],
+        stretch: Stretch,
+        ahead: &mut *const f64,
+    ) {
+        let mut sums = [[V::splat(0.0); WIDTH]; CHAINS];
+        for &[a_offset, b_offset] in stretch.terms {
+            let mut b = V::splat(0.0);
+            for chain in 0..CHAINS {
+                let (cell, lanes) = (cells[chain], if WHOLE { LANES } else { cells[chain].lanes });
+                let a = cell.a.wrapping_offset(a_offset);
+                if STREAMED {
+                    prefetch(*ahead);
+                    *ahead = ahead.wrapping_add(lanes);
+                } else {
+                    prefetch_far(a.wrapping_add(PREFETCH_WORDS));
+                }
+                unsafe {
+                    if chain == 0 || !SHARED {
+                        b = V::load_first(cell.b.wrapping_offset(b_offset), lanes);
+                    }
+                    add_product(&mut sums[chain], V::load_first(a, lanes), b);
+                }
+            }
+        }
+        let mut values = [V::splat(0.0); CHAINS];
+        for chain in 0..CHAINS {
+            values[chain] = self.combined(sums[chain]);
+        }
+        let stride = self.product.output_stride;
+        if stride == WIDTH as isize {
+            for chain in 0..CHAINS {
+                let Cell { output, lanes, .. } = cells[chain];
+                unsafe { values[chain].put(output, if WHOLE { LANES } else { lanes }, stretch.is_first) };
+            }
+        } else {
+            for chain in 0..CHAINS {
+                let Cell { output, lanes, .. } = cells[chain];
+                unsafe { scatter::<WIDTH>(&values[chain].to_array()[..lanes], output, stride, stretch.is_first) };
+            }
         }
     }
 
     #[inline(always)]
-    unsafe fn dots<V: Vector, const WIDTH: usize>(&self, terms: Range<usize>) {
-        let RowProduct { ref kept, ref summed, row_words, .. } = *self.product;
+    unsafe fn dots<V: Vector, const WIDTH: usize>(&self, stretch: Stretch) {
+        let row_words = self.product.row_words;
         for row in self.kept.clone() {
-            let (operands, mut sums) = (self.cell(row, 0).operands, [[V::splat(0.0); WIDTH]; CHAINS]);
-            for term in terms.clone() {
-                let (a, b, mut word) = (summed[0].at(term), summed[1].at(term), 0);
+            let (cell, mut sums) = (self.cell(row), [[V::splat(0.0); WIDTH]; CHAINS]);
+            for &[a_offset, b_offset] in stretch.terms {
+                let (a, b, mut word) = (cell.a.wrapping_offset(a_offset), cell.b.wrapping_offset(b_offset), 0);
                 while word + CHAINS * LANES <= row_words {
                     for sums in &mut sums {
-                        unsafe { add_product(sums, operands, [a + word as isize, b + word as isize], LANES) };
+                        prefetch_far(a.wrapping_add(word + PREFETCH_WORDS));
+                        unsafe { add_product(sums, V::load(a.add(word)), V::load(b.add(word))) };
                         word += LANES;
                     }
                 }
                 while word < row_words {
                     let lanes = LANES.min(row_words - word);
-                    unsafe { add_product(&mut sums[0], operands, [a + word as isize, b + word as isize], lanes) };
+                    prefetch_far(a.wrapping_add(word + PREFETCH_WORDS));
+                    unsafe {
+                        add_product(&mut sums[0], V::load_first(a.add(word), lanes), V::load_first(b.add(word), lanes))
+                    };
                     word += LANES;
                 }
             }
@@ -165,9 +234,11 @@ impl Rows<'_> {
             for part in 0..WIDTH {
                 total[part] = (sums[0][part] + sums[1][part]) + (sums[2][part] + sums[3][part]);
             }
-            let ([even, odd], to) = (self.combined(total).sum_pairs(), self.output.at(kept[2].at(row)));
+            let [even, odd] = self.combined(total).sum_pairs();
             for (part, value) in [if WIDTH == 1 { even + odd } else { even }, odd].into_iter().enumerate().take(WIDTH) {
-                unsafe { *to.add(part) = if terms.start > self.summed.start { *to.add(part) + value } else { value } };
+                unsafe {
+                    *cell.output.add(part) = if stretch.is_first { value } else { *cell.output.add(part) + value }
+                };
             }
         }
     }

@@ -9,8 +9,11 @@ mod avx2;
 mod avx512;
 pub(crate) mod math;
 mod portable;
+mod prefetch;
 
 use std::ops::{Add, BitAnd, BitOr, BitXor, Div, Mul, Sub};
+
+pub(crate) use self::prefetch::{can_pass, prefetch, prefetch_far, prefetch_passing};
 
 pub(crate) const LANES: usize = 8;
 pub(crate) const WINDOW: usize = 4 * LANES;
@@ -264,26 +267,6 @@ pub(crate) trait Vector:
     #[inline(always)]
     unsafe fn load_window(from: *const f64, window: &Window) -> Self {
         unsafe { Self::gather(from, &window.lanes) }
-    }
-}
-
-/// A hint, so any address will do.
-#[inline(always)]
-pub(crate) fn prefetch(_address: *const f64) {
-    #[cfg(target_arch = "x86_64")]
-    // SAFETY: every x86-64 processor has the instruction, and it never faults.
-    unsafe {
-        std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T0 }>(_address.cast());
-    }
-}
-
-/// Likewise, for data that is needed too late to stay in the nearest cache.
-#[inline(always)]
-pub(crate) fn prefetch_far(_address: *const f64) {
-    #[cfg(target_arch = "x86_64")]
-    // SAFETY: as above.
-    unsafe {
-        std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T1 }>(_address.cast());
     }
 }
 

@@ -1,9 +1,11 @@
 //! Random contractions: any number of loops in each role, in any order.
 
+use combdiff_kernels::{Constants, Options};
 use combdiff_plan::*;
+use ndarray::{Array2, Array3};
 
 use crate::build::*;
-use crate::harness::{hold_to_naive, seeds};
+use crate::harness::{NEVER, hold_to_naive, seeds};
 use crate::random::Random;
 
 fn check(extents: &[usize], roles: &[[bool; 3]], random: &mut Random) {
@@ -64,13 +66,30 @@ fn products_larger_than_a_block_agree_too() {
 
 #[test]
 fn thin_products_agree_too() {
-    let cases: [(&[usize], &[[bool; 3]]); 4] = [
+    let cases: [(&[usize], &[[bool; 3]]); 8] = [
+        (&[9, 3, 5, 16], &[ROW, DEPTH, ROW, BATCH]),
+        (&[7, 8, 7], &[ROW, DEPTH, BATCH]),
+        (&[3, 20, 77], &[BATCH, DEPTH, BATCH]),
+        (&[6, 150, 4], &[ROW, DEPTH, BATCH]),
         (&[45, 3, 16], &[DEPTH, ROW, BATCH]),
         (&[5, 300, 5], &[BATCH, DEPTH, BATCH]),
         (&[70, 3, 37], &[ROW, DEPTH, DEPTH]),
         (&[290, 21], &[DEPTH, DEPTH]),
     ];
-    for (mut random, (extents, roles)) in seeds(120).zip(cases.iter().cycle()) {
+    for (mut random, (extents, roles)) in seeds(240).zip(cases.iter().cycle()) {
         check(extents, roles, &mut random);
     }
+}
+
+#[test]
+fn a_constant_that_passes_the_cache_gives_the_same_product() {
+    let (batch, n) = (1 << 10, 32);
+    let mut plan = Plan::default();
+    let (a, b) = (plan.input(Element::Real, &[batch, n, n], true), plan.input(Element::Real, &[n, n], false));
+    let output = plan.output(Element::Real, &[batch, n, n]);
+    plan.steps.push(contract(&[batch, n, n, n], 1.0, read(a, &[0, 1, 2]), read(b, &[2, 3]), output, &[0, 1, 3]));
+    let entries = Array3::from_shape_fn((batch, n, n), |(k, i, j)| (k * 7 + i * 3 + j) as f64);
+    let constants = Constants::new(&plan, &[], &[], &[entries.view().into()], &Options::default(), NEVER).unwrap();
+    let results = constants.prepare(&plan, &[], NEVER).unwrap().call(&[(2.0 * Array2::<f64>::eye(n)).into()], NEVER);
+    assert!(results == Ok(vec![(2.0 * entries).into()]));
 }

@@ -2,7 +2,7 @@
 
 use std::cell::Cell;
 
-use combdiff_kernels::{Array, Constants, Error, Options, Program, Vectors, evaluate};
+use combdiff_kernels::{Array, Constants, Error, Options, Program, Vectors, evaluate, has_nan};
 use combdiff_plan::Element::{Complex, Real};
 use combdiff_plan::*;
 use ndarray::{Array1, Array2, array};
@@ -113,5 +113,17 @@ fn memory_that_cannot_be_had_is_an_error() {
         let output = plan.output(Complex, &shape);
         plan.steps.push(map(&shape, number(1.0), output, &[0, 1]));
         assert!(matches!(once(&plan, &[]), Err(Error::OutOfMemory { .. })));
+    }
+}
+
+#[test]
+fn a_nan_is_found_wherever_it_is() {
+    for (length, place) in [(1, 0), (8, 7), (13, 12), (200_003, 0), (200_003, 100_001), (200_003, 200_002)] {
+        let mut entries = Array1::from_elem(length, Complex64::new(f64::INFINITY, 1.0));
+        assert!(!has_nan(&entries.view().into()));
+        entries[place].im = f64::NAN;
+        let parts = entries.view().split_complex();
+        assert!(has_nan(&entries.view().into()) && has_nan(&parts.im.into()) && has_nan(&parts.im.to_owned().into()));
+        assert!(!has_nan(&parts.re.into()));
     }
 }

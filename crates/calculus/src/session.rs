@@ -296,7 +296,7 @@ impl Staged {
                 inputs_from(&program, self.entered)?.into_iter().map(|n| program.inputs[n].variable.clone()).collect();
             let mut outputs: Vec<Term> = program.outputs.into_iter().map(|output| output.1).collect();
             let body = if outputs.len() == 1 { outputs.remove(0) } else { Term::new(Op::Tuple, outputs) };
-            return Ok(combinator_form(&variables, &Normaliser::default().simplified(&body)?));
+            return Ok(combinator_form(&variables, &Normaliser::default().simplified(&body, &variables)?));
         }
         if !self.is_derived {
             return Ok(self.source.to_string());

@@ -8,5 +8,6 @@ mod primitives;
 mod rules;
 mod steps;
 
+pub(crate) use primitives::admit;
 pub(crate) use rules::pullback;
 pub(crate) use steps::{Steps, combinator_form};

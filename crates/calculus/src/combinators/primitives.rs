@@ -5,8 +5,10 @@ use combdiff_language::{
 };
 use combdiff_language::{Term, Type, Variable};
 
+use super::Steps;
 use super::decompose::Function;
 use super::rules::Differentiator;
+use crate::normal::Jump;
 
 impl Differentiator<'_> {
     /// The terms that the cotangent goes on to (mostly the arguments), each with its own.
@@ -61,7 +63,7 @@ impl Differentiator<'_> {
         })
     }
 
-    /// Under an integral, a jump that moves adds a term at the jump, which a pointwise derivative would miss.
+    /// Of those that are written as jumps. The normal form finds the others.
     pub(super) fn refuse_moving_jump(&mut self, term: &Term) -> Result<()> {
         let place = match (term.op(), term.arguments()) {
             (Op::When, [place, _]) | (Op::Scalar(Primitive::Step | Primitive::Sign), [place])
@@ -76,14 +78,8 @@ impl Differentiator<'_> {
         if integrals.is_empty() || !self.decomposer.varies(place) {
             return Ok(());
         }
-        if integrals.iter().all(Domain::is_periodic) {
-            self.steps.note(
-                "the integrand jumps at a place that moves with the variable: as on samples, the jump adds no term",
-            );
-            return Ok(());
-        }
-        let error = Diagnostic::unplaced("the integrand jumps at a place that moves with the variable");
-        Err(error.help("if it is continuous there, write it with `relu`, `max`, `min` or `abs`; else smooth the jump"))
+        let is_sampled = integrals.iter().all(Domain::is_periodic);
+        admit(if is_sampled { Jump::BetweenSamples } else { Jump::Certain }, self.steps)
     }
 
     fn of_delta(&mut self, g: &[Term], k: &Term) -> Result<Vec<Term>> {
@@ -155,6 +151,24 @@ impl Differentiator<'_> {
         self.steps.implicit(solution, k, &cotangent);
         (residual.apply(&point), cotangent)
     }
+}
+
+/// Under an integral, a jump that moves adds a term at the jump, which a pointwise derivative would miss.
+pub(crate) fn admit(jump: Jump, steps: &mut Steps) -> Result<()> {
+    match jump {
+        Jump::None => {}
+        Jump::Possible => steps.note(
+            "the integrand may jump or be singular at a place that moves with the variable: the formula has no term for such a place",
+        ),
+        Jump::BetweenSamples => steps
+            .note("the integrand jumps at a place that moves with the variable: as on samples, the jump adds no term"),
+        Jump::Certain => {
+            let error = Diagnostic::unplaced("the integrand jumps at a place that moves with the variable");
+            return Err(error
+                .help("if it is continuous there, write it with `relu`, `max`, `min` or `abs`; else smooth the jump"));
+        }
+    }
+    Ok(())
 }
 
 fn of_matrix(function: MatrixFunction, matrix: &Term, k: &Term) -> Term {

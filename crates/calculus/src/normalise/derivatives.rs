@@ -5,6 +5,7 @@ use combdiff_language::{Diagnostic, Op, Result, Term, Type};
 
 use super::{Normaliser, Tensor};
 use crate::combinators;
+use crate::normal::Operation;
 
 /// Of a gradient that is averaged over its variable's symmetries.
 const MOST_PROJECTED_TERMS: usize = 20_000;
@@ -34,7 +35,7 @@ impl Normaliser {
                 _ => self.check_symmetries(&x[position], point)?,
             }
         }
-        let body = self.simplified(&function.apply(&language::Variable::terms(&x)))?;
+        let body = self.simplified(&function.apply(&language::Variable::terms(&x)), &x)?;
         if *k == Term::integer(1) && body.ty().is_complex() {
             self.steps.note("the objective is complex, so this is the gradient of its real part");
         }
@@ -51,13 +52,16 @@ impl Normaliser {
         term.free_variables().iter().filter(|variable| self.indices.contains_key(variable)).cloned().collect()
     }
 
-    /// The term in normal form, and so without derivatives.
-    pub fn simplified(&mut self, term: &Term) -> Result<Term> {
+    /// The term in normal form, and so without derivatives, to be differentiated with respect to `x`.
+    pub fn simplified(&mut self, term: &Term, x: &[language::Variable]) -> Result<Term> {
         if let Type::Tuple(items) = term.ty() {
-            let items = (0..items.len()).map(|n| self.simplified(&term.inside(Op::Element(n))));
+            let items = (0..items.len()).map(|n| self.simplified(&term.inside(Op::Element(n)), x));
             return Ok(Term::new(Op::Tuple, items.collect::<Result<_>>()?));
         }
-        let tensor = self.tensor(term)?;
+        let Tensor { axes, value } = self.tensor(term)?;
+        let tensor = Tensor { axes, value: self.store.collect(&value) };
+        let moves = |operation: &Operation| matches!(operation, Operation::Input(input) | Operation::Call { function: input, .. } if x.contains(input));
+        combinators::admit(self.store.hidden_jump(&tensor.value, moves), &mut self.steps)?;
         let simplified = self.reify(&tensor, term.ty());
         Ok(if self.store.is_real(&tensor.value) { simplified.map(Term::real) } else { simplified })
     }

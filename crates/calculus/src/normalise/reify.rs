@@ -23,11 +23,10 @@ fn typed(term: Term, is_complex: bool) -> Term {
 }
 
 impl Normaliser {
-    /// The tensor, curried as `ty` is. It has no free variables but its axes.
+    /// The collected tensor, curried as `ty` is. It has no free variables but its axes.
     pub(super) fn reify(&mut self, tensor: &Tensor, ty: &Type) -> Term {
-        let value = self.store.collect(&tensor.value);
         let (scope, parameters) = enter(&Scope::new(), &tensor.axes);
-        Term::lambda_like(ty, &parameters, &self.polynomial(&value, &scope))
+        Term::lambda_like(ty, &parameters, &self.polynomial(&tensor.value, &scope))
     }
 
     pub(super) fn polynomial(&mut self, value: &Polynomial, scope: &Scope) -> Term {

@@ -3,7 +3,7 @@
 use super::reify::{Scope, enter};
 use super::{Normaliser, Tensor};
 use crate::combinators;
-use crate::normal::{Factor, Monomial, NodeId, Operation, Part, Polynomial, Variable};
+use crate::normal::{Factor, Jump, Monomial, NodeId, Operation, Part, Polynomial, Variable};
 use combdiff_language as language;
 use combdiff_language::{Diagnostic, Domain, Number, Primitive, Result, Shape, Term, Type};
 
@@ -34,7 +34,12 @@ impl Normaliser {
             let is_function = |id: &NodeId| matches!(&self.store[*id].operation, Operation::Input(f) if f.ty().domains().contains(&along.domain) || f.ty().axes().is_some_and(|axes| axes.contains(&Domain::Line)));
             let is_optional =
                 along.domain.is_periodic() || (is_by_parts && self.store.reachable([&whole]).iter().any(is_function));
-            let is_elementary = self.is_elementary(&term.1, along);
+            // The chain rule would lose the delta at a jump.
+            let may_jump = || match self.store.hidden_jump(&whole, |_| true) {
+                Jump::Possible => is_by_parts,
+                jump => jump != Jump::None,
+            };
+            let is_elementary = self.is_elementary(&term.1, along) && !may_jump();
             if is_elementary && is_optional {
                 self.optional_chain_rules.push(along.domain.clone());
             }

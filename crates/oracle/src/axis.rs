@@ -134,7 +134,7 @@ impl Axis {
                     (false, true) => (a - &b + Dual::from(b.re()), b.re().into()),
                     _ => (a, b),
                 };
-                reproducing_kernel(&a, &b, nodes.len()).scaled(radius.recip())
+                reproducing_kernel(&a, &b, nodes).scaled(radius.recip())
             }
             _ => (if self.position(a)? == self.position(b)? { self.weight(0).recip() } else { 0.0 }).into(),
         })
@@ -144,7 +144,7 @@ impl Axis {
     pub fn bump(&self, point: &Value, at: &Value) -> Result<Dual> {
         let Axis::Interval { middle, radius, nodes } = self else { return self.delta(point, at) };
         let unit = |t: &Value| Ok((t.number()? - Dual::from(*middle)).scaled(radius.recip()));
-        Ok(reproducing_kernel(&unit(point)?, &unit(at)?, nodes.len()).scaled(radius.recip()))
+        Ok(reproducing_kernel(&unit(point)?, &unit(at)?, nodes).scaled(radius.recip()))
     }
 }
 
@@ -157,9 +157,16 @@ fn legendre(x: &Dual, count: usize) -> Vec<Dual> {
     values
 }
 
-/// Of the polynomials with degree below `count` on -1..1.
-fn reproducing_kernel(x: &Dual, y: &Dual, count: usize) -> Dual {
-    let pairs = legendre(x, count).into_iter().zip(legendre(y, count));
+/// Of the polynomials on -1..1 that the nodes interpolate. Among the nodes themselves it is diagonal.
+fn reproducing_kernel(x: &Dual, y: &Dual, nodes: &[(f64, f64)]) -> Dual {
+    let node = |t: &Dual| {
+        let Dual::Plain(t) = t else { return None };
+        nodes.iter().find(|node| (node.0 - t.re).abs() < 8.0 * f64::EPSILON)
+    };
+    if let (Some(first), Some(second)) = (node(x), node(y)) {
+        return (if first == second { first.1.recip() } else { 0.0 }).into();
+    }
+    let pairs = legendre(x, nodes.len()).into_iter().zip(legendre(y, nodes.len()));
     pairs.enumerate().map(|(k, (p, q))| (p * q).scaled(k as f64 + 0.5)).sum()
 }
 

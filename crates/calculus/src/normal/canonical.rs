@@ -7,7 +7,7 @@ use num_traits::{CheckedAdd, One, Zero};
 use rustc_hash::FxHashMap;
 
 use super::labelling::Signed;
-use super::{Index, Monomial, Operation, Part, Polynomial, Store, Substitution, Variable};
+use super::{Factor, Index, Monomial, Operation, Part, Polynomial, Store, Substitution, Variable};
 
 /// Choices of shifts and reflections that are compared. Variables past this are left as they are.
 const MOST_FRAMES: usize = 128;
@@ -82,14 +82,21 @@ impl Store {
         let mut variables = monomial.summed.clone();
         variables.retain(|variable| variable.domain.allows_reflection());
         variables.sort_by_key(|variable| variable.domain.allows_shifts());
+        if variables.is_empty() {
+            return vec![monomial];
+        }
+        // The least arithmetic wins. One greedy choice tells how much is too much, early on.
+        let steps = || (0..variables.len()).map(|n| (&variables[n], &variables[n + 1..]));
+        let mut greedy = (0, monomial.clone());
+        for (variable, pending) in steps() {
+            greedy = self.moved(&greedy.1, variable, pending).into_iter().min_by_key(|frame| frame.0).unwrap_or(greedy);
+        }
         let mut frames = vec![monomial];
-        for variable in &variables {
-            let moves = frames.iter().flat_map(|frame| {
-                self.moves(frame, variable)
-                    .into_iter()
-                    .map(|value| frame.substitute(&Substitution::one(variable, value)))
-            });
-            let more: Vec<Monomial> = moves.collect();
+        for (variable, pending) in steps() {
+            let moved: Vec<_> = frames.iter().flat_map(|frame| self.moved(frame, variable, pending)).collect();
+            let least = moved.iter().map(|frame| frame.0).min().filter(|_| pending.is_empty());
+            let most = least.unwrap_or(greedy.0);
+            let more: Vec<Monomial> = moved.into_iter().filter(|frame| frame.0 <= most).map(|frame| frame.1).collect();
             if more.len() > MOST_FRAMES {
                 self.cut_short = true;
                 break;
@@ -97,6 +104,22 @@ impl Store {
             frames = more;
         }
         frames
+    }
+
+    /// The monomial after each move of the variable, with the arithmetic that moving the `pending` ones cannot undo.
+    fn moved(&mut self, monomial: &Monomial, variable: &Variable, pending: &[Variable]) -> Vec<(usize, Monomial)> {
+        let settled = |(mut form, _): (Factor, bool)| {
+            form.indices.retain(|index| !pending.iter().any(|other| other.occurs_in(index)));
+            form.arithmetic().0
+        };
+        let moved = self.moves(monomial, variable).into_iter().map(|value| {
+            let frame = monomial.substitute(&Substitution::one(variable, value));
+            let computed = frame.factors.iter().filter(|factor| factor.arithmetic().0 > 0);
+            (computed.filter_map(|factor| self.forms(factor).into_iter().map(settled).min()).sum(), frame)
+        });
+        let moved: Vec<_> = moved.collect();
+        self.work += (moved.len() * monomial.factors.len()) as u64;
+        moved
     }
 
     /// What may be written for a summed variable without changing the sum.

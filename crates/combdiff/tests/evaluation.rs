@@ -113,6 +113,19 @@ fn sums_of_exponentials_do_not_overflow() {
 }
 
 #[test]
+fn a_maximum_over_some_exponents_does_not_shift_the_others() {
+    let program = "(w::R, z::RV{n}) -> begin e = exp.(z); (i::N{n}) -> w * (e(i) + sum(j in 1:i-1, e(j))) / sum(e) end";
+    assert_gives(program, &[("w", 2.0.into()), ("z", array![1000.0, 1000.0, -1000.0].into())], &[&[1.0, 2.0, 2.0]]);
+}
+
+#[test]
+fn a_sum_over_no_index_is_zero_whatever_it_would_count() {
+    let program = "(x::RV{n}) -> grad((a::R) -> sum(i in 2:n-1, sqrt(a)))";
+    assert_gives(program, &[("x", array![0.0, 0.0].into()), ("a", (-1.0).into())], &[&[0.0], &[0.0]]);
+    assert_gives(program, &[("x", Array1::<f64>::zeros(5).into()), ("a", 4.0.into())], &[&[6.0], &[0.75]]);
+}
+
+#[test]
 fn a_small_residual_keeps_its_digits() {
     let derived = derive("(A::RM, b::RV) -> grad((x::RV) -> norm(A * x - b)^2)").unwrap();
     let matrix = Array2::from_shape_fn((400, 2), |(i, j)| (1 + i * j) as f64);

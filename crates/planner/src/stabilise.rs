@@ -14,6 +14,8 @@ use crate::graph::{Graph, is_linear, network, variables_of};
 
 /// Sums inside one another that are searched for exponentials.
 const MOST_DEPTH: usize = 2;
+/// Minus ten to this power is below every exponent, and finite.
+const FLOOR: i64 = 301;
 
 /// `rest · Π scales`, where each scale is a power of an exponential that may overflow.
 #[derive(Clone)]
@@ -238,6 +240,7 @@ impl Shifter<'_, '_> {
     fn common_scale(&mut self, terms: Vec<Scaled>, is_shifted: bool) -> Scaled {
         let mut candidates: Vec<&Vec<Factor>> = terms.iter().map(|term| &term.scales).collect();
         candidates.sort_by_key(|scales| variables_of(*scales).len());
+        let mut needs_a_bound = false;
         for scales in candidates.into_iter().take(2) {
             let inverse: Vec<Factor> = scales.iter().map(|scale| scale.with_exponent(-scale.exponent)).collect();
             let divided = terms.iter().map(|term| {
@@ -247,19 +250,23 @@ impl Shifter<'_, '_> {
             });
             let rests = divided.collect::<Option<Vec<Polynomial>>>();
             // One term's exponential is no bound on another's, unless it is a maximum.
-            let is_bound = terms.iter().all(|term| term.scales == *scales)
-                || (!is_shifted && scales.iter().all(|scale| self.is_maximum(scale)));
-            if let Some(rests) = rests.filter(|_| is_bound) {
+            let is_common = terms.iter().all(|term| term.scales == *scales);
+            let is_bound = is_common || (!is_shifted && scales.iter().all(|scale| self.is_maximum(scale)));
+            let Some(rests) = rests.filter(|_| is_bound) else { continue };
+            if is_common || !scales.iter().any(|scale| self.passes_over_entries(scale.node)) {
                 return Scaled { rest: rests.into_iter().sum(), scales: scales.clone() };
             }
+            needs_a_bound = true;
         }
         let is_free = |factor: &Factor| !factor.variables().iter().any(Variable::is_summed);
         let is_guarded =
             terms.iter().flat_map(|term| term.rest.factors()).any(|f| self.graph.is_guard(f) && is_free(f));
-        if !is_shifted || is_guarded {
+        if !(is_shifted || needs_a_bound) || is_guarded {
             return Scaled { rest: terms.iter().map(Scaled::whole).sum(), scales: Vec::new() };
         }
         let mut exponents: Vec<Polynomial> = terms.iter().map(|term| self.logarithm(&term.scales)).collect();
+        // Each may be a maximum over nothing.
+        exponents.extend(Number::from(-10).pow(FLOOR).filter(|_| needs_a_bound).map(Polynomial::constant));
         exponents.sort();
         exponents.dedup();
         let largest = self.largest(&exponents);
@@ -275,6 +282,17 @@ impl Shifter<'_, '_> {
         self.graph.store[scale.node]
             .children()
             .all(|id| self.graph.store[id].operation == Operation::Scalar(Primitive::Max))
+    }
+
+    /// Whether a maximum in it is under a guard or over part of an axis, and so is no bound on the other entries.
+    fn passes_over_entries(&self, id: NodeId) -> bool {
+        let store = &self.graph.store;
+        let is_partial = |factor: &Factor| self.graph.is_guard(factor) || store.is_read_off_its_axes(factor);
+        let mut maxima = store[id].children().filter(|&id| store[id].operation == Operation::Scalar(Primitive::Max));
+        maxima.any(|id| match &store[id].operands[..] {
+            [candidates] => candidates.value.factors().any(is_partial),
+            _ => self.passes_over_entries(id),
+        })
     }
 
     fn largest(&mut self, values: &[Polynomial]) -> Polynomial {

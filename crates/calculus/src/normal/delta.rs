@@ -20,7 +20,7 @@ impl Store {
         for position in (0..monomial.summed.len()).rev() {
             let variable = monomial.summed[position].clone();
             if !monomial.factors.iter().any(|factor| factor.mentions(&variable))
-                && let Some(measure) = self.measure(&variable.domain)
+                && let Some(measure) = self.measure(&variable.domain, &monomial)
             {
                 monomial = monomial.eliminate(&variable, Index::constant(0));
                 result = result.times(&measure);
@@ -105,16 +105,20 @@ impl Store {
             };
             let on = &node.axes[0].domain;
             if is_simpler && !variable.is_summed() && (*on == variable.domain || *on == Domain::Integers) {
-                // A product of two distributions has no value at a point.
-                let others =
-                    monomial.factors.iter_mut().enumerate().filter(|(n, f)| *n != position && !self.is_singular(f));
-                others.for_each(|(_, factor)| *factor = factor.substitute(&Substitution::one(variable, value.clone())));
+                for (_, factor) in monomial.factors.iter_mut().enumerate().filter(|(n, _)| *n != position) {
+                    let moved = factor.substitute(&Substitution::one(variable, value.clone()));
+                    // A product of two distributions has no value at a point, but a chain of deltas may be relinked.
+                    let is_link = self[factor.node].is_dirac() && moved.variables().len() == 2;
+                    if is_link || !self.is_singular(factor) {
+                        *factor = moved;
+                    }
+                }
             }
         }
     }
 
     /// The sum of 1 over a domain, where a formula can say it more briefly than as a sum.
-    fn measure(&mut self, domain: &Domain) -> Option<Polynomial> {
+    fn measure(&mut self, domain: &Domain, term: &Monomial) -> Option<Polynomial> {
         if let Some([lower, upper]) = domain.ends() {
             let length = self.constant(upper).plus(self.constant(lower).negated());
             return Some(self.grouped(&length));
@@ -124,8 +128,14 @@ impl Store {
             return Some(Polynomial::constant(count.max(0).into()));
         }
         let value = Polynomial::from(self.coordinate(Domain::Integers, count.clone()));
-        let is_never_negative = inequality::implies(&self.facts([&count]), &count);
-        Some(if is_never_negative { value } else { self.scalar(Primitive::Max, &[value, Polynomial::default()]) })
+        if inequality::implies(&self.known(&term.factors, std::slice::from_ref(&count)), &count) {
+            return Some(value);
+        }
+        // An empty sum is 0 even where its term is not finite.
+        Some(match term.factors.iter().any(|factor| self.is_partial(factor)) {
+            true => value.times(&self.non_negative(count.shifted(-1)).into()),
+            false => self.scalar(Primitive::Max, &[value, Polynomial::default()]),
+        })
     }
 
     /// The coordinate of a constant is a number, and that of a looked-up point is the entry itself.

@@ -100,15 +100,6 @@ impl Store {
         [facts, sizes].concat()
     }
 
-    /// Whether each index of the factor that is made of numbers and sizes is inside its axis, on any accepted data.
-    pub(crate) fn has_fixed_entries(&self, factor: &Factor) -> bool {
-        factor.indices.iter().zip(&self[factor.node].axes).all(|(index, axis)| {
-            let Some(range) = axis.domain.as_range().filter(|_| as_size(index).is_some()) else { return true };
-            let rooms = [index.minus(&size_index(&range.first)), size_index(&range.last).minus(index)];
-            rooms.iter().all(|room| inequality::implies(&self.facts([room]), room))
-        })
-    }
-
     /// What a guard says of integers, each as `>= 0`.
     pub fn inequalities(&self, guard: &Factor) -> Vec<Index> {
         let node = &self[guard.node];

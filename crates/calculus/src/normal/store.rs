@@ -10,7 +10,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::index::FIRST_FRESH;
 use super::lift::{Key, Lifted};
-use super::{Factor, Group, Index, Node, NodeId, NodeName, Operand, Operation, Polynomial, Variable, as_variable};
+use super::{Factor, Group, Node, NodeId, NodeName, Operand, Operation, Polynomial, Variable, as_variable};
 
 #[derive(Clone, Debug, Default)]
 pub struct Store {
@@ -101,14 +101,17 @@ impl Store {
 
     /// As [`Node::partial`], for one use of a node.
     pub fn is_partial(&self, factor: &Factor) -> bool {
-        let node = &self[factor.node];
-        let may_leave = |(index, axis): (&Index, &Variable)| {
-            axis.domain.as_range().is_some() && as_variable(index).is_none_or(|variable| variable.domain != axis.domain)
-        };
-        node.partial
+        self[factor.node].partial
             || factor.exponent.is_negative()
             || !factor.exponent.is_integer()
-            || factor.indices.iter().zip(&node.axes).any(may_leave)
+            || self.is_read_off_its_axes(factor)
+    }
+
+    /// Whether an index on a range is anything but a variable over just that range.
+    pub fn is_read_off_its_axes(&self, factor: &Factor) -> bool {
+        factor.indices.iter().zip(&self[factor.node].axes).any(|(index, axis)| {
+            axis.domain.as_range().is_some() && as_variable(index).is_none_or(|variable| variable.domain != axis.domain)
+        })
     }
 
     /// Every node that the values depend on, each after those that it reads.

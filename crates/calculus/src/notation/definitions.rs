@@ -92,7 +92,7 @@ impl Writer<'_> {
             }
             let (value, axes) = (self.store.whole(id).with_exponent(exponent).into(), &self.store[id].axes);
             let written = if self.layout.lazy.contains(&id) && self.store[id].own_axes() < axes.len() {
-                self.index_lambda(&value, axes)
+                self.index_lambda(&value, axes, true)
             } else {
                 self.tensor(&value, axes)
             };
@@ -125,7 +125,7 @@ impl Writer<'_> {
         let in_matrices = || {
             (self.notation == Notation::Auto && !axes.is_empty()).then(|| self.matrix_form(&moved, &fresh)).flatten()
         };
-        plain.or_else(in_matrices).unwrap_or_else(|| self.index_lambda(value, axes))
+        plain.or_else(in_matrices).unwrap_or_else(|| self.index_lambda(value, axes, false))
     }
 
     /// Where the language asks for a real number, a value that is only proved to be one says so.

@@ -1,6 +1,6 @@
 //! The inputs and their types, with the sizes that the text needs.
 
-use combdiff_language::{Domain, Size, Type, Variable};
+use combdiff_language::{Domain, Signature, Size, Type, Variable};
 
 use super::Writer;
 use super::expression::{Annotation, Binder, Expression};
@@ -51,9 +51,20 @@ impl Writer<'_> {
     /// Whether an input that is an array of a named type shows this size.
     pub(super) fn is_bound_by_an_array(&self, size: &Size) -> bool {
         let arrays = self.formula.inputs.iter().map(|input| input.variable.ty()).filter(|ty| ty.space().is_some());
-        let counts: Vec<Size> =
-            arrays.flat_map(|ty| ty.axes().unwrap_or_default()).filter_map(|axis| self.count(&axis)).collect();
+        let axes = arrays.filter(|ty| ty.axes().is_some()).filter_map(Type::signature).flat_map(|s| &s.parameters);
+        let counts: Vec<Size> = axes.filter_map(|axis| self.count(&axis.domain()?)).collect();
         size.parts().all(|id| counts.iter().any(|count| count.as_part() == Some(id)))
+    }
+
+    /// Whether the text needs a size that only this type can show, and in a place that its name has no braces for.
+    fn hides_a_size(&self, signature: &Signature) -> bool {
+        let inner = signature.parameters.iter().filter(|parameter| !parameter.is_scalar()).chain([&signature.result]);
+        let own: Vec<Size> = signature.parameters.iter().filter_map(|axis| self.count(&axis.domain()?)).collect();
+        inner.flat_map(Type::domains).filter_map(|axis| Some(axis.as_range()?.count())).any(|count| {
+            count.parts().any(|id| self.names.sizes.contains_key(id))
+                && !own.contains(&count)
+                && !self.is_bound_by_an_array(&count)
+        })
     }
 
     fn sizes_for(&self, input: &Variable) -> Sizes {
@@ -70,7 +81,7 @@ impl Writer<'_> {
                 _ => "R".into(),
             };
         };
-        let base = match &signature.space {
+        let base = match signature.space.as_ref().filter(|_| sizes == Sizes::None || !self.hides_a_size(signature)) {
             Some(space) => space.name.to_string(),
             None => {
                 let parameters: Vec<String> =

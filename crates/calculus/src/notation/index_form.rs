@@ -98,13 +98,24 @@ impl Writer<'_> {
             }
         }
         let written = choices.into_iter().map(|(guard, yes, no)| {
-            let Some(guard) = guard else { return self.monomial(&yes.terms[0].0, &yes.terms[0].1) };
-            let negate = yes.terms.iter().chain(&no.terms).all(|term| term.0.leads_with_minus());
-            let [yes, no] = [yes, no].map(|branch| self.index_form(&if negate { branch.negated() } else { branch }));
-            let (flipped, yes) = if no.is_integer(0) { yes.signed() } else { (false, yes) };
-            (negate != flipped, self.choice(&guard, yes, no))
+            let (coefficient, first) = &yes.terms[0];
+            let rooms = self.unproved(if guard.is_some() { guard.as_slice() } else { &first.factors }, &first.summed);
+            self.kept_inside(rooms, |this| match &guard {
+                Some(guard) => this.branches(guard, &yes, &no),
+                None => this.monomial(coefficient, first),
+            })
         });
         written.collect()
+    }
+
+    fn branches(&mut self, guard: &Factor, yes: &Polynomial, no: &Polynomial) -> Signed {
+        let negate = yes.terms.iter().chain(&no.terms).all(|term| term.0.leads_with_minus());
+        let [yes, no] = [(yes, true), (no, false)].map(|(branch, holds)| {
+            let branch = if negate { &branch.negated() } else { branch };
+            self.assuming(self.facts_of(guard, holds), |this| this.index_form(branch))
+        });
+        let (flipped, yes) = if no.is_integer(0) { yes.signed() } else { (false, yes) };
+        (negate != flipped, self.choice(guard, yes, no))
     }
 
     fn choice(&mut self, guard: &Factor, yes: Expression, no: Expression) -> Expression {
@@ -113,7 +124,12 @@ impl Writer<'_> {
             // Without a real variable in it, a delta would be read as a comparison.
             let t = self.names.fresh_like(&node.axes);
             let (binders, body) = self.bind(&t, false, |this| {
-                let sides = this.sides(&guard.indices[0], &node.axes[0].domain);
+                let (gap, domain) = (&guard.indices[0], &node.axes[0].domain);
+                let sides = match domain.ends().filter(|_| this.store.constant_index(gap).is_some()) {
+                    // A distance need not be a point of the domain, or one of its samples. The lower end is both.
+                    Some([lower, _]) => [this.index(&t[0].index().plus(gap)), Expression::Constant(lower.text.clone())],
+                    None => this.sides(gap, domain),
+                };
                 sides.into_iter().fold(Expression::integer(1), |inner, side| {
                     let arguments = vec![this.index(&t[0].index()), side, inner];
                     this.names.builtin("delta").call(arguments)
@@ -191,10 +207,12 @@ impl Writer<'_> {
         let mut ordered = variables.to_vec();
         let mentioned: Vec<Variable> = factors.iter().flat_map(Factor::variables).collect();
         ordered.sort_by_key(|variable| mentioned.iter().position(|other| other == variable));
+        let facts = factors.iter().flat_map(|factor| self.store.inequalities(factor)).collect();
         let mut factors = factors.to_vec();
         let range = if let [only] = variables { self.range_from_guards(only, &mut factors) } else { None };
         let summand = Polynomial::term(Number::one(), Monomial { factors, summed: Vec::new() });
-        let (mut binders, body) = self.bind(&ordered, false, |this| this.index_form(&summand));
+        let (mut binders, body) =
+            self.bind(&ordered, false, |this| this.assuming(facts, |this| this.index_form(&summand)));
         if let Some([first, last]) = range {
             binders[0].annotation = Annotation::Range(self.index(&first), self.index(&last));
         }

@@ -81,8 +81,10 @@ impl Writer<'_> {
         (factors.len() < count).then_some(ends)
     }
 
-    pub(super) fn index_lambda(&mut self, value: &Polynomial, axes: &[Variable]) -> Expression {
+    /// If it `is_lazy`, the conditions around its calls keep its indices inside.
+    pub(super) fn index_lambda(&mut self, value: &Polynomial, axes: &[Variable], is_lazy: bool) -> Expression {
         let fresh = self.names.fresh_like(axes);
+        self.bounds.unchecked.extend(fresh.iter().filter(|_| is_lazy).cloned());
         let value = value.substitute(&Substitution::renaming(axes, &fresh));
         let (binders, body) = self.bind(&fresh, true, |this| this.index_form(&value));
         Expression::lambda(binders, body)
@@ -187,6 +189,15 @@ impl Writer<'_> {
         [if tells_domain { self.index(&left) } else { self.point(&left, domain) }, self.index(&right)]
     }
 
+    pub(super) fn at_least_zero(&mut self, index: &Index) -> Expression {
+        let is_strict = index.constant < 0;
+        let (large, small) = index.shifted(is_strict.into()).sides();
+        match small.parts().any(|part| !matches!(part, Part::Size(_))) {
+            true => self.index(&small).then(if is_strict { "<" } else { "<=" }, self.index(&large)),
+            false => self.index(&large).then(if is_strict { ">" } else { ">=" }, self.index(&small)),
+        }
+    }
+
     /// The condition that a guard tests, and whether the guard is that it holds.
     pub(super) fn condition(&mut self, guard: &Factor) -> (Expression, bool) {
         let node = &self.store[guard.node];
@@ -205,16 +216,7 @@ impl Writer<'_> {
                     (["==", "!=", ">", ">="][comparison as usize], sides, holds)
                 }
             }
-            Operation::NonNegative => {
-                let index = &guard.indices[0];
-                let is_strict = index.constant < 0;
-                let (large, small) = index.shifted(is_strict.into()).sides();
-                let has_variable = |side: &Index| side.parts().any(|part| !matches!(part, Part::Size(_)));
-                match has_variable(&small) {
-                    true => (if is_strict { "<" } else { "<=" }, [self.index(&small), self.index(&large)], true),
-                    false => (if is_strict { ">" } else { ">=" }, [self.index(&large), self.index(&small)], true),
-                }
-            }
+            Operation::NonNegative => return (self.at_least_zero(&guard.indices[0]), true),
             _ => {
                 let comparison =
                     if node.operation == Operation::Zero { Comparison::Equal } else { Comparison::NotEqual };

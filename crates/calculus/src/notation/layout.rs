@@ -24,8 +24,6 @@ pub(super) struct Layout {
     complex: FxHashSet<NodeId>,
     /// Nodes that only a guard keeps finite, so that they are written entry by entry.
     pub lazy: FxHashSet<NodeId>,
-    /// Nodes that read a fixed entry, such as `x(3)`, which only a guard shows to be there.
-    needs_a_size: FxHashSet<NodeId>,
     /// Definitions that state their own ranges, and so do not tell the range of an index on them.
     pub opaque: FxHashSet<NodeId>,
     pub in_scope: Vec<language::Variable>,
@@ -124,11 +122,6 @@ impl Writer<'_> {
                 _ => values().any(|value| self.looks_complex(value)),
             };
             self.layout.complex.extend(is_complex.then_some(id));
-            let needs_a_size =
-                |factor: &Factor| self.layout.needs_a_size.contains(&factor.node) || !store.has_fixed_entries(factor);
-            if values().flat_map(Polynomial::factors).any(needs_a_size) {
-                self.layout.needs_a_size.insert(id);
-            }
             self.layout.lazy.extend((!found.is_unguarded && node.partial).then_some(id));
             let numbers = values()
                 .flat_map(|value| &value.terms)
@@ -177,8 +170,7 @@ impl Writer<'_> {
         {
             return true;
         }
-        let is_early =
-            self.layout.lazy.contains(&id) && (node.axes.is_empty() || self.layout.needs_a_size.contains(&id));
+        let is_early = self.layout.lazy.contains(&id) && node.axes.is_empty();
         let is_deriv = matches!(node.operation, Operation::Deriv(_)) && length <= 2;
         // A tensor that needs indices gets a name, so that what reads it can do without.
         let needs_indices = || match &node.operation {

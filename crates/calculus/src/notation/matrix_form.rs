@@ -23,7 +23,9 @@ impl Writer<'_> {
                 let mut summed = this.names.fresh_like(&monomial.summed);
                 let factors = monomial.substitute(&Substitution::renaming(&monomial.summed, &summed)).factors;
                 let (joined, inner, mut numbers) = split(factors, &mut summed, axes);
-                if numbers.iter().any(|factor| this.store[factor.node].is_guard()) {
+                if numbers.iter().any(|factor| this.store[factor.node].is_guard())
+                    || !this.unproved(&numbers, &summed).is_empty()
+                {
                     return None;
                 }
                 let tensor = if joined.is_empty() {

@@ -1,5 +1,6 @@
 //! How a formula reads: which parts get names, where matrix notation is shorter, and text, LaTeX and JSON.
 
+mod bounds;
 mod calls;
 mod definitions;
 mod expression;
@@ -18,6 +19,7 @@ mod text;
 use combdiff_language::Variable;
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use self::bounds::Bounds;
 use self::expression::Expression;
 use self::indices::Placement;
 use self::layout::Layout;
@@ -43,6 +45,7 @@ struct Writer<'a> {
     notation: Notation,
     layout: Layout,
     names: Names,
+    bounds: Bounds,
     /// What the printed text tells a reader of each index's range, by the variable's id.
     placements: FxHashMap<u32, Placement>,
     /// The inputs that are read at computed indices, which only their sizes show to be inside.
@@ -73,9 +76,8 @@ impl Formula {
         if let Some(reading) = &self.reading {
             return reading.expression(notation);
         }
-        let (layout, names, placements) = (Layout::default(), Names::new(self), FxHashMap::default());
-        Writer { formula: self, store: &self.store, notation, layout, names, placements, shifted: FxHashSet::default() }
-            .program()
+        let (names, (layout, bounds, placements, shifted)) = (Names::new(self), Default::default());
+        Writer { formula: self, store: &self.store, notation, layout, names, bounds, placements, shifted }.program()
     }
 
     fn program_text(&self, program: &Expression) -> String {

@@ -45,13 +45,20 @@ impl Elaborator {
     }
 
     fn pass(&mut self, parameter: &Parameter, argument: &Argument, scope: &mut super::scope::Scope) -> Result<Value> {
-        if parameter.annotation.is_none() {
-            return Ok(argument.value.clone());
-        }
+        let Some(annotation) = &parameter.annotation else { return Ok(argument.value.clone()) };
+        let names_a_size = matches!(&*annotation.form, Form::Sized(_, sizes) if sizes.iter().any(|size| !self.is_defined(size, *scope)));
         let (variable, _) = self.variable(parameter, None, scope)?;
         match variable.ty() {
             Type::Index(Domain::Pending(_)) => Ok(self.real(argument, "an index")?.into()),
-            Type::Index(domain) => Ok(self.place(argument, domain)?.inside(Op::Wrap(domain.clone())).into()),
+            Type::Index(domain) => {
+                let index = self.place(argument, domain)?;
+                // A new `n` in `k::N{n}` is the end of the argument's range.
+                let own = index.ty().domain().map(|own| self.inference.resolve(&own)).filter(|_| names_a_size);
+                if let Some((own, named)) = own.as_ref().and_then(Domain::as_range).zip(domain.as_range()) {
+                    self.inference.unify_sizes(&own.last, &named.last);
+                }
+                Ok(index.inside(Op::Wrap(domain.clone())).into())
+            }
             // A function of numbers or tensors is called where it is used.
             ty if matches!(argument.value, Value::Function(_))
                 && ty.axes().is_none_or(|axes| axes.contains(&Domain::Line)) =>

@@ -26,6 +26,17 @@ pub struct Recipes {
     pub order: Vec<NodeId>,
 }
 
+impl Recipes {
+    /// It would be, if the normal form took a part of a value for the whole.
+    pub fn is_circular(&self) -> bool {
+        let mut ready = FxHashSet::default();
+        !self.order.iter().all(|id| {
+            let factors = self.operands[id].iter().flat_map(|operand| operand.value.factors());
+            factors.flat_map(Factor::nodes).all(|child| ready.contains(&child)) && ready.insert(*id)
+        })
+    }
+}
+
 struct Arranger<'a, 'g> {
     graph: &'a mut Graph<'g>,
     prepared: FxHashMap<NodeId, Vec<Operand>>,

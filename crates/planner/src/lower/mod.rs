@@ -65,8 +65,6 @@ struct Lowering<'a, 'g> {
     fusion: &'a Fusion,
     plan: Plan,
     made: FxHashMap<Key, Stored>,
-    /// The nodes that are being stored.
-    open: FxHashSet<NodeId>,
     /// The inverses that are never formed.
     solved: FxHashSet<NodeId>,
     /// The nodes whose failure is no error.
@@ -80,18 +78,12 @@ pub fn lower(
     fusion: &Fusion,
     outputs: &[Output],
 ) -> Result<Plan> {
+    if recipes.is_circular() {
+        return Err(internal("a value depends on itself"));
+    }
     let (plan, solved) = (graph.interface.plan.clone(), matrix::solved(graph, recipes, outputs));
     let guarded = untaken::guarded(graph, recipes, outputs);
-    let mut lowering = Lowering {
-        graph,
-        recipes,
-        fusion,
-        plan,
-        made: FxHashMap::default(),
-        open: FxHashSet::default(),
-        solved,
-        guarded,
-    };
+    let mut lowering = Lowering { graph, recipes, fusion, plan, made: FxHashMap::default(), solved, guarded };
     lowering.inputs(formula)?;
     for output in outputs {
         let element = if output.is_complex { Element::Complex } else { Element::Real };
@@ -145,12 +137,8 @@ impl Lowering<'_, '_> {
         if let Some(stored) = self.made.get(&Key::Node(id)) {
             return Ok(stored.clone());
         }
-        if !self.open.insert(id) {
-            return Err(internal("a value depends on itself"));
-        }
         let first_new = self.plan.tensors.len();
         let stored = self.store(id, order)?;
-        self.open.remove(&id);
         if stored.tensor.0 >= first_new {
             self.record_symmetries(id, &stored);
         }

@@ -1,0 +1,102 @@
+//! Keeps the printed indices provably inside their axes.
+//!
+//! An entry may have left the condition that kept it inside: for another sum, a definition or the function under a
+//! `deriv`. Its value outside the axis is never used, so the text can state that condition again.
+
+use combdiff_language::inequality;
+use rustc_hash::FxHashSet;
+
+use super::Writer;
+use super::expression::Signed;
+use crate::normal::{Factor, Index, NodeId, Operation, Part, Variable, as_variable, each_variable, size_index};
+
+/// What a reader of the text knows at the place that is being written.
+#[derive(Default)]
+pub(super) struct Bounds {
+    /// Each is at least 0.
+    facts: Vec<Index>,
+    /// The parameters of a definition that is checked where it is called.
+    pub unchecked: FxHashSet<Variable>,
+}
+
+impl Writer<'_> {
+    pub(super) fn assuming<T>(&mut self, facts: Vec<Index>, write: impl FnOnce(&mut Self) -> T) -> T {
+        let before = self.bounds.facts.len();
+        self.bounds.facts.extend(facts);
+        let written = write(self);
+        self.bounds.facts.truncate(before);
+        written
+    }
+
+    /// What is known in the branch where the guard has this truth.
+    pub(super) fn facts_of(&self, guard: &Factor, holds: bool) -> Vec<Index> {
+        let node = &self.store[guard.node];
+        let Some(index) = guard.indices.first().filter(|_| node.axes[0].domain.is_integers()) else {
+            return Vec::new();
+        };
+        let sides = [index.clone(), index.times(-1)];
+        match (&node.operation, holds) {
+            (Operation::NonNegative, true) => vec![index.clone()],
+            (Operation::NonNegative, false) => vec![index.times(-1).shifted(-1)],
+            (Operation::Zero, true) | (Operation::NonZero, false) => sides.to_vec(),
+            (Operation::Zero | Operation::NonZero, _) => {
+                sides.iter().filter(|side| self.is_shown(side)).map(|side| side.shifted(-1)).collect()
+            }
+            _ => Vec::new(),
+        }
+    }
+
+    fn is_shown(&self, room: &Index) -> bool {
+        let stated = &self.bounds.facts;
+        inequality::implies(&[&self.store.facts(stated.iter().chain([room]))[..], stated].concat(), room)
+    }
+
+    /// What must be at least 0 for the entries to be inside, and is not shown to be. A sum checks its own factors.
+    pub(super) fn unproved(&self, factors: &[Factor], summed: &[Variable]) -> Vec<Index> {
+        let mut rooms = Vec::new();
+        for factor in factors.iter().filter(|factor| !summed.iter().any(|variable| factor.mentions(variable))) {
+            self.add_rooms(factor.node, &factor.indices, &mut rooms);
+        }
+        rooms.retain(|room| {
+            let mut is_checked = true;
+            each_variable(room, &mut |variable| is_checked &= !self.bounds.unchecked.contains(variable));
+            is_checked && !self.is_shown(room)
+        });
+        rooms
+    }
+
+    fn add_rooms(&self, node: NodeId, indices: &[Index], rooms: &mut Vec<Index>) {
+        for (index, axis) in indices.iter().zip(&self.store[node].axes) {
+            for part in index.parts() {
+                if let Part::Lookup(table, inner) = part {
+                    self.add_rooms(*table, inner, rooms);
+                }
+            }
+            let is_whole = as_variable(index).is_some_and(|variable| variable.domain == axis.domain);
+            // A bracket is written out, and its own entries are checked then.
+            let is_entry = self.store[node].operands.is_empty() || self.layout.named.contains_key(&node);
+            if let Some(range) = axis.domain.as_range().filter(|_| !is_whole && (is_entry || !self.is_pointwise(node)))
+            {
+                rooms.extend([index.minus(&size_index(&range.first)), size_index(&range.last).minus(index)]);
+            }
+        }
+    }
+
+    fn is_pointwise(&self, node: NodeId) -> bool {
+        matches!(self.store[node].operation, Operation::Sum | Operation::Scalar(_) | Operation::Compare { .. })
+    }
+
+    /// A term, under the conditions that it needs.
+    pub(super) fn kept_inside(&mut self, mut rooms: Vec<Index>, write: impl FnOnce(&mut Self) -> Signed) -> Signed {
+        if rooms.is_empty() {
+            return write(self);
+        }
+        let room = rooms.remove(0);
+        if self.is_shown(&room) {
+            return self.kept_inside(rooms, write);
+        }
+        let condition = self.at_least_zero(&room);
+        let (negate, term) = self.assuming(vec![room], |this| this.kept_inside(rooms, write));
+        (negate, term.when(condition))
+    }
+}

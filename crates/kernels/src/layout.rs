@@ -1,5 +1,6 @@
 //! How a tensor lies in memory, and how to reach single entries.
 
+use std::borrow::Cow;
 use std::sync::Arc;
 
 use combdiff_plan::{Bounds, Element, Read, Symmetry, TensorId};
@@ -58,6 +59,10 @@ impl Layout {
 
     pub fn is_complex(&self) -> bool {
         self.element == Element::Complex
+    }
+
+    pub fn is_row_major(&self) -> bool {
+        self.packing.is_none() && self.strides == row_major(&self.shape, self.width())
     }
 
     /// Sizes saturate, so that one past all bounds is refused when it is allocated.
@@ -184,13 +189,23 @@ impl<'a> Tensors<'a> {
         if read.conjugate { value.conj() } else { value }
     }
 
+    /// In row-major order, and in place if they lie so.
+    pub fn entries<T: Number>(&self, tensor: TensorId) -> Result<Cow<'_, [T]>> {
+        let layout = &self.layouts[tensor.0];
+        if layout.element != T::ELEMENT || !layout.is_row_major() || layout.len() == 0 {
+            return self.load(tensor).map(Cow::Owned);
+        }
+        // SAFETY: the address holds that many such numbers, and no step writes what it reads.
+        Ok(Cow::Borrowed(unsafe { std::slice::from_raw_parts(self.address(tensor).0.cast(), layout.len()) }))
+    }
+
     /// A row-major copy.
     pub fn load<T: Number>(&self, tensor: TensorId) -> Result<Vec<T>> {
         let layout = &self.layouts[tensor.0];
         let mut entries = reserve(layout.len())?;
         // SAFETY: it is given the entries' offsets.
         let entry = |offset| T::from_complex(unsafe { self.entry(tensor, offset) });
-        if layout.packing.is_none() && layout.strides == row_major(&layout.shape, layout.width()) {
+        if layout.is_row_major() {
             entries.extend((0..layout.len()).map(|place| entry((place * layout.width()) as isize)));
         } else {
             entries.extend(layout.offsets().map(entry));
@@ -202,6 +217,10 @@ impl<'a> Tensors<'a> {
     pub fn store<T: Number>(&self, tensor: TensorId, first: usize, entries: &[T]) {
         let layout = &self.layouts[tensor.0];
         assert!(first + entries.len() <= layout.len(), "`{}` is too small for its step", layout.name);
+        if layout.element == T::ELEMENT {
+            // SAFETY: inside the tensor, by the assertion.
+            return unsafe { self.address(tensor).0.cast::<T>().add(first).copy_from(entries.as_ptr(), entries.len()) };
+        }
         for (place, entry) in (first..).zip(entries) {
             let (at, value) = (self.address(tensor).at((place * layout.width()) as isize), entry.to_complex());
             // SAFETY: inside the tensor, by the assertion.
@@ -217,12 +236,16 @@ impl<'a> Tensors<'a> {
 }
 
 pub(crate) trait Number: Copy + Sync {
+    const ELEMENT: Element;
+
     /// A real number takes the real part.
     fn from_complex(value: Complex64) -> Self;
     fn to_complex(self) -> Complex64;
 }
 
 impl Number for f64 {
+    const ELEMENT: Element = Element::Real;
+
     fn from_complex(value: Complex64) -> Self {
         value.re
     }
@@ -233,6 +256,8 @@ impl Number for f64 {
 }
 
 impl Number for Complex64 {
+    const ELEMENT: Element = Element::Complex;
+
     fn from_complex(value: Complex64) -> Self {
         value
     }

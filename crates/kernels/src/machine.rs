@@ -8,7 +8,7 @@ use crate::map::overwritable_operands;
 use crate::memory::{Address, Buffer, affordable};
 use crate::resolve::Mentions;
 use crate::simd::LANES;
-use crate::steps::{Context, Operation, compile};
+use crate::steps::{Context, Factorisations, Operation, compile};
 use crate::sweep::Sweepable;
 use crate::team::Team;
 
@@ -47,11 +47,12 @@ impl Machine {
         let arena = Buffer::new(words)?;
         let address =
             |offset: &Option<usize>| offset.map_or(Address::NONE, |at| Address(arena.address().at(at as isize)));
+        let factorisations = &mut Factorisations::new(steps, &layouts);
         let operations = stages.into_iter().zip(&mentions).map(|((step, sweep), Mentions { reads, writes })| {
             let long = reads.iter().chain(writes).any(|tensor| layouts[tensor.0].words() >= POLLED_WORDS);
             match sweep {
                 Some((sweep, _)) => Ok((Box::new(sweep.compile(&layouts, context)?) as Box<dyn Operation>, long)),
-                None => Ok((compile(step, &layouts, context)?, long)),
+                None => Ok((compile(step, &layouts, context, factorisations)?, long)),
             }
         });
         let operations = operations.collect::<Result<_>>()?;

@@ -10,8 +10,20 @@ use crate::lu::{Field, Lu, permutation_sign};
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Singular;
 
+/// What follows from one factorisation, for several results and threads to share.
+pub trait Factorisation<T>: Send + Sync {
+    /// As [`Scalar::solve`].
+    fn solve(&self, transpose: bool, right: &mut [T]) -> Result<(), Singular>;
+    /// Whole rows of `scale` times the inverse, from the one numbered `first` on.
+    fn inverse_rows(&self, scale: T, first: usize, rows: &mut [T]) -> Result<(), Singular>;
+    fn determinant(&self) -> T;
+    /// As [`Scalar::log_determinant`].
+    fn log_determinant(&self) -> Result<T, Singular>;
+}
+
 /// A real or complex number, with the functions of its matrices.
-pub trait Scalar: ComplexFloat<Real = f64> {
+pub trait Scalar: ComplexFloat<Real = f64> + Send + Sync + 'static {
+    fn factorise(n: usize, matrix: &[Self]) -> Box<dyn Factorisation<Self>>;
     /// Replaces `right`, which has `n` rows, by the solution.
     fn solve(n: usize, matrix: &[Self], transpose: bool, right: &mut [Self]) -> Result<(), Singular>;
     fn inverse(n: usize, matrix: &[Self], output: &mut [Self]) -> Result<(), Singular>;
@@ -21,29 +33,53 @@ pub trait Scalar: ComplexFloat<Real = f64> {
     fn adjugate(n: usize, matrix: &[Self], output: &mut [Self]);
 }
 
+/// Compiles the expression apart for the commonest small orders, where its loops then unroll.
+macro_rules! for_order {
+    ($n:ident, $value:expr) => {
+        match $n {
+            2 => {
+                let $n = 2;
+                $value
+            }
+            3 => {
+                let $n = 3;
+                $value
+            }
+            _ => $value,
+        }
+    };
+}
+
 macro_rules! instantiate {
     ($scalar:ty) => {
         impl Scalar for $scalar {
             #[inline(never)]
+            fn factorise(n: usize, matrix: &[Self]) -> Box<dyn Factorisation<Self>> {
+                Box::new(Lu::new(n, matrix))
+            }
+            #[inline(never)]
             fn solve(n: usize, matrix: &[Self], transpose: bool, right: &mut [Self]) -> Result<(), Singular> {
-                Lu::new(n, matrix).solve(transpose, right)
+                for_order!(n, Lu::new(n, matrix).solve(transpose, right))
             }
             #[inline(never)]
             fn inverse(n: usize, matrix: &[Self], output: &mut [Self]) -> Result<(), Singular> {
-                Lu::new(n, matrix).scaled_inverse(1.0.into(), output)
+                for_order!(n, Lu::new(n, matrix).inverse_rows(1.0.into(), 0, output))
             }
             #[inline(never)]
             fn determinant(n: usize, matrix: &[Self]) -> Self {
-                Lu::new(n, matrix).determinant()
+                for_order!(n, Lu::new(n, matrix).determinant())
             }
             #[inline(never)]
             fn log_determinant(n: usize, matrix: &[Self]) -> Result<Self, Singular> {
-                Lu::new(n, matrix).log_determinant()
+                for_order!(n, Lu::new(n, matrix).log_determinant())
             }
             #[inline(never)]
             fn adjugate(n: usize, matrix: &[Self], output: &mut [Self]) {
+                if cofactors(matrix, output) {
+                    return;
+                }
                 let lu = Lu::new(n, matrix);
-                if lu.scaled_inverse(lu.determinant(), output).is_err() {
+                if lu.inverse_rows(lu.determinant(), 0, output).is_err() {
                     singular_adjugate(n, matrix, output);
                 }
             }
@@ -59,6 +95,20 @@ pub fn solve_positive_definite(n: usize, matrix: &[f64], right: &mut [f64]) -> R
     let cholesky = MatRef::from_row_major_slice(matrix, n, n).llt(Side::Lower).map_err(|_| Singular)?;
     cholesky.solve_in_place(MatMut::from_column_major_slice_mut(right, n, 1));
     Ok(())
+}
+
+/// Writes the adjugate from its definition if the order is 2 or 3, and says whether it is.
+fn cofactors<T: Field>(matrix: &[T], output: &mut [T]) -> bool {
+    match *matrix {
+        [a, b, c, d] => output.copy_from_slice(&[d, -b, -c, a]),
+        [_, _, _, _, _, _, _, _, _] => {
+            let entry = |i: usize, j: usize| matrix[i % 3 * 3 + j % 3];
+            let cofactor = |i, j| entry(i + 1, j + 1) * entry(i + 2, j + 2) - entry(i + 1, j + 2) * entry(i + 2, j + 1);
+            output.copy_from_slice(&std::array::from_fn::<T, 9, _>(|place| cofactor(place % 3, place / 3)));
+        }
+        _ => return false,
+    }
+    true
 }
 
 /// With full pivoting `P A Q' = L U`, and only the last pivot `d` of `U = [V u; 0 d]` can vanish unless the adjugate
@@ -95,7 +145,13 @@ mod tests {
 
     #[test]
     fn singular_matrices_have_an_adjugate_and_no_inverse() {
-        let cases: [(usize, &[f64], &[f64]); 5] = [
+        let cases: [(usize, &[f64], &[f64]); 7] = [
+            (
+                4,
+                &[0., 1., 2., 0., 0., 3., 5., 0., 0., 7., 1., 0., 0., 0., 0., 2.],
+                &[-64., 26., -2., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0.],
+            ),
+            (4, &[1.; 16], &[0.; 16]),
             (1, &[0.], &[1.]),
             (2, &[1., 2., 2., 4.], &[4., -2., -2., 1.]),
             (3, &[1., 2., 3., 4., 5., 6., 7., 8., 9.], &[-3., 6., -3., 6., -12., 6., -3., 6., -3.]),

@@ -7,5 +7,5 @@ mod factor;
 mod lu;
 mod spectral;
 
-pub use factor::{Scalar, Singular, solve_positive_definite};
+pub use factor::{Factorisation, Scalar, Singular, solve_positive_definite};
 pub use spectral::SpectralDerivative;

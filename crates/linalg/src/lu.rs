@@ -1,11 +1,13 @@
 //! The LU factorisation with partial pivoting, and what follows from it.
 
+use std::sync::OnceLock;
+
 use faer::linalg::solvers::{PartialPivLu, Solve};
 use faer::traits::ComplexField;
-use faer::{Mat, MatRef};
+use faer::{Mat, MatMut, MatRef};
 use num_complex::{Complex64, ComplexFloat};
 
-use crate::Singular;
+use crate::{Factorisation, Singular};
 
 /// Up to this order, setting up `faer`'s blocked algorithm costs more than plain elimination on the stack.
 const SMALL: usize = 6;
@@ -29,22 +31,28 @@ impl Field for Complex64 {
 
 pub(crate) struct Lu<T> {
     n: usize,
-    factors: Factors<T>,
+    factors: Triangles<T>,
     /// Of the permutation of rows.
     sign: f64,
 }
 
-enum Factors<T> {
+enum Triangles<T> {
     /// Both triangles in one square, and the matrix's row that each of its rows comes from.
     Small([[T; SMALL]; SMALL], [usize; SMALL]),
-    Large(PartialPivLu<T>),
+    /// With whether the matrix is regular, once that is known.
+    Large(PartialPivLu<T>, OnceLock<bool>),
 }
 
 impl<T: Field> Lu<T> {
+    #[inline(always)]
     pub fn new(n: usize, matrix: &[T]) -> Self {
         if n > SMALL {
             let factors = PartialPivLu::new(MatRef::from_row_major_slice(matrix, n, n));
-            return Lu { n, sign: permutation_sign(factors.P().arrays().0), factors: Factors::Large(factors) };
+            return Lu {
+                n,
+                sign: permutation_sign(factors.P().arrays().0),
+                factors: Triangles::Large(factors, OnceLock::new()),
+            };
         }
         let (mut square, mut rows, mut sign) = ([[0.0.into(); SMALL]; SMALL], std::array::from_fn(|row| row), 1.0);
         (0..n).for_each(|i| square[i][..n].copy_from_slice(&matrix[i * n..][..n]));
@@ -63,15 +71,16 @@ impl<T: Field> Lu<T> {
                 (k + 1..n).for_each(|j| row[j] -= factor * pivot_row[j]);
             }
         }
-        Lu { n, sign, factors: Factors::Small(square, rows) }
+        Lu { n, sign, factors: Triangles::Small(square, rows) }
     }
 
     /// Of `L` below the diagonal, else of `U`.
+    #[inline(always)]
     fn entry(&self, i: usize, j: usize) -> T {
         match &self.factors {
-            Factors::Small(square, _) => square[i][j],
-            Factors::Large(factors) if i > j => factors.L()[(i, j)],
-            Factors::Large(factors) => factors.U()[(i, j)],
+            Triangles::Small(square, _) => square[i][j],
+            Triangles::Large(factors, _) if i > j => factors.L()[(i, j)],
+            Triangles::Large(factors, _) => factors.U()[(i, j)],
         }
     }
 
@@ -81,20 +90,30 @@ impl<T: Field> Lu<T> {
 
     /// A pivot counts as zero if it is below the rounding error of the terms that cancelled to give it.
     /// Unlike a comparison with the largest pivot, this accepts matrices that are merely badly scaled.
+    #[inline(always)]
     fn require_regular(&self) -> Result<(), Singular> {
         let rounding = 2.0 * f64::EPSILON * (self.n as f64).sqrt();
-        let lost = self.pivots().enumerate().any(|(k, pivot)| {
-            let cancelled: f64 = (0..k).map(|j| self.entry(k, j).l1_norm() * self.entry(j, k).l1_norm()).sum();
-            pivot.l1_norm() <= rounding * cancelled
-        });
-        if lost { Err(Singular) } else { Ok(()) }
+        let is_regular = || {
+            !self.pivots().enumerate().any(|(k, pivot)| {
+                let cancelled: f64 = (0..k).map(|j| self.entry(k, j).l1_norm() * self.entry(j, k).l1_norm()).sum();
+                pivot.l1_norm() <= rounding * cancelled
+            })
+        };
+        let is_regular = match &self.factors {
+            Triangles::Small(..) => is_regular(),
+            Triangles::Large(_, known) => *known.get_or_init(is_regular),
+        };
+        if is_regular { Ok(()) } else { Err(Singular) }
     }
+}
 
-    pub fn solve(&self, transpose: bool, right: &mut [T]) -> Result<(), Singular> {
+impl<T: Field> Factorisation<T> for Lu<T> {
+    #[inline(always)]
+    fn solve(&self, transpose: bool, right: &mut [T]) -> Result<(), Singular> {
         self.require_regular()?;
         let (n, columns) = (self.n, right.len() / self.n.max(1));
         match &self.factors {
-            Factors::Small(square, rows) => {
+            Triangles::Small(square, rows) => {
                 let entry = |i: usize, j: usize| if transpose { square[j][i] } else { square[i][j] };
                 // `P A = L U`, so `A'` is `U' L' P`: the pivots come in the other triangle, and the permutation last.
                 let place = |i: usize, permuted: bool| if permuted { rows[i] } else { i } * columns;
@@ -111,7 +130,7 @@ impl<T: Field> Lu<T> {
                     }
                 }
             }
-            Factors::Large(factors) => {
+            Triangles::Large(factors, _) => {
                 let mut solution = Mat::from_fn(n, columns, |i, j| right[i * columns + j]);
                 if transpose {
                     factors.solve_transpose_in_place(solution.as_mut());
@@ -126,13 +145,31 @@ impl<T: Field> Lu<T> {
         Ok(())
     }
 
-    pub fn scaled_inverse(&self, scale: T, output: &mut [T]) -> Result<(), Singular> {
-        output.fill(0.0.into());
-        output.iter_mut().step_by(self.n + 1).for_each(|entry| *entry = scale);
-        self.solve(false, output)
+    #[inline(always)]
+    fn inverse_rows(&self, scale: T, first: usize, rows: &mut [T]) -> Result<(), Singular> {
+        self.require_regular()?;
+        let n = self.n;
+        rows.fill(0.0.into());
+        rows.iter_mut().skip(first).step_by(n + 1).for_each(|entry| *entry = scale);
+        let Triangles::Large(factors, _) = &self.factors else {
+            return rows.chunks_mut(n.max(1)).try_for_each(|row| self.solve(true, row));
+        };
+        // A row solves `U' L' P x = e`, where the first solve keeps the zeros that `e` starts with.
+        let count = rows.len() / n;
+        let mut columns = MatMut::from_column_major_slice_mut(rows, n, count);
+        let corner = factors.U().get(first.., first..);
+        corner.transpose().solve_lower_triangular_in_place(columns.as_mut().get_mut(first.., ..));
+        factors.L().transpose().solve_unit_upper_triangular_in_place(columns);
+        let mut permuted = vec![scale; n];
+        for row in rows.chunks_mut(n) {
+            permuted.copy_from_slice(row);
+            factors.P().arrays().0.iter().zip(&permuted).for_each(|(&place, &entry)| row[place] = entry);
+        }
+        Ok(())
     }
 
-    pub fn determinant(&self) -> T {
+    #[inline(always)]
+    fn determinant(&self) -> T {
         // The factors past a zero pivot are not numbers.
         if self.pivots().any(|pivot| pivot.l1_norm() == 0.0) {
             return 0.0.into();
@@ -140,7 +177,8 @@ impl<T: Field> Lu<T> {
         self.pivots().fold(self.sign.into(), |product, pivot| product * pivot)
     }
 
-    pub fn log_determinant(&self) -> Result<T, Singular> {
+    #[inline(always)]
+    fn log_determinant(&self) -> Result<T, Singular> {
         self.require_regular()?;
         let real = <T as From<f64>>::from;
         let phase = self.pivots().fold(real(self.sign), |phase, pivot| phase * pivot.over(real(pivot.abs())));

@@ -1,5 +1,7 @@
 //! The memory that a plan takes at given sizes.
 
+use std::collections::BTreeMap;
+
 use crate::cost::volume;
 use crate::{Element, Plan, Step, TensorId};
 
@@ -47,6 +49,15 @@ impl Plan {
         for (step, &moment) in steps.iter().zip(&moments) {
             step.reads().into_iter().chain(step.output()).for_each(|tensor| last_read[tensor.0] = moment);
             passing[moment] += self.workspace(step, sizes);
+        }
+        // A factorisation is held from the first step that needs it to the last.
+        let mut factorised = BTreeMap::new();
+        for (position, step) in steps.iter().enumerate() {
+            if let Step::Matrix { matrix, .. } | Step::Solve { matrix, .. } = step
+                && let Some(before) = factorised.insert(matrix, position).filter(|&before| before >= self.setup.len())
+            {
+                passing[before + 1..position].iter_mut().for_each(|held| *held += self.bytes(*matrix, sizes));
+            }
         }
         let mut kept = 0.0;
         for output in self.setup.iter().filter_map(Step::output) {

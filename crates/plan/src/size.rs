@@ -41,7 +41,9 @@ impl Size {
     }
 
     pub fn value(&self, sizes: &[usize]) -> i64 {
-        self.constant + self.terms.iter().map(|&(id, coefficient)| coefficient * sizes[id.0] as i64).sum::<i64>()
+        let terms = self.terms.iter().map(|&(id, coefficient)| i128::from(coefficient) * sizes[id.0] as i128);
+        // Saturating, so that a size past all bounds is refused for its memory or its work.
+        terms.fold(self.constant.into(), i128::saturating_add).clamp(i64::MIN.into(), i64::MAX.into()) as i64
     }
 
     pub fn extent(&self, sizes: &[usize]) -> usize {

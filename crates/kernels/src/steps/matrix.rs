@@ -49,7 +49,7 @@ fn apply<T: Scalar + Number>(
     options: &Options,
     team: &Team,
 ) -> Result<()> {
-    let (layout, entries) = (&tensors.layouts[matrix.0], tensors.load::<T>(matrix)?);
+    let (layout, entries) = (&tensors.layouts[matrix.0], tensors.entries::<T>(matrix)?);
     let n = layout.shape.last().copied().unwrap_or(1);
     let (size, result_size, order) = match function {
         MatrixFunction::Inverse | MatrixFunction::Adjugate => (n * n, n * n, n),
@@ -91,7 +91,7 @@ fn product_of_others<T: Scalar>(factors: &[T], result: &mut [T]) {
     }
 }
 
-fn singular<T: Number>(matrix: &Layout, output: &Layout, result: &mut [T]) -> Result<()> {
+pub(super) fn singular<T: Number>(matrix: &Layout, output: &Layout, result: &mut [T]) -> Result<()> {
     if !output.tolerant {
         return Err(Error::Singular { matrix: matrix.name.clone() });
     }
@@ -117,7 +117,8 @@ fn solve_each<T: Scalar + Number>(
     options: &Options,
     team: &Team,
 ) -> Result<()> {
-    let (layout, matrices, sides) = (&tensors.layouts[matrix.0], tensors.load::<T>(matrix)?, tensors.load::<T>(right)?);
+    let (layout, matrices, sides) =
+        (&tensors.layouts[matrix.0], tensors.entries::<T>(matrix)?, tensors.entries::<T>(right)?);
     if sides.is_empty() {
         return Ok(());
     }

@@ -1,6 +1,7 @@
 //! Prepares each kind of step for given layouts.
 
 mod check;
+mod factorised;
 mod matrix;
 mod newton;
 mod table;
@@ -8,6 +9,7 @@ mod table;
 use combdiff_plan::Step;
 
 pub(crate) use self::check::check_size;
+pub(crate) use self::factorised::Factorisations;
 pub(crate) use self::table::Points;
 use crate::error::{Error, Result};
 use crate::layout::{Layout, Tensors};
@@ -39,7 +41,15 @@ pub(crate) struct Context {
     pub domains: Vec<Points>,
 }
 
-pub(crate) fn compile(step: &Step, layouts: &[Layout], context: &Context) -> Result<Box<dyn Operation>> {
+pub(crate) fn compile(
+    step: &Step,
+    layouts: &[Layout],
+    context: &Context,
+    factorisations: &mut Factorisations,
+) -> Result<Box<dyn Operation>> {
+    if let Some(operation) = factorisations.compile(step, layouts) {
+        return Ok(operation);
+    }
     let options = &context.options;
     Ok(match *step {
         Step::Map(ref map) if layouts[map.output.0].packing.is_some() => {

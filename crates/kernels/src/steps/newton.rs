@@ -3,7 +3,7 @@
 use combdiff_linalg::{Scalar, solve_positive_definite};
 use combdiff_plan::Newton;
 
-use super::{Context, Operation, compile};
+use super::{Context, Factorisations, Operation, compile};
 use crate::error::{Error, Result};
 use crate::layout::{Layout, Tensors, unravel};
 use crate::team::Team;
@@ -29,7 +29,9 @@ struct Iterate {
 
 impl Solver {
     pub fn new(newton: &Newton, layouts: &[Layout], context: &Context) -> Result<Solver> {
-        let body = newton.body.iter().map(|step| compile(step, layouts, context)).collect::<Result<_>>()?;
+        let factorisations = &mut Factorisations::new(&newton.body, layouts);
+        let body =
+            newton.body.iter().map(|step| compile(step, layouts, context, factorisations)).collect::<Result<_>>()?;
         Ok(Solver { newton: newton.clone(), body })
     }
 

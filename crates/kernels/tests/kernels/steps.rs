@@ -2,10 +2,10 @@
 
 use std::f64::consts::TAU;
 
-use combdiff_kernels::{Array, Error, Options, evaluate};
+use combdiff_kernels::{Array, Constants, Error, Options, evaluate};
 use combdiff_plan::Element::{Complex, Integer, Real};
 use combdiff_plan::*;
-use ndarray::{Array1, Array2, array};
+use ndarray::{Array1, Array2, Axis, Ix2, array};
 
 use crate::build::*;
 use crate::harness::{NEVER, assert_close, dense, once};
@@ -173,4 +173,57 @@ fn newton_says_when_there_is_no_simple_root() {
     let quadratic = |constant: f64| move |x| vec![polynomial(&x, &[constant, -2., 1.]), polynomial(&x, &[-2., 2.])];
     assert!(newton(array![3.3], quadratic(1.0)).unwrap_err().to_string().contains("singular"));
     assert!(matches!(newton(array![3.3], quadratic(2.0)), Err(Error::NoConvergence { .. })));
+}
+
+#[test]
+fn the_functions_of_a_large_matrix_agree_with_those_of_a_batch_at_every_call() {
+    use MatrixFunction::*;
+    let mut random = Random(1);
+    for (n, element, columns) in [(32, Real, 0), (45, Complex, 1), (101, Real, 200)] {
+        let plan_for = |batch: &[usize]| {
+            let (mut plan, shape) = (Plan::default(), |rest: &[usize]| [batch, rest].concat());
+            let (matrix, right) =
+                (plan.input(element, &shape(&[n, n]), false), plan.input(element, &shape(&[n, columns]), false));
+            for (function, rest) in
+                [(LogDeterminant, &[][..]), (Inverse, &[n, n]), (Determinant, &[]), (Adjugate, &[n, n])]
+            {
+                let output = plan.output(if function == LogDeterminant { Complex } else { element }, &shape(rest));
+                plan.steps.push(Step::Matrix { function, matrix, output });
+            }
+            for transpose in [false, true] {
+                let output = plan.output(element, &shape(&[n, columns]));
+                plan.steps.push(Step::Solve { matrix, transpose, right, output });
+            }
+            plan
+        };
+        let (single, batch) = (plan_for(&[]), plan_for(&[1]));
+        let constants = Constants::new(&single, &[], &[], &[], &Options::default(), NEVER).unwrap();
+        let program = constants.prepare(&single, &[], NEVER).unwrap();
+        for _ in 0..2 {
+            let inputs = [n, columns].map(|width| random.dense(element, &[n, width]));
+            let got = program.call(&inputs.each_ref().map(|input| random.laid_out(input, element)), NEVER).unwrap();
+            let want = once(&batch, &inputs.clone().map(|input| random.laid_out(&input.insert_axis(Axis(0)), element)));
+            for (got, want) in got.iter().zip(want.unwrap()) {
+                assert_close(&dense(got).insert_axis(Axis(0)), &want, &|| format!("order {n}"));
+            }
+            let [matrix, inverse] =
+                [inputs[0].clone(), dense(&got[1])].map(|a| a.into_dimensionality::<Ix2>().unwrap());
+            assert_gives(Ok(vec![matrix.dot(&inverse).into_dyn()]), Array2::<f64>::eye(n));
+        }
+    }
+}
+
+#[test]
+fn a_large_singular_matrix_has_an_adjugate_and_no_inverse() {
+    let n = 40;
+    let diagonal =
+        |first: f64, rest: f64| Array2::from_diag(&Array1::from_shape_fn(n, |i| if i == 0 { first } else { rest }));
+    let apply = |function| {
+        let mut plan = Plan::default();
+        let (matrix, output) = (plan.input(Real, &[n, n], false), plan.output(Real, &[n, n]));
+        plan.steps.push(Step::Matrix { function, matrix, output });
+        once(&plan, &[diagonal(0.0, -1.0).into()])
+    };
+    assert_gives(apply(MatrixFunction::Adjugate), diagonal(-1.0, 0.0));
+    assert_eq!(apply(MatrixFunction::Inverse), Err(Error::Singular { matrix: "T0".into() }));
 }

@@ -3,7 +3,7 @@
 use combdiff_plan::{Binary, Bounds, Comparison, Element, Expression, Index, Read, TensorId, Unary};
 
 use super::graph::{Access, Affine, Graph, Node, NodeId};
-use super::operation::{ComplexFunction, Operation, Scalar};
+use super::operation::{ComplexFunction, Operation};
 use crate::error::{Error, Result};
 use crate::layout::Layout;
 
@@ -219,7 +219,7 @@ impl Lowering<'_> {
         // z^w = |z|^Re w · exp(i Im w · log |z| + i w · angle z), which is right at z = 0 too.
         let (base_im, exponent_im, zero) = (self.imaginary(base), self.imaginary(exponent), self.graph.number(0.0));
         let size = self.graph.apply(Operation::Hypot, [base.re, base_im]);
-        let angle = self.graph.apply(Operation::Scalar(Scalar::Angle), [base.re, base_im]);
+        let angle = self.graph.apply(Operation::Angle, [base.re, base_im]);
         let log = self.graph.apply(Operation::Log, [size]);
         let log = self.graph.apply(Operation::Where(Comparison::NotEqual), [size, zero, log]);
         let (turn, twist) = (self.multiply(exponent, complex(zero, angle)), self.graph.multiply(exponent_im, log));
@@ -238,8 +238,7 @@ impl Lowering<'_> {
     }
 
     fn lane_by_lane(&mut self, function: ComplexFunction, re: NodeId, im: NodeId) -> Value {
-        let mut part =
-            |imaginary| self.graph.apply(Operation::Scalar(Scalar::Complex { function, imaginary }), [re, im]);
+        let mut part = |imaginary| self.graph.apply(Operation::Complex { function, imaginary }, [re, im]);
         complex(part(false), part(true))
     }
 
@@ -249,7 +248,7 @@ impl Lowering<'_> {
         let operation = match function {
             Unary::Conj | Unary::Real => return x,
             Unary::Imag => return zero,
-            Unary::Angle => return graph.apply(Operation::Scalar(Scalar::Angle), [x, zero]),
+            Unary::Angle => return graph.apply(Operation::Angle, [x, zero]),
             Unary::Relu => return graph.apply(Operation::Max, [x, zero]),
             Unary::Step => return graph.apply(Operation::Where(Comparison::Less), [zero, x, one]),
             Unary::Sign => {
@@ -278,17 +277,17 @@ impl Lowering<'_> {
             Unary::Cos => Operation::Cos,
             Unary::Tanh => Operation::Tanh,
             Unary::Sigmoid => Operation::Sigmoid,
-            Unary::Atan => Operation::Scalar(Scalar::Atan),
-            Unary::Sinh => Operation::Scalar(Scalar::Sinh),
-            Unary::Cosh => Operation::Scalar(Scalar::Cosh),
-            Unary::Erf => Operation::Scalar(Scalar::Erf),
+            Unary::Atan => return graph.apply(Operation::Angle, [one, x]),
+            Unary::Sinh => Operation::Sinh,
+            Unary::Cosh => Operation::Cosh,
+            Unary::Erf => Operation::Erf,
         };
         graph.apply(operation, [x])
     }
 
     fn complex_function(&mut self, function: Unary, re: NodeId, im: NodeId) -> Result<Value> {
         let size = self.graph.apply(Operation::Hypot, [re, im]);
-        let angle = self.graph.apply(Operation::Scalar(Scalar::Angle), [re, im]);
+        let angle = self.graph.apply(Operation::Angle, [re, im]);
         let mut product = |of_re, of_im| {
             let (left, right) = (self.real_function(of_re, re), self.real_function(of_im, im));
             self.graph.multiply(left, right)

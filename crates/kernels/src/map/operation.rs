@@ -39,19 +39,12 @@ pub(super) enum Operation {
     Sigmoid,
     Power,
     Hypot,
-    Scalar(Scalar),
-}
-
-/// Functions of one or two numbers that run lane by lane.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(super) enum Scalar {
     /// Of `a + bi`.
     Angle,
-    Atan,
     Sinh,
     Cosh,
     Erf,
-    /// The real or the imaginary part of a function of `a + bi`.
+    /// The real or the imaginary part of a function of `a + bi`, lane by lane.
     Complex {
         function: ComplexFunction,
         imaginary: bool,
@@ -67,25 +60,8 @@ pub(super) enum ComplexFunction {
     Tanh,
 }
 
-impl Scalar {
-    #[inline(never)]
-    fn of(self, a: f64, b: f64) -> f64 {
-        match self {
-            // Adding zero puts the whole negative axis on the upper side of the cut.
-            Scalar::Angle => (b + 0.0).atan2(a + 0.0),
-            Scalar::Atan => a.atan(),
-            Scalar::Sinh => a.sinh(),
-            Scalar::Cosh => a.cosh(),
-            Scalar::Erf => libm::erf(a),
-            Scalar::Complex { function, imaginary } => {
-                let value = function.of(Complex64::new(a, b + 0.0));
-                if imaginary { value.im } else { value.re }
-            }
-        }
-    }
-}
-
 impl ComplexFunction {
+    #[inline(never)]
     fn of(self, z: Complex64) -> Complex64 {
         // Beyond 300 the hyperbolic tangent is ±1 to 260 digits, and its formula would overflow.
         let tanh = |z: Complex64| Complex64::new(z.re.clamp(-300.0, 300.0), z.im).tanh();
@@ -130,9 +106,9 @@ impl Operation {
         use Operation::*;
         match self {
             Divide | Sqrt | Wrap | Hypot => 8.0,
-            Exp | Log | Log1p | Sin | Cos | Tanh | Sigmoid => 25.0,
-            Power => 50.0,
-            Scalar(_) => 400.0,
+            Exp | Log | Log1p | Sin | Cos | Tanh | Sigmoid | Sinh | Cosh => 25.0,
+            Power | Angle | Erf => 50.0,
+            Complex { .. } => 400.0,
             _ => 1.0,
         }
     }
@@ -195,10 +171,16 @@ impl Operation {
             }),
             Operation::Power => each!(|a, b| math::power(a, b)),
             Operation::Hypot => each!(|a, b| math::hypot(a, b)),
-            Operation::Scalar(function) => unsafe {
+            Operation::Angle => each!(|a, b| math::angle(a, b)),
+            Operation::Sinh => each!(|a| math::sinh(a)),
+            Operation::Cosh => each!(|a| math::cosh(a)),
+            Operation::Erf => each!(|a| math::erf(a)),
+            Operation::Complex { function, imaginary } => unsafe {
                 let varies = sources[0].step + sources[1].step > 0;
                 for lane in 0..len {
-                    *to.add(lane) = function.of(sources[0].lane(lane), sources[1].lane(lane));
+                    // Adding zero puts the whole negative axis on the upper side of a cut.
+                    let value = function.of(Complex64::new(sources[0].lane(lane), sources[1].lane(lane) + 0.0));
+                    *to.add(lane) = if imaginary { value.im } else { value.re };
                 }
                 if !varies {
                     V::splat(*to).store(to);

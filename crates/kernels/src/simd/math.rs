@@ -1,8 +1,8 @@
 //! Elementary functions of vectors, to within a few units in the last place.
 //!
-//! Each reduces its argument to a short interval and sums a Taylor series there. Rare arguments go lane by lane.
+//! Each reduces its argument to a short interval and sums a series there. Rare arguments go lane by lane.
 
-use std::f64::consts::{FRAC_2_PI, LN_2, LOG2_E, SQRT_2};
+use std::f64::consts::{FRAC_2_PI, FRAC_2_SQRT_PI, FRAC_PI_2, FRAC_PI_4, LN_2, LOG2_E, PI, SQRT_2};
 
 use super::Vector;
 
@@ -74,13 +74,95 @@ pub(crate) fn exp<V: Vector>(x: V) -> V {
     (p + V::splat(1.0)) * two_to_the(half) * two_to_the(k - half)
 }
 
+/// For `x` in `0..709`.
+#[inline(always)]
+fn exp_minus_one<V: Vector>(x: V) -> V {
+    let (k, p) = exp_parts(x);
+    let scale = two_to_the(k);
+    scale.mul_add(p, scale - V::splat(1.0))
+}
+
 #[inline(always)]
 pub(crate) fn tanh<V: Vector>(x: V) -> V {
     let size = at_most(x.abs(), 20.0);
-    let (k, p) = exp_parts(size + size);
-    let scale = two_to_the(k);
-    let exp_minus_one = scale.mul_add(p, scale - V::splat(1.0));
-    (exp_minus_one / (exp_minus_one + V::splat(2.0))) | (x & V::splat(-0.0))
+    let growth = exp_minus_one(size + size);
+    (growth / (growth + V::splat(2.0))) | (x & V::splat(-0.0))
+}
+
+#[inline(always)]
+pub(crate) fn sinh<V: Vector>(x: V) -> V {
+    let growth = exp_minus_one(x.abs());
+    let size = (growth + growth / (growth + V::splat(1.0))) * V::splat(0.5);
+    unless(x.abs().less(V::splat(709.0)), size | (x & V::splat(-0.0)), x, x, |x, _| x.sinh())
+}
+
+#[inline(always)]
+pub(crate) fn cosh<V: Vector>(x: V) -> V {
+    let (power, half) = (exp(x.abs()), V::splat(0.5));
+    unless(x.abs().less(V::splat(709.0)), power.mul_add(half, half / power), x, x, |x, _| x.cosh())
+}
+
+/// `1/first, 1/(first + 2), …`
+const fn odd_reciprocals<const N: usize>(first: usize) -> [f64; N] {
+    let (mut terms, mut k) = ([0.0; N], 0);
+    while k < N {
+        terms[k] = 1.0 / (first + 2 * k) as f64;
+        k += 1;
+    }
+    terms
+}
+
+/// Of `re + i·im`. Zero has the angle 0, and the whole negative axis lies on the upper side of the cut.
+#[inline(always)]
+pub(crate) fn angle<V: Vector>(re: V, im: V) -> V {
+    let (zero, is_steep) = (V::splat(0.0), re.abs().less(im.abs()));
+    let (short, long) = (is_steep.select(re, im).abs(), is_steep.select(im, re).abs());
+    // Above tan(π/8), the angle is measured from the diagonal.
+    let is_turned = (long * V::splat(SQRT_2 - 1.0)).less(short);
+    let ratio = ((short - (is_turned & long)) / (long + (is_turned & short))) & long.equal(zero).not();
+    let z = zero - ratio * ratio;
+    let series = (ratio * z).mul_add(polynomial(z, const { odd_reciprocals::<20>(3) }), ratio);
+    let octant = series + (is_turned & V::splat(FRAC_PI_4));
+    let quadrant = is_steep.select(V::splat(FRAC_PI_2) - octant, octant);
+    let usual = re.less(zero).select(V::splat(PI) - quadrant, quadrant) | (im.less(zero) & V::splat(-0.0));
+    unless((short + long).less(V::splat(f64::INFINITY)), usual, re, im, |re, im| (im + 0.0).atan2(re + 0.0))
+}
+
+/// `exp(x²) erfc(x)` for `x` in `1..6`, to 4e-17: its Chebyshev interpolant, in powers of `(x − 2) / (x + 2)`.
+const SCALED_ERFC: [f64; 16] = [
+    0.255_395_676_310_505_7,
+    -0.427_185_847_413_958_5,
+    0.241_658_194_242_487_63,
+    -0.078_978_581_015_712_69,
+    0.003_732_892_401_656_448_4,
+    0.006_997_461_739_200_575,
+    -0.000_847_143_122_941_533_3,
+    -0.000_981_977_111_474_071_5,
+    4.355_265_359_817_883e-5,
+    0.000_174_364_772_572_567_38,
+    2.756_035_275_667_831_3e-5,
+    -2.764_072_782_191_285_2e-5,
+    -1.416_633_906_911_710_8e-5,
+    1.859_427_387_429_402e-6,
+    4.146_302_183_268_488e-6,
+    -2.228_129_576_372_35e-7,
+];
+
+#[inline(always)]
+pub(crate) fn erf<V: Vector>(x: V) -> V {
+    const TAYLOR: [f64; 18] = {
+        let (mut terms, odd, mut k) = (inverse_factorials::<18>(1, 1), odd_reciprocals::<18>(3), 0);
+        while k < terms.len() {
+            terms[k] *= odd[k];
+            k += 1;
+        }
+        terms
+    };
+    let (size, one, two) = (at_most(x.abs(), 6.0), V::splat(1.0), V::splat(2.0));
+    let (z, slope) = (V::splat(0.0) - size * size, size * V::splat(FRAC_2_SQRT_PI));
+    let near = (slope * z).mul_add(polynomial(z, TAYLOR), slope);
+    let far = one - exp(z) * polynomial((size - two) / (size + two), SCALED_ERFC);
+    size.less(one).select(near, far) | (x & V::splat(-0.0))
 }
 
 #[inline(always)]

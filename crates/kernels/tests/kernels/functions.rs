@@ -77,3 +77,19 @@ fn complex_functions_take_their_principal_values() {
     inputs[0][[0]] = (-2.0).into();
     hold_to_naive(&plan, &inputs, &mut random);
 }
+
+#[test]
+fn the_angle_is_right_in_every_octant() {
+    for (re, im) in [(1.0, 0.0), (-1.0, 0.0), (0.0, 0.0), (0.0, -1.0), (-3.0, 0.5)] {
+        let offset = Complex64::new(re, im);
+        let point = |x| Expression::Sum(vec![Expression::Number(Complex64::new(0.0, im)), x]);
+        let turned = |x| {
+            Expression::Sum(vec![
+                Expression::Number(offset),
+                Expression::Product(vec![Expression::Number(Complex64::I), x]),
+            ])
+        };
+        assert_accurate(|x| unary(Unary::Angle, point(x)), |x| Number::Real(im.atan2(x.complex().re + 0.0)), 4.0);
+        assert_accurate(|x| unary(Unary::Angle, turned(x)), |x| Number::Real((im + x.complex().re).atan2(re)), 4.0);
+    }
+}

@@ -1,7 +1,7 @@
 //! Finds the chains of steps that should run together, a block at a time: a large tensor is then read from memory
 //! once for all of them, and a large intermediate is never more than a block.
 
-use combdiff_plan::{Element, LoopId, Plan, Read, Reduction, Size, Step, Sweep, TensorId};
+use combdiff_plan::{Element, Index, LoopId, Plan, Read, Reduction, Size, Step, Sweep, TensorId};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::schedule::{LARGE_BYTES, WINDOW, gather, packed};
@@ -32,7 +32,7 @@ pub fn mark(plan: &mut Plan, sizes: &[usize]) {
     let mut readers = vec![0; plan.tensors.len()];
     plan.steps.iter().flat_map(Step::reads).for_each(|tensor| readers[tensor.0] += 1);
     plan.outputs.iter().for_each(|output| readers[output.tensor.0] += 1);
-    let (packed, mut first) = (packed(plan, sizes), 0);
+    let (packed, mut first, mut deferred) = (packed(plan, sizes), 0, FxHashSet::default());
     while first < plan.steps.len() {
         let loops = (0..plan.steps[first].loops().map_or(0, <[_]>::len)).map(LoopId);
         let chains = loops.filter_map(|id| Chain::grow(plan, sizes, &packed, first, id));
@@ -50,8 +50,20 @@ pub fn mark(plan: &mut Plan, sizes: &[usize]) {
         let transient = members().filter_map(Step::output).filter(is_transient).collect();
         let (positions, loops): (Vec<usize>, Vec<LoopId>) = chain.members.into_iter().unzip();
         let start = gather(&mut plan.steps, &positions);
+        // The steps that it needs have moved before it, and may start a sweep of their own. A chain waits only once.
+        if start > first && deferred.insert(plan.steps[start].output()) {
+            continue;
+        }
         first = start + positions.len();
         plan.sweeps.push(Sweep { steps: start..first, loops, transient, block });
+    }
+}
+
+/// The loop of an index such as `i` or `i + 1`.
+fn shifted_loop(index: &Index) -> Option<LoopId> {
+    match index.loops[..] {
+        [(id, 1)] if index.lookups.is_empty() => Some(id),
+        _ => None,
     }
 }
 
@@ -101,7 +113,7 @@ impl<'a> Chain<'a> {
     /// The loop with which the step walks something that the sweep has in cache.
     fn loop_of(&self, step: &Step) -> Option<LoopId> {
         let on = |axes: &FxHashMap<TensorId, usize>| {
-            step.indexed_reads().into_iter().find_map(|read| read.indices[*axes.get(&read.tensor)?].lone_loop())
+            step.indexed_reads().into_iter().find_map(|read| shifted_loop(&read.indices[*axes.get(&read.tensor)?]))
         };
         on(&self.kept).or_else(|| on(&self.streamed))
     }
@@ -129,7 +141,7 @@ impl<'a> Chain<'a> {
         let step = &self.plan.steps[position];
         let mut seen = FxHashSet::default();
         for read in step.indexed_reads().into_iter().filter(|read| seen.insert(read.tensor)) {
-            let is_walked = read.indices.first().is_some_and(|index| index.lone_loop() == Some(id));
+            let is_walked = read.indices.first().and_then(shifted_loop) == Some(id);
             let is_cached =
                 self.kept.contains_key(&read.tensor) || (is_walked && self.streamed.contains_key(&read.tensor));
             if self.is_large(read.tensor) && is_cached {

@@ -44,7 +44,8 @@ fn results(plan: &Plan, sizes: &[usize]) -> Vec<Vec<Complex64>> {
 
 #[test]
 fn plans_for_large_sizes_are_right_for_small_ones() {
-    let cases: [(&str, &[usize], &[usize]); 15] = [
+    let cases: [(&str, &[usize], &[usize]); 16] = [
+        ("total-variation", &[20_000, 2000], &[23, 5]),
         ("hermitian", &[4096], &[5]),
         ("unsymmetric", &[4096], &[5]),
         ("cubic", &[256], &[3]),

@@ -59,6 +59,11 @@ fn program(name: &str) -> String {
             ("", "(X::RM, Y::RM) -> grad((A::RM, B::RM, W::RM) -> sum((tanh.(tanh.(X * A) * B) * W - Y) .^ 2))")
         }
         "least-squares" => ("", "(A::RM, b::RV) -> grad((x::RV) -> norm(A * x - b)^2)"),
+        "total-variation" => (
+            "",
+            "(f::RM) -> grad((u::RM{n, m}) -> norm(u - f)^2 +
+                sum((i in 1:n-1, j in 1:m-1), sqrt(1 + (u(i + 1, j) - u(i, j))^2 + (u(i, j + 1) - u(i, j))^2)))",
+        ),
         "low-rank" => ("", "(x::RV) -> grad((A::RM, B::RM) -> begin W = A * B; norm(W * x)^2 end)"),
         "charges" => (
             "",

@@ -104,6 +104,13 @@ fn least_squares_reads_its_matrix_in_one_sweep() {
 }
 
 #[test]
+fn a_stencil_stores_only_what_its_neighbours_read() {
+    let sizes = [2000, 2000];
+    let images = repeated("total-variation", &sizes).memory(&sizes, 2).peak / (8.0 * 2000.0 * 2000.0);
+    assert!(images < 3.1, "{images}");
+}
+
+#[test]
 fn a_pair_sum_takes_linear_memory() {
     let sizes = [100_000, 3];
     assert!(repeated("charges", &sizes).memory(&sizes, 2).peak < 1e8);

@@ -4,8 +4,10 @@
 //! Matrices are square, of order `n`, and row-major.
 
 mod factor;
+mod fourier;
 mod lu;
 mod spectral;
 
 pub use factor::{Factorisation, Scalar, Singular, solve_positive_definite};
+pub use fourier::Fourier;
 pub use spectral::SpectralDerivative;

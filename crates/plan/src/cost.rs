@@ -40,8 +40,12 @@ impl Plan {
 
     pub fn step_flops(&self, step: &Step, sizes: &[usize]) -> f64 {
         let width = |tensor: TensorId| if self.tensors[tensor.0].element == Element::Complex { 2.0 } else { 1.0 };
-        let points = volume(self.extents(step), sizes);
+        let points = volume(self.extents(step, sizes), sizes);
         match step {
+            Step::Map(map) if let Some(form) = self.convolution(map, sizes) => {
+                let cycles = form.cycles.iter().map(|cycle| &map.loops[cycle.kept.0].extent);
+                points * 15.0 * volume(cycles, sizes).log2()
+            }
             Step::Map(map) => {
                 let adds = if map.loops.len() > map.target.len() { width(map.output) } else { 0.0 };
                 points * adds + self.operations(&map.value, &map.loops, sizes, &mut Vec::new())
@@ -71,11 +75,15 @@ impl Plan {
     }
 
     /// The extents whose product the step's time grows as.
-    fn extents<'a>(&'a self, step: &'a Step) -> Vec<&'a Size> {
+    fn extents<'a>(&'a self, step: &'a Step, sizes: &[usize]) -> Vec<&'a Size> {
         let shape = |tensor: TensorId| self.tensors[tensor.0].shape.iter();
         let of_loops = |loops: &'a [Loop]| loops.iter().map(|each| &each.extent).collect();
         match step {
-            Step::Map(map) => of_loops(&map.loops),
+            Step::Map(map) => {
+                let cycles = self.convolution(map, sizes).map_or(Vec::new(), |form| form.cycles);
+                let is_walked = |&id: &usize| cycles.iter().all(|cycle| cycle.summed.0 != id);
+                (0..map.loops.len()).filter(is_walked).map(|id| &map.loops[id].extent).collect()
+            }
             Step::Contract(contraction) => of_loops(&contraction.loops),
             Step::Matrix { function: MatrixFunction::ProductOfOthers, matrix, .. } => shape(*matrix).collect(),
             Step::Matrix { matrix, .. } | Step::Solve { matrix, .. } => {
@@ -89,7 +97,7 @@ impl Plan {
     /// An extent such as `n - 1` or `n + m` counts as its largest size.
     pub(crate) fn order(&self, step: &Step, sizes: &[usize]) -> Order {
         let mut order = Order::new();
-        for extent in self.extents(step) {
+        for extent in self.extents(step, sizes) {
             let growing = extent.terms.iter().filter(|term| term.1 > 0);
             if let Some((size, _)) = growing.max_by_key(|(size, _)| sizes[size.0]) {
                 *order.entry(*size).or_default() += 1;

@@ -3,6 +3,7 @@
 //! The planner writes a [`Plan`]; the kernels and every code generator read it. A plan is chosen for some sizes and
 //! is right for all. It knows positions, counted from 0, and nothing of derivatives.
 
+mod convolution;
 mod cost;
 mod expression;
 mod fit;
@@ -14,6 +15,7 @@ mod step;
 mod tensor;
 mod text;
 
+pub use convolution::{Convolution, Cycle};
 pub use expression::{Binary, Bounds, Comparison, Expression, Index, Loop, LoopId, Read, Unary};
 pub use fit::Fit;
 pub use memory::Memory;

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use crate::cost::volume;
-use crate::{Element, Plan, Step, TensorId};
+use crate::{Element, LoopId, Plan, Read, Step, TensorId};
 
 /// A sweep's sums are added up in so many parts at most, which together take no more than so many bytes.
 const SWEEP_PARTS: f64 = 32.0;
@@ -87,6 +87,19 @@ impl Plan {
     fn workspace(&self, step: &Step, sizes: &[usize]) -> f64 {
         match step {
             Step::Matrix { matrix, .. } | Step::Solve { matrix, .. } => self.bytes(*matrix, sizes),
+            // Complex transforms of the operands and of their sizes, and a few arrays of sums.
+            Step::Map(map) if let Some(form) = self.convolution(map, sizes) => {
+                let entries = |read: &Read| {
+                    let varying = map
+                        .loops
+                        .iter()
+                        .enumerate()
+                        .filter(|&(id, _)| !form.turns(LoopId(id)) && read.mentions(LoopId(id)));
+                    volume(varying.map(|(_, each)| &each.extent), sizes)
+                };
+                let points = volume(form.cycles.iter().map(|cycle| &map.loops[cycle.kept.0].extent), sizes);
+                16.0 * points * (2.0 * (entries(&form.kernel) + entries(&form.signal)) + 3.0)
+            }
             Step::Newton(newton) => {
                 let inner =
                     |step: &Step| self.workspace(step, sizes) + step.output().map_or(0.0, |id| self.bytes(id, sizes));

@@ -53,6 +53,7 @@ impl Report {
         let name = match step {
             Step::Contract(contraction) => return self.product_kernel(contraction),
             Step::Map(map) if map.target.iter().any(|index| index.lone_loop().is_none()) => "scatter",
+            Step::Map(map) if self.plan.convolution(map, &self.sizes).is_some() => "FFT",
             Step::Map(_) => "fused loop",
             Step::Matrix { function: MatrixFunction::ProductOfOthers, .. } => "scan",
             Step::Matrix { .. } | Step::Solve { .. } => "factorisation",

@@ -121,6 +121,7 @@ impl<'a> Chain<'a> {
     fn admits(&self, step: &Step, id: LoopId) -> bool {
         let (Some(loops), Some(output)) = (step.loops(), step.output()) else { return false };
         let is_placed = match step {
+            Step::Map(map) if self.plan.convolution(map, self.sizes).is_some() => false,
             Step::Map(map) => match map.target.iter().filter(|index| index.mentions(id)).count() {
                 0 => map.reduction == Reduction::Sum,
                 count => {

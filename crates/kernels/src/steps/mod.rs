@@ -1,6 +1,7 @@
 //! Prepares each kind of step for given layouts.
 
 mod check;
+mod convolution;
 mod factorised;
 mod matrix;
 mod newton;
@@ -55,7 +56,10 @@ pub(crate) fn compile(
         Step::Map(ref map) if layouts[map.output.0].packing.is_some() => {
             Box::new(PackedMap::new(map, layouts, options)?)
         }
-        Step::Map(ref map) => Box::new(MapKernel::new(map, layouts, options)?),
+        Step::Map(ref map) => match map.convolution(&[], |tensor, axis| layouts[tensor.0].shape[axis]) {
+            Some(form) => Box::new(convolution::Convolver::new(map, form, layouts, options)?),
+            None => Box::new(MapKernel::new(map, layouts, options)?),
+        },
         Step::Contract(ref contraction) => contraction::compile(contraction, layouts, options)?,
         Step::Matrix { function, matrix, output } => matrix::function(function, matrix, output, layouts, *options),
         Step::Solve { matrix, transpose, right, output } => {

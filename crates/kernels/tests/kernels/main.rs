@@ -2,6 +2,7 @@
 
 mod build;
 mod contractions;
+mod convolutions;
 mod functions;
 mod harness;
 mod maps;

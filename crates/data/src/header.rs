@@ -2,12 +2,11 @@
 
 use std::io::{self, Read, Write};
 
-use crate::{Error, quoted, refuse};
+use crate::{Error, MOST_AXES, quoted, refuse};
 
 const MAGIC: &[u8; 6] = b"\x93NUMPY";
-/// NumPy's own limits.
+/// NumPy's own limit.
 const LONGEST_HEADER: usize = 10_000;
-const MOST_AXES: usize = 64;
 
 pub(crate) struct Header {
     /// NumPy's name for the element type, such as `<f8`.

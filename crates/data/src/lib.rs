@@ -5,6 +5,7 @@
 
 mod encoding;
 mod header;
+mod list;
 mod npy;
 mod npz;
 mod number;
@@ -17,9 +18,13 @@ use std::io::{self, BufRead, Read};
 
 use combdiff_kernels::Array;
 
+pub use list::read_list;
 pub use npz::{Archive, write_archive};
 pub use number::read_number;
 pub use program::decode_program;
+
+/// NumPy's own limit.
+const MOST_AXES: usize = 64;
 
 /// Why a file cannot be read. The message does not name the file; the caller does.
 #[derive(Debug)]

@@ -1,7 +1,7 @@
-//! One number, as C, Fortran, NumPy, MATLAB, Julia or a spreadsheet writes it.
+//! Numbers, as C, Fortran, NumPy, MATLAB, Julia or a spreadsheet writes them.
 
 use combdiff_kernels::Array;
-use ndarray::arr0;
+use ndarray::ArrayD;
 use num_complex::Complex64;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -43,8 +43,37 @@ pub fn read_number(text: &str) -> Option<Array<'static>> {
     if text.contains(',') {
         return None;
     }
-    Some(match Number::parse(text.trim())? {
-        Number::Real(x) => Array::Real(arr0(x).into_dyn().into()),
-        Number::Complex(z) => Array::Complex(arr0(z).into_dyn().into()),
-    })
+    let mut entries = Entries::default();
+    entries.push(Number::parse(text.trim())?);
+    Some(entries.into_array(&[]))
+}
+
+/// The numbers of an array, in row-major order. It is real unless one of them is written as complex.
+#[derive(Default)]
+pub(crate) struct Entries {
+    real: Vec<f64>,
+    /// Up to the last complex number.
+    imaginary: Vec<f64>,
+}
+
+impl Entries {
+    pub fn push(&mut self, number: Number) {
+        match number {
+            Number::Real(x) => self.real.push(x),
+            Number::Complex(z) => {
+                self.imaginary.resize(self.real.len(), 0.0);
+                self.imaginary.push(z.im);
+                self.real.push(z.re);
+            }
+        }
+    }
+
+    pub fn into_array(self, shape: &[usize]) -> Array<'static> {
+        const COUNTED: &str = "the shape is counted from the entries";
+        if self.imaginary.is_empty() {
+            return ArrayD::from_shape_vec(shape, self.real).expect(COUNTED).into();
+        }
+        let parts = self.real.into_iter().zip(self.imaginary.into_iter().chain(std::iter::repeat(0.0)));
+        ArrayD::from_shape_vec(shape, parts.map(|(re, im)| Complex64::new(re, im)).collect()).expect(COUNTED).into()
+    }
 }

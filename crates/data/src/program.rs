@@ -1,6 +1,8 @@
 //! A program's file: its text, or a result that was stored as JSON.
 
-use serde_json::Value;
+use std::collections::HashMap;
+
+use serde_json::value::RawValue;
 
 use crate::encoding::decode;
 use crate::{Error, refuse};
@@ -20,11 +22,13 @@ pub fn decode_program(bytes: &[u8]) -> Result<String, Error> {
     Ok(text)
 }
 
-/// Every version of the format has these two fields.
+/// Every version of the format has these two fields. The others are left as text, since a tree may be of any depth.
 fn stored_program(text: &str) -> Result<String, Error> {
-    let stored: Value = serde_json::from_str(text).map_err(|error| Error(format!("it is damaged JSON: {error}")))?;
-    match stored["program"].as_str() {
-        Some(program) if stored["format"] == "combdiff formula" => Ok(program.into()),
+    let fields: HashMap<String, &RawValue> =
+        serde_json::from_str(text).map_err(|error| Error(format!("it is damaged JSON: {error}")))?;
+    let string = |name: &str| serde_json::from_str::<String>(fields.get(name)?.get()).ok();
+    match (string("format").as_deref(), string("program")) {
+        (Some("combdiff formula"), Some(program)) => Ok(program),
         _ => refuse!("it is JSON, but not a formula that `combdiff diff --format json` wrote"),
     }
 }

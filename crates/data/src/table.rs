@@ -1,10 +1,8 @@
 //! A matrix written as text: headings, then rows of numbers.
 
 use combdiff_kernels::Array;
-use ndarray::ArrayD;
-use num_complex::Complex64;
 
-use crate::number::Number;
+use crate::number::{Entries, Number};
 use crate::rows::{Row, Separator, lines};
 use crate::{Error, Loaded, quoted, refuse};
 
@@ -22,7 +20,13 @@ pub(crate) fn read(text: &str, axes: Option<usize>) -> Result<Loaded, Error> {
         column.notes.push("commas are read as decimal commas, since one column is wanted".into());
         return Ok(column);
     }
-    table
+    let mut table = table?;
+    // To MATLAB, `1,2;3,4` is two rows of two.
+    let has_commas = lines.iter().any(|(_, line)| line.contains(','));
+    if separator == Separator::Mark(';') && has_commas && axes == Some(2) && table.array.shape().contains(&1) {
+        table.notes.push("commas are read as decimal commas; if semicolons end the rows, take them out".into());
+    }
+    Ok(table)
 }
 
 fn read_with(lines: &[(usize, &str)], separator: Separator) -> Result<Loaded, Error> {
@@ -102,32 +106,17 @@ fn may_be_column_numbers(data: &[Row]) -> bool {
 }
 
 fn collect(data: &[Row], margin: usize, end: usize) -> Result<Array<'static>, Error> {
-    let (mut real, mut imaginary) = (Vec::new(), Vec::new());
+    let mut entries = Entries::default();
     for row in data {
         for (column, cell) in row.cells.iter().enumerate().skip(margin) {
-            match Number::parse(cell).ok_or_else(|| not_a_number(row, column))? {
-                Number::Real(x) => real.push(x),
-                Number::Complex(z) => {
-                    imaginary.resize(real.len(), 0.0);
-                    imaginary.push(z.im);
-                    real.push(z.re);
-                }
-            }
+            entries.push(Number::parse(cell).ok_or_else(|| not_a_number(row, column))?);
         }
         if row.cells.len() != end {
             let (first, found, expected) = (data[0].line, row.cells.len() - margin, end - margin);
             refuse!("its rows differ in length: line {first} has {expected}, line {} has {found}", row.line);
         }
     }
-    let shape = [data.len(), end - margin];
-    let at = |index: ndarray::IxDyn| index[0] * shape[1] + index[1];
-    Ok(if imaginary.is_empty() {
-        Array::Real(ArrayD::from_shape_fn(&shape[..], |index| real[at(index)]).into())
-    } else {
-        imaginary.resize(real.len(), 0.0);
-        let entry = |n: usize| Complex64::new(real[n], imaginary[n]);
-        Array::Complex(ArrayD::from_shape_fn(&shape[..], |index| entry(at(index))).into())
-    })
+    Ok(entries.into_array(&[data.len(), end - margin]))
 }
 
 /// The column of the first cell that is neither empty nor a number.

@@ -1,8 +1,8 @@
 //! Tables and programs as people save them.
 
-use combdiff_data::{Loaded, decode_program, read_array, read_number};
+use combdiff_data::{Loaded, decode_program, read_array, read_list, read_number};
 use combdiff_kernels::Array;
-use ndarray::{arr0, arr2};
+use ndarray::{arr0, arr1, arr2, arr3};
 use num_complex::c64;
 
 fn read(text: impl AsRef<[u8]>, axes: usize) -> Result<Loaded, String> {
@@ -72,6 +72,45 @@ fn the_wanted_axes_settle_a_lone_comma() {
 }
 
 #[test]
+fn what_could_be_the_rows_of_matlab_gets_a_note() {
+    for text in ["1,2;3,4", "1,2;\n3,4;\n"] {
+        assert!(read(text, 2).unwrap().notes[0].contains("decimal commas"), "{text}");
+    }
+}
+
+#[test]
+fn a_list_keeps_the_shape_that_it_is_typed_in() {
+    let read = |text| read_list(text, None).unwrap_or_else(|error| panic!("{text}: {error}"));
+    for text in ["[1, 2; 3, 4]", "[1 2; 3 4;]", "[[1,2] , [3,4],]", "[[1 2]\n [3 4]]", "[\n 1 2\n 3 4\n]"] {
+        assert_eq!(read(text), real(&[[1.0, 2.0], [3.0, 4.0]]), "{text}");
+    }
+    assert_eq!(read("[1 + 2im, 3]"), arr1(&[c64(1, 2), c64(3, 0)]).into());
+    assert_eq!(read("[[[1, 2]], [[3, 4]]]"), arr3(&[[[1.0, 2.0]], [[3.0, 4.0]]]).into());
+    assert_eq!(read("[]"), arr1::<f64>(&[]).into());
+    assert_eq!(read_list("[1, 2]", Some(2)).unwrap(), real(&[[1.0, 2.0]]));
+}
+
+#[test]
+fn nothing_in_a_list_is_skipped() {
+    for (text, cause) in [
+        ("[pi; 1; 2]", "`pi` is not a number"),
+        ("[1,,2]", "an entry is missing"),
+        ("[1, 2#3]", "`2#3` is not a number"),
+        ("[1 2, 3 4]", "`1 2` is not a number"),
+        ("[1, [2]]", "`[2` is not a number"),
+        ("[[1], 2]", "a list should start at `2]`"),
+        ("[[1, 2] [3, 4]]", "a comma"),
+        ("[[1, 2], [3]]", "differ in length"),
+        ("[1, 2; 3]", "differ in length"),
+        ("[1], [2]", "follows its last bracket"),
+        (&"[".repeat(100_000), "nested too deeply"),
+    ] {
+        let error = read_list(text, None).expect_err(text).to_string();
+        assert!(error.contains(cause), "{text}: {error}");
+    }
+}
+
+#[test]
 fn complex_numbers_of_numpy_matlab_and_julia() {
     let expected = Array::Complex(arr2(&[[c64(3.0, 0.0), c64(1.0, -0.02), c64(0.0, 2.0)]]).into_dyn().into());
     for text in [" (3+0j)  (1e+00-2e-02j)  (0+2j)", "3 (1+-0.02j) 2j", "3,1-0.02i,+2i", "3\t1.0 - 0.02im\t0.0 + 2.0im"]
@@ -129,4 +168,11 @@ fn a_program_is_the_same_in_every_unicode_encoding() {
 fn a_code_page_is_allowed_in_comments_only() {
     assert_eq!(decode_program(b"x # Schr\xf6dinger").unwrap(), "x # Schr\u{fffd}dinger");
     assert!(decode_program(b"x\n2 * \xb5").unwrap_err().to_string().contains("line 2, column 5"));
+}
+
+#[test]
+fn a_stored_formula_opens_however_deep_its_tree() {
+    let tree = "[".repeat(100_000) + &"]".repeat(100_000);
+    let stored = format!(r#"{{"format": "combdiff formula", "tree": {tree}, "program": "\u03c1"}}"#);
+    assert_eq!(decode_program(stored.as_bytes()).unwrap(), "ρ");
 }

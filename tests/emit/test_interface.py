@@ -80,6 +80,13 @@ def test_newton_reports_no_root_a_double_root_and_a_maximum(target, solution):
 
 
 @pytest.mark.parametrize("target", TARGETS)
+def test_max_and_min_pass_a_nan_on(target):
+    source = emit("(x::RV, y::RV) -> (max.(x, y), min.(x, y))", target)
+    results = run(target, source, {"x": np.array([np.nan, 1, 1, 2]), "y": np.array([1, np.nan, 2, 1])})
+    np.testing.assert_array_equal(results, [[np.nan, np.nan, 2, 2], [np.nan, np.nan, 1, 1]])
+
+
+@pytest.mark.parametrize("target", TARGETS)
 def test_a_size_that_no_array_shows_is_an_argument(target):
     source = emit("(label::((N,) -> N{n})) -> (i::N{n}) -> sum(s, delta(label(s), i, 1))", target)
     assert_agree(run(target, source, {"label": np.array([3, 1, 3]), "n": 4}), [np.array([1.0, 0, 2, 0])])
@@ -176,7 +183,7 @@ def test_a_result_never_shares_memory_with_an_input(target):
 @pytest.mark.parametrize("program", [CHARGES, "(B::CM) -> grad((r::RM) -> norm(B * r)^2)"])
 @pytest.mark.parametrize("device", ["cpu", "meta"])
 def test_torch_keeps_the_device_and_precision(program, device):
-    inputs = {name: torch.rand(3, 3, device=device) for name in combdiff.derive(program).inputs}
+    inputs = {name: torch.ones(3, 3, device=device) for name in combdiff.derive(program).inputs}
     for output in load(emit(program, "torch"))(**inputs):
         assert (output.dtype, output.device.type) == (torch.float32, device)
 

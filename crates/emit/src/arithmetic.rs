@@ -1,6 +1,6 @@
-//! What every target needs to know of an expression: its element, its operands, and how a person would write it.
+//! What every target needs to know of an expression: its parts, its element, and how a person would write it.
 
-use combdiff_plan::{Element, Expression, Plan, Unary};
+use combdiff_plan::{Element, Expression, Plan};
 use num_complex::Complex64;
 
 use crate::code::lead_with_positive;
@@ -9,22 +9,12 @@ pub fn real_number(value: f64) -> Expression {
     Expression::Number(Complex64::new(value, 0.0))
 }
 
-pub fn operands(expression: &Expression) -> Vec<&Expression> {
-    match expression {
-        Expression::Number(_) | Expression::Read(_) | Expression::Index(_) => Vec::new(),
-        Expression::Sum(parts) | Expression::Product(parts) => parts.iter().collect(),
-        Expression::Power(operand, ..) | Expression::Unary(_, operand) => vec![operand],
-        Expression::Binary(_, left, right) => vec![left, right],
-        Expression::Where { left, right, then, .. } => vec![left, right, then],
-    }
-}
-
 /// The expression and all that is inside it.
 pub fn parts(expression: &Expression) -> Vec<&Expression> {
     let mut parts = vec![expression];
     let mut next = 0;
     while let Some(part) = parts.get(next) {
-        parts.extend(operands(part));
+        parts.extend(part.operands());
         next += 1;
     }
     parts
@@ -32,13 +22,7 @@ pub fn parts(expression: &Expression) -> Vec<&Expression> {
 
 /// Real or complex: indices count as real numbers.
 pub fn element(plan: &Plan, expression: &Expression) -> Element {
-    match expression {
-        Expression::Number(number) if number.im != 0.0 => Element::Complex,
-        Expression::Read(read) => plan.tensors[read.tensor.0].element.max(Element::Real),
-        Expression::Unary(Unary::Real | Unary::Imag | Unary::Abs | Unary::Angle, _) => Element::Real,
-        Expression::Where { then, .. } => element(plan, then),
-        _ => operands(expression).into_iter().map(|operand| element(plan, operand)).max().unwrap_or(Element::Real),
-    }
+    if expression.is_complex(&plan.tensors) { Element::Complex } else { Element::Real }
 }
 
 /// The value of a whole number that every target's integers hold.

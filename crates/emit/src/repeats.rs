@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use combdiff_plan::{Expression, Unary};
 
-use crate::arithmetic::{Fraction, operands};
+use crate::arithmetic::Fraction;
 
 /// Each repeated part, with what stands for it from its first use on.
 #[derive(Clone)]
@@ -22,7 +22,7 @@ impl<T: Clone> Repeats<T> {
                     continue;
                 }
             }
-            unseen.extend(operands(part));
+            unseen.extend(part.operands());
         }
         Repeats(counts.into_iter().filter(|(_, count)| *count > 1).map(|(key, _)| (key, None)).collect())
     }

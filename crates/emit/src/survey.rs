@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 
-use combdiff_plan::{Check, Expression, Index, Map, Plan, Read, Step, Table, TensorId};
+use combdiff_plan::{Check, Expression, Map, Plan, Step};
 
 use crate::arithmetic::parts;
 
@@ -22,42 +22,13 @@ pub fn all_steps(plan: &Plan) -> Vec<&Step> {
 /// The steps that generated code runs, in order. Symmetries are only stated, since a check would cost more than all
 /// the rest; the tables that only their checks read go with them.
 pub fn steps_to_run(plan: &Plan) -> Vec<&Step> {
-    let mut read: HashSet<_> = plan.outputs.iter().map(|output| output.tensor).collect();
-    all_steps(plan).into_iter().for_each(|step| add_operands(step, &mut read));
-    let is_needed = |step: &&Step| match step {
-        Step::Check(Check::Symmetry { .. }) => false,
-        Step::Table(Table::Points { output, .. } | Table::CircleShift { output, .. }) => read.contains(output),
-        _ => true,
-    };
-    plan.setup.iter().chain(&plan.steps).filter(is_needed).collect()
-}
-
-fn add_operands(step: &Step, found: &mut HashSet<TensorId>) {
-    fn add_index(index: &Index, found: &mut HashSet<TensorId>) {
-        index.lookups.iter().for_each(|(table, _)| add_read(table, found));
-    }
-    fn add_read(read: &Read, found: &mut HashSet<TensorId>) {
-        found.insert(read.tensor);
-        read.indices.iter().for_each(|index| add_index(index, found));
-    }
-    match step {
-        Step::Map(map) => {
-            map.target.iter().for_each(|index| add_index(index, found));
-            for part in parts(&map.value) {
-                match part {
-                    Expression::Read(read) => add_read(read, found),
-                    Expression::Index(index) => add_index(index, found),
-                    _ => {}
-                }
-            }
-        }
-        Step::Contract(step) => [&step.left, &step.right].into_iter().for_each(|read| add_read(read, found)),
-        Step::Matrix { matrix: operand, .. } | Step::Derivative { operand, .. } => found.extend([operand]),
-        Step::Solve { matrix, right, .. } => found.extend([matrix, right]),
-        Step::Newton(newton) => found.extend([newton.start, newton.residual, newton.jacobian]),
-        Step::Call { arguments, .. } => found.extend(arguments),
-        Step::Table(_) | Step::Check(_) => {}
-    }
+    let steps =
+        || plan.setup.iter().chain(&plan.steps).filter(|step| !matches!(step, Step::Check(Check::Symmetry { .. })));
+    let read: HashSet<_> =
+        steps().flat_map(Step::reads).chain(plan.outputs.iter().map(|output| output.tensor)).collect();
+    steps()
+        .filter(|step| !matches!(step, Step::Table(_)) || step.output().is_some_and(|table| read.contains(&table)))
+        .collect()
 }
 
 /// The program's unknown functions, then their derivatives by name: an order that no choice of the planner changes.

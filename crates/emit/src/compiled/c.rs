@@ -5,10 +5,9 @@ use std::sync::LazyLock;
 
 use combdiff_plan::{Binary, Comparison, Element, Unary};
 
-use super::syntax::{
-    Argument, Array, BlasArgument, Failure, Routine, STATUS, Syntax, Transposition, blas_letter, broken, function_name,
-    helpers_in, kind,
-};
+use super::library::{blas_letter, function_name, helpers_in, kind};
+use super::syntax::{Argument, Array, BlasArgument, Failure, Routine, STATUS, Syntax, Transposition};
+use super::wrapping::broken;
 use crate::code::{Binding, Code, indented, list, product, words};
 use crate::helpers::{Helper, needed};
 use crate::names::{Alphabet, Namer};
@@ -201,8 +200,8 @@ impl Syntax for C {
 
     fn binary(&self, function: Binary, left: &Code, right: &Code, element: Element) -> Code {
         match function {
-            Binary::Max => call("fmax", &[left, right]),
-            Binary::Min => call("fmin", &[left, right]),
+            Binary::Max => call("max_real", &[left, right]),
+            Binary::Min => call("min_real", &[left, right]),
             Binary::Power => call(&format!("{}pow", prefix(element)), &[left, right]),
         }
     }

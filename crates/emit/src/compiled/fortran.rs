@@ -5,10 +5,9 @@ use std::sync::LazyLock;
 
 use combdiff_plan::{Binary, Comparison, Element, Unary};
 
-use super::syntax::{
-    Argument, Array, BlasArgument, Failure, Routine, STATUS, Syntax, Transposition, blas_letter, broken, function_name,
-    helpers_in, kind,
-};
+use super::library::{blas_letter, function_name, helpers_in, kind};
+use super::syntax::{Argument, Array, BlasArgument, Failure, Routine, STATUS, Syntax, Transposition};
+use super::wrapping::broken;
 use crate::code::{Code, indented, list, words};
 use crate::helpers::{Helper, needed};
 use crate::names::{Alphabet, Namer};
@@ -214,8 +213,8 @@ impl Syntax for Fortran {
 
     fn binary(&self, function: Binary, left: &Code, right: &Code, _: Element) -> Code {
         match function {
-            Binary::Max => call("max", &[left, right]),
-            Binary::Min => call("min", &[left, right]),
+            Binary::Max => call("max_real", &[left, right]),
+            Binary::Min => call("min_real", &[left, right]),
             Binary::Power => left.infix("**", right),
         }
     }

@@ -3,11 +3,15 @@
 mod blas;
 mod c;
 mod fortran;
+mod library;
 mod map;
+mod newton;
 mod routine;
 mod scalar;
 mod steps;
 mod syntax;
+mod table;
+mod wrapping;
 
 use std::collections::{HashMap, HashSet};
 

@@ -3,7 +3,6 @@
 use combdiff_plan::{Binary, Comparison, Element, Unary};
 
 use crate::code::Code;
-use crate::helpers::Helper;
 use crate::names::Namer;
 
 /// The status that the routine ends with. The helpers use these numbers too.
@@ -119,83 +118,4 @@ pub trait Syntax {
     /// Calls a helper that gives a status, and ends with that unless it is 0.
     fn try_call(&self, helper: &str, arguments: &[Code]) -> Vec<String>;
     fn blas(&self, routine: &str, element: Element, arguments: &[BlasArgument]) -> String;
-}
-
-/// The ending of a helper's name, where there is one for each element.
-pub fn kind(element: Element) -> &'static str {
-    if element == Element::Complex { "complex" } else { "real" }
-}
-
-pub fn blas_letter(element: Element) -> &'static str {
-    if element == Element::Complex { "z" } else { "d" }
-}
-
-/// Routines are parted by two empty lines. One with `$kind` in its name is a template for both elements, in which
-/// `$type` stands for the element's type, `$z` for its letter in BLAS, and `$abs` and `$log` for C's functions.
-pub fn helpers_in(file: &str, type_of: fn(Element) -> &'static str) -> Vec<Helper> {
-    let instances = |block: &str| {
-        let elements: &[Element] =
-            if block.contains('$') { &[Element::Real, Element::Complex] } else { &[Element::Real] };
-        let instance = |&element: &Element| {
-            let text = block.trim_end().replace("$kind", kind(element)).replace("$type", type_of(element));
-            let text = text.replace("$z", blas_letter(element));
-            let (abs, log) = if element == Element::Complex { ("cabs", "clog") } else { ("fabs", "log") };
-            text.replace("$abs", abs).replace("$log", log)
-        };
-        elements.iter().map(instance).collect::<Vec<_>>()
-    };
-    let helper = |source: String| {
-        let heading = source.lines().find(|line| !line.starts_with(['/', '!', ' '])).unwrap_or_default();
-        let name = heading.split('(').next().and_then(|start| crate::code::words(start).last());
-        Helper { name: name.unwrap_or_default().to_owned(), source }
-    };
-    file.split("\n\n\n").skip(1).flat_map(instances).map(helper).collect()
-}
-
-/// The name of the function in both languages' libraries, or else of the helpers that stand in for it.
-pub fn function_name(function: Unary) -> Result<&'static str, &'static str> {
-    match function {
-        Unary::Exp => Ok("exp"),
-        Unary::Log => Ok("log"),
-        Unary::Sin => Ok("sin"),
-        Unary::Cos => Ok("cos"),
-        Unary::Tan => Ok("tan"),
-        Unary::Atan => Ok("atan"),
-        Unary::Sinh => Ok("sinh"),
-        Unary::Cosh => Ok("cosh"),
-        Unary::Tanh => Ok("tanh"),
-        Unary::Erf => Ok("erf"),
-        Unary::Abs => Ok("abs"),
-        Unary::Real => Ok("real"),
-        Unary::Imag => Ok("imag"),
-        Unary::Conj => Ok("conj"),
-        Unary::Angle => Err("angle"),
-        Unary::Sign => Err("sign"),
-        Unary::Log1p => Err("log1p"),
-        Unary::Sigmoid => Err("sigmoid"),
-        Unary::Softplus => Err("softplus"),
-        Unary::Relu => Err("relu"),
-        Unary::Step => Err("step"),
-    }
-}
-
-/// Breaks a line at spaces, outside as many brackets as it can. `end` closes a line that goes on, and `start` opens
-/// the rest.
-pub fn broken(line: &str, end: &str, start: &str) -> Vec<String> {
-    const WIDTH: usize = 120;
-    let indent = " ".repeat((line.len() - line.trim_start().len()).min(WIDTH / 3));
-    let (mut lines, mut opening, mut rest) = (Vec::new(), indent.clone(), line.trim_start());
-    while opening.len() + rest.len() > WIDTH {
-        let room = WIDTH - opening.len() - end.len();
-        let mut depth = 0;
-        let spaces = rest.char_indices().take_while(|&(at, _)| at <= room).filter_map(|(at, c)| {
-            depth += i32::from(matches!(c, '(' | '[')) - i32::from(matches!(c, ')' | ']'));
-            (c == ' ').then(|| ((at > room / 2, -depth, rest[..at].ends_with(',')), at))
-        });
-        let Some(at) = spaces.max().map(|(_, at)| at).or_else(|| rest.find(' ')) else { break };
-        lines.push(format!("{opening}{}{end}", &rest[..at]));
-        (opening, rest) = (format!("{indent}{start}"), &rest[at + 1..]);
-    }
-    lines.push(opening + rest);
-    lines
 }

@@ -8,7 +8,7 @@ use super::product::Factor;
 use super::value::{Storage, Value};
 use super::{Writer, tuple};
 use crate::Unsupported;
-use crate::arithmetic::{Fraction, operands, parts, real_number, whole};
+use crate::arithmetic::{Fraction, parts, real_number, whole};
 use crate::code::Code;
 use crate::indices::{distinct, loops_in, plain_targets};
 
@@ -85,7 +85,7 @@ impl Writer<'_> {
         let leaves = leaves(expression);
         let rank = distinct(leaves.iter().flatten().copied()).len();
         let broadcasts = leaves.iter().filter(|leaf| (1..rank).contains(&leaf.len())).count() > 1;
-        let computes = !operands(expression).is_empty();
+        let computes = !expression.operands().is_empty();
         if self.library == Library::Dask && computes && (broadcasts || self.quiet) {
             self.blockwise(expression)
         } else {

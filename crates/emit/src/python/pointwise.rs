@@ -6,7 +6,7 @@ use num_complex::Complex64;
 use super::Writer;
 use super::library::Library;
 use super::value::{Storage, Value};
-use crate::arithmetic::{Fraction, operands, parts, signed_terms, whole};
+use crate::arithmetic::{Fraction, parts, signed_terms, whole};
 use crate::code::{Binding, Code, list};
 use crate::repeats::Repeats;
 
@@ -36,7 +36,7 @@ impl Writer<'_> {
         let (mut parameters, mut arrays) = (Vec::new(), Vec::new());
         for leaf in parts(expression) {
             let mut value = match leaf {
-                _ if !operands(leaf).is_empty() || matches!(known.get(leaf), Some(Some(_))) => continue,
+                _ if !leaf.operands().is_empty() || matches!(known.get(leaf), Some(Some(_))) => continue,
                 Expression::Read(read) => self.read(read),
                 Expression::Index(index) => self.index(index),
                 _ => continue,
@@ -144,6 +144,9 @@ impl Writer<'_> {
                 Value { code: self.library.call("zeros_like", &[&operand.code]), ..operand }
             }
             (Unary::Real | Unary::Imag, _) => Value { code, element: Element::Real, ..operand },
+            (Unary::Sign, Element::Complex) if self.library != Library::Torch => {
+                Value::fresh(Code::atom(format!("_sign({})", operand.code)), operand.axes, Element::Complex)
+            }
             (Unary::Abs | Unary::Angle, _) => Value::fresh(code, operand.axes, Element::Real),
             _ => Value::fresh(code, operand.axes, operand.element),
         }

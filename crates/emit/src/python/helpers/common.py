@@ -79,6 +79,12 @@ def _scatter_inside(values, positions, lengths):
     return result[tuple(slice(length) for length in lengths)]
 
 
+def _sign(z):
+    """Before version 2, NumPy's own gives the sign of the real part."""
+    size = abs(z)
+    return z / (size + (size == 0))
+
+
 def _solve(matrices, right):
     columns = math.prod(right.shape[matrices.ndim - 1 :])
     return xp.linalg.solve(matrices, right.reshape(*matrices.shape[:-1], columns)).reshape(right.shape)

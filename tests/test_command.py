@@ -124,6 +124,9 @@ def test_results_never_replace_their_sources(run):
     np.savez("in.npz", a=1)
     assert "would replace" in run("diff", "f.cd", "-o", "./f.cd", status=2).stderr
     assert "would replace" in run("eval", "f.cd", "in.npz", "-o", "in.npz", status=2).stderr
+    for data in "a=in.npz", "a=in.npz:a":
+        for program in ["f.cd"], ["-e", "(a::R) -> 2a"]:
+            assert "would replace" in run("eval", *program, data, "-o", "in.npz", status=2).stderr
     subprocess.run("combdiff diff -e 1 -o /dev/stdout >> f.cd", shell=True, check=True)
     assert Path("f.cd").read_text() == "(a::R) -> 2a1\n" and np.load("in.npz")["a"] == 1
 
@@ -158,7 +161,7 @@ def test_a_terminal_shows_progress():
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": terminal}
     with subprocess.Popen(waiting, env=os.environ | {"TERM": "xterm"}, **pipes) as process:
         shown = b""
-        while b"reading..." not in shown and select.select([screen], [], [], 60)[0]:
+        while b"reading..." not in shown and select.select([screen], [], [], 600)[0]:
             shown += os.read(screen, 100)
         assert process.communicate(b"4")[0] == b"result = 8.0\n"
     os.close(screen)

@@ -63,6 +63,8 @@ def test_values_on_the_command_line(evaluate):
     assert evaluate("(z::C, a::R) -> a * z", "z=1-2im", "a=-1e1") == -10 + 20j
     for written in "[1, 0, 3; 4, 5, 100]", "[1 0 3; 4 5 100]", "[[1,0,3], [4,5,100]]":
         np.testing.assert_array_equal(evaluate(REAL, f"A={written}"), MATRIX)
+    offsets = "@domain X begin symmetric = true end; (w::((X,) -> R)) -> sum(b::X, b * w(b))"
+    assert evaluate(offsets, "X=[3, -3]", "w=[5, 1]") == 12
 
 
 def test_which_source_wins(evaluate, run):
@@ -125,4 +127,21 @@ def test_a_nan_is_reported_with_its_likely_origin(run):
     message = run("eval", "-e", "grad((x::RV) -> sum(x .^ 2))", "x=[1,nan,3]").stderr
     assert "warning: `value` is NaN" in message
     assert "warning: `grad_x` has NaN in 1 of 3 entries, first at (2)" in message
-    assert "note: `x` has NaN" in message
+    assert "note: `x` has NaN" in message and "possible causes" not in message
+
+
+@pytest.mark.parametrize(
+    ("formula", "causes"),
+    [
+        ("logdet(A)", ["`logdet` where the determinant is negative"]),
+        ("log(tr(A)) + sqrt(A(1, 2))", ["`log` of a negative number", "a root"]),
+        ("sin(A(2, 1)) / A(2, 1)", ["0 / 0"]),
+        ("A(1, 1) > 0 ? tr(inv(relu.(A))) : 0", ["a singular matrix"]),
+        ("sin(exp(1000 * A(1, 1)))", []),
+    ],
+)
+def test_a_nan_from_sound_inputs_names_what_can_make_one(run, formula, causes):
+    message = run("eval", "-e", f"(A::RM) -> {formula}", "A=[1, 2; 0, -3]").stderr
+    named = message.split("note: possible causes: ")[1].split("; ")
+    for found, cause in zip(named, [*causes, "an input or an intermediate"], strict=True):
+        assert found.startswith(cause)

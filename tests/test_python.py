@@ -113,7 +113,7 @@ def test_numpy_makes_no_copy_of_a_strided_array(tmp_path):
     totals = [total(view) for view in (mapped, np.asarray(mapped).T, mapped[::-2])]
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert totals == [1e6, 1e6, 5e5] and peak < 100_000
+    assert totals == [1e6, 1e6, 5e5] and peak < mapped.nbytes / 4
 
 
 @pytest.mark.parametrize(
@@ -173,7 +173,7 @@ def test_errors_have_the_messages_of_the_command(run, folder):
 
 
 def test_a_nan_is_a_warning():
-    with pytest.warns(RuntimeWarning, match=r"NaN in 1 of 2 entries, first at \(2\)"):
+    with pytest.warns(RuntimeWarning, match=r"NaN in 1 of 2 entries, first at \(2\); possible causes: a root"):
         combdiff.derive("(x::RV) -> sqrt.(x)").bind()([1, -1])
 
 

@@ -8,8 +8,10 @@ use combdiff_kernels::{Array, Constants, Options, Program};
 use combdiff_plan::{Plan, SizeId, Tensor};
 use combdiff_planner::{Interface, Purpose, Request};
 
-use crate::arguments::{Arguments, Extents, fitted, input_tensors, listed, suits};
+use crate::arguments::{Arguments, Extents, input_tensors};
+use crate::conversion::{fitted, suits};
 use crate::planning::require_memory;
+use crate::wording::listed;
 use crate::{Derived, Error, ErrorKind};
 
 /// Prepared plans that are kept, each for one task and one set of shapes.
@@ -63,7 +65,8 @@ impl Derived {
         let plan = self.planned(formula, &interface, &request)?;
         let sizes = guessed(&interface.plan, &arguments.extents, &shapes)?;
         let arrays: Vec<Array> = arguments.inputs.iter().flatten().map(Array::view).collect();
-        let constants = Constants::new(&plan, &sizes, &arguments.extents.domains, &arrays, &options, &self.interrupt)?;
+        let constants = Constants::new(&plan, &sizes, &arguments.extents.domains, &arrays, &options, &*self.interrupt)
+            .map_err(Error::of_kernels)?;
 
         let unbound: Vec<usize> = (0..shapes.len()).filter(|&position| shapes[position].is_none()).collect();
         let variables: Vec<usize> = unbound.iter().copied().filter(|&n| formula.inputs[n].is_differentiated).collect();
@@ -162,7 +165,8 @@ impl Bound {
     pub fn constants(&self) -> Result<Vec<(String, Array<'static>)>, Error> {
         let plan = &self.interface.plan;
         let bound = input_tensors(plan).zip(&self.bound_shapes).filter(|(_, shape)| shape.is_some());
-        let arrays = bound.map(|(tensor, _)| tensor.name.clone()).zip(self.constants.arrays()?);
+        let arrays =
+            bound.map(|(tensor, _)| tensor.name.clone()).zip(self.constants.arrays().map_err(Error::of_kernels)?);
         let domains = plan.domains.iter().zip(&self.extents.domains);
         let domains = domains.filter_map(|(domain, array)| Some((domain.name.clone(), array.clone()?)));
         let sizes = self.extents.sizes.iter().map(|(name, value)| (name.clone(), (*value as i64).into()));
@@ -187,7 +191,7 @@ impl Bound {
         };
         let kept = self.programs.try_read().ok().and_then(|programs| programs.iter().find(serves).cloned());
         let prepared = kept.map_or_else(|| self.prepare(task, arrays), Ok)?;
-        Ok(prepared.program.call(arrays, &self.derived.interrupt)?)
+        prepared.program.call(arrays, &*self.derived.interrupt).map_err(Error::of_kernels)
     }
 
     fn prepare(&self, task: Task, arrays: &[Array<'_>]) -> Result<Arc<Prepared>, Error> {
@@ -207,7 +211,7 @@ impl Bound {
 
     fn keep(&self, task: Task, shapes: Vec<Vec<usize>>, plan: &Plan, sizes: &[usize]) -> Result<Arc<Prepared>, Error> {
         require_memory(plan, sizes, &self.options)?;
-        let program = self.constants.prepare(plan, sizes, &self.derived.interrupt)?;
+        let program = self.constants.prepare(plan, sizes, &*self.derived.interrupt).map_err(Error::of_kernels)?;
         let prepared = Arc::new(Prepared { task, shapes, program });
         if let Ok(mut programs) = self.programs.try_write() {
             programs.insert(0, prepared.clone());
@@ -232,7 +236,7 @@ fn require_count(what: &str, wanted: &[Tensor], given: &[Array]) -> Result<(), E
     if wanted.len() == given.len() {
         return Ok(());
     }
-    let names = listed(wanted.iter().map(|tensor| tensor.name.clone()));
+    let names = listed(wanted.iter().map(|tensor| &tensor.name));
     Err(Error::data(format!("the function's {what} are {names}, but it is given {}", given.len())))
 }
 

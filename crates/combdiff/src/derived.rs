@@ -13,7 +13,7 @@ use crate::{Error, ErrorKind, Source};
 pub fn derive(source: impl Into<Source>) -> Result<Derived, Error> {
     let source = source.into();
     let derivation = Arc::new(derivation(&source, Options::default())?);
-    Ok(Derived { source, derivation, interrupt: || false })
+    Ok(Derived { source, derivation, interrupt: Arc::new(|| false) })
 }
 
 fn derivation(source: &Source, options: Options) -> Result<Derivation, Error> {
@@ -25,7 +25,7 @@ fn derivation(source: &Source, options: Options) -> Result<Derivation, Error> {
 pub struct Derived {
     source: Source,
     derivation: Arc<Derivation>,
-    pub(crate) interrupt: fn() -> bool,
+    pub(crate) interrupt: Arc<dyn Fn() -> bool + Send + Sync>,
 }
 
 /// A parameter of the result's outer lambdas.
@@ -101,8 +101,8 @@ impl Derived {
     }
 
     /// Makes long evaluations call `interrupt` now and then, on the calling thread, and stop once it returns true.
-    pub fn interruptible(self, interrupt: fn() -> bool) -> Derived {
-        Derived { interrupt, ..self }
+    pub fn interruptible(self, interrupt: impl Fn() -> bool + Send + Sync + 'static) -> Derived {
+        Derived { interrupt: Arc::new(interrupt), ..self }
     }
 
     /// With the formula of one program and the source of another, as if the derivation had gone wrong.

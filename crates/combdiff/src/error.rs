@@ -49,6 +49,19 @@ impl Error {
         Error { kind: ErrorKind::Program, report: Box::new((diagnostic, source.clone())) }
     }
 
+    /// Not `From`, which would make the kernels' error a part of the public interface.
+    pub(crate) fn of_kernels(error: combdiff_kernels::Error) -> Error {
+        use combdiff_kernels::Error::*;
+        let kind = match error {
+            Unsupported(_) => ErrorKind::Program,
+            BrokenSymmetry { .. } | IndexOutOfRange { .. } | Data(_) => ErrorKind::Data,
+            OutOfMemory { .. } | Singular { .. } | NoConvergence { .. } => ErrorKind::Evaluation,
+            Interrupted => ErrorKind::Interrupted,
+            Internal(_) => ErrorKind::Internal,
+        };
+        Error::new(kind, error)
+    }
+
     pub(crate) fn message(&self) -> &str {
         &self.report.0.message
     }
@@ -71,17 +84,3 @@ impl fmt::Display for Error {
 }
 
 impl std::error::Error for Error {}
-
-impl From<combdiff_kernels::Error> for Error {
-    fn from(error: combdiff_kernels::Error) -> Error {
-        use combdiff_kernels::Error::*;
-        let kind = match error {
-            Unsupported(_) => ErrorKind::Program,
-            BrokenSymmetry { .. } | IndexOutOfRange { .. } | Data(_) => ErrorKind::Data,
-            OutOfMemory { .. } | Singular { .. } | NoConvergence { .. } => ErrorKind::Evaluation,
-            Interrupted => ErrorKind::Interrupted,
-            Internal(_) => ErrorKind::Internal,
-        };
-        Error::new(kind, error)
-    }
-}

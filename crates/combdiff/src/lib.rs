@@ -25,10 +25,12 @@ mod check;
 #[cfg(feature = "command")]
 #[doc(hidden)]
 pub mod command;
+mod conversion;
 mod derived;
 mod error;
 mod planning;
 mod source;
+mod wording;
 
 pub use bound::Bound;
 pub use check::Check;

@@ -7,7 +7,8 @@ use combdiff_kernels::{Array, Options, memory_limit};
 use combdiff_plan::{Plan, TensorId, scaled};
 use combdiff_planner::{Interface, Purpose, Request};
 
-use crate::arguments::{Arguments, input_tensors, listed, optional_names};
+use crate::arguments::{Arguments, input_tensors, optional_names};
+use crate::wording::{dimensions, listed};
 use crate::{Derived, Error, ErrorKind};
 
 /// The steps that evaluate a formula. It displays as a table of their costs and kernels, then the totals.
@@ -35,7 +36,7 @@ impl Derived {
         let absent: Vec<String> = absent.map(|(tensor, _)| tensor.name.clone()).collect();
         if !absent.is_empty() {
             let noun = if absent.len() == 1 { "input" } else { "inputs" };
-            return Err(Error::data(format!("no array is given for the {noun} {}", listed(absent.into_iter()))));
+            return Err(Error::data(format!("no array is given for the {noun} {}", listed(absent))));
         }
         let sizes = arguments.extents.all_sizes(&interface.plan, &arguments.shapes())?;
         let request = Request {
@@ -49,7 +50,8 @@ impl Derived {
         require_memory(&plan, &sizes, &options)?;
         let arrays: Vec<Array> = arguments.inputs.into_iter().flatten().collect();
         let domains = &arguments.extents.domains;
-        let results = combdiff_kernels::evaluate(&plan, &sizes, domains, &arrays, &options, &self.interrupt)?;
+        let results = combdiff_kernels::evaluate(&plan, &sizes, domains, &arrays, &options, &*self.interrupt)
+            .map_err(Error::of_kernels)?;
         Ok(plan.outputs.into_iter().map(|output| output.name).zip(results).collect())
     }
 
@@ -123,12 +125,12 @@ pub(crate) fn require_memory(plan: &Plan, sizes: &[usize], options: &Options) ->
     }
     let largest = (plan.inputs.len()..plan.tensors.len()).map(TensorId);
     let largest = largest.max_by(|&a, &b| plan.bytes(a, sizes).total_cmp(&plan.bytes(b, sizes)));
-    let shape = largest.iter().flat_map(|id| &plan.tensors[id.0].shape).map(|size| size.extent(sizes).to_string());
+    let shape = largest.iter().flat_map(|id| &plan.tensors[id.0].shape).map(|size| size.extent(sizes));
     let message = format!(
         "this needs {} of memory, and the limit on this machine is {}; its largest array is {}",
         scaled(needed, "B"),
         scaled(memory_limit() as f64, "B"),
-        shape.collect::<Vec<_>>().join("×"),
+        dimensions(&shape.collect::<Vec<_>>()),
     );
     Err(Error::new(ErrorKind::Evaluation, message).with_help("`plan` shows each step and its size".to_owned()))
 }

@@ -48,8 +48,20 @@ impl Source {
     }
 }
 
-impl<T: AsRef<str>> From<T> for Source {
-    fn from(text: T) -> Source {
-        Source::new("<program>", text.as_ref())
+impl From<&str> for Source {
+    fn from(text: &str) -> Source {
+        Source::new("<program>", text)
+    }
+}
+
+impl From<&String> for Source {
+    fn from(text: &String) -> Source {
+        text.as_str().into()
+    }
+}
+
+impl From<String> for Source {
+    fn from(text: String) -> Source {
+        text.as_str().into()
     }
 }

@@ -1,7 +1,6 @@
 //! The languages that a plan can be written in, and the refusal when one falls short.
 
 use std::fmt;
-use std::str::FromStr;
 
 /// A language or array library to write code for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -25,6 +24,11 @@ impl Target {
     /// Every target.
     pub const ALL: &[Target] = &[Target::Numpy, Target::Jax, Target::Torch, Target::Dask, Target::C, Target::Fortran];
 
+    /// The target of this [`name`](Target::name), in small letters or capitals.
+    pub fn named(name: &str) -> Option<Target> {
+        Target::ALL.iter().copied().find(|target| target.name().eq_ignore_ascii_case(name))
+    }
+
     /// The word that stands for it on the command line.
     pub fn name(self) -> &'static str {
         match self {
@@ -41,17 +45,6 @@ impl Target {
 impl fmt::Display for Target {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         formatter.write_str(self.name())
-    }
-}
-
-impl FromStr for Target {
-    type Err = String;
-
-    fn from_str(word: &str) -> Result<Self, String> {
-        Target::ALL.iter().copied().find(|target| target.name().eq_ignore_ascii_case(word)).ok_or_else(|| {
-            let names: Vec<_> = Target::ALL.iter().map(|target| target.name()).collect();
-            format!("there is no target `{word}`; the targets are {}", names.join(", "))
-        })
     }
 }
 

@@ -2,8 +2,8 @@
 
 use std::ffi::CString;
 
-use combdiff::Array;
-use combdiff::command::describe_nan;
+use combdiff::command::{causes_of_nan, describe_nan};
+use combdiff::{Array, Derived};
 use numpy::{Complex64, IntoPyArray, PyArrayDescrMethods, PyArrayDyn, PyArrayMethods};
 use numpy::{PyUntypedArray, PyUntypedArrayMethods};
 use pyo3::exceptions::PyRuntimeWarning;
@@ -93,9 +93,15 @@ pub fn to_python<'py>(py: Python<'py>, array: Array<'_>) -> PyResult<Bound<'py, 
     }
 }
 
-/// As [`to_python`], with a warning if the result holds a NaN.
-pub fn result_to_python<'py>(py: Python<'py>, name: &str, array: Array<'_>) -> PyResult<Bound<'py, PyAny>> {
-    if let Some(message) = describe_nan(name, &array) {
+/// As [`to_python`], with a warning if this result of `derived` holds a NaN.
+pub fn result_to_python<'py>(
+    py: Python<'py>,
+    derived: &Derived,
+    name: &str,
+    array: Array<'_>,
+) -> PyResult<Bound<'py, PyAny>> {
+    if let Some(place) = describe_nan(name, &array) {
+        let message = format!("{place}; {}", causes_of_nan(derived));
         PyErr::warn(py, &py.get_type::<PyRuntimeWarning>(), &CString::new(message)?, 1)?;
     }
     to_python(py, array)

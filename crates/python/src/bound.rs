@@ -46,10 +46,10 @@ impl BoundFunction {
         if self.is_gradient
             && let Some(value) = outputs.next()
         {
-            let pair = [result_to_python(py, "value", value)?, one_or_tuple(py, "gradient", outputs)?];
+            let pair = [self.result(py, "value", value)?, self.one_or_tuple(py, "gradient", outputs)?];
             return Ok(PyTuple::new(py, pair)?.into_any());
         }
-        one_or_tuple(py, "result", outputs)
+        self.one_or_tuple(py, "result", outputs)
     }
 
     /// The value alone.
@@ -61,7 +61,7 @@ impl BoundFunction {
     ) -> PyResult<Bound<'py, PyAny>> {
         let held = self.arguments(inputs.iter(), named)?;
         let views = views(&held);
-        result_to_python(inputs.py(), "value", run(inputs.py(), || self.function.value(&views))?)
+        self.result(inputs.py(), "value", run(inputs.py(), || self.function.value(&views))?)
     }
 
     /// The Hessian times a direction: how the gradient changes along it.
@@ -81,7 +81,7 @@ impl BoundFunction {
         let held = self.arguments(arguments.iter().take(in_order), named)?;
         let directions = self.directions(arguments.iter().skip(in_order).collect())?;
         let (inputs, directions) = (views(&held), views(&directions));
-        one_or_tuple(py, "product", run(py, || self.function.hvp(&inputs, &directions))?.into_iter())
+        self.one_or_tuple(py, "product", run(py, || self.function.hvp(&inputs, &directions))?.into_iter())
     }
 
     fn __repr__(&self) -> String {
@@ -151,22 +151,27 @@ impl BoundFunction {
         }
         self.variables.iter().zip(&given).map(|(name, direction)| Held::new(name, direction)).collect()
     }
+
+    fn result<'py>(&self, py: Python<'py>, name: &str, array: Array<'_>) -> PyResult<Bound<'py, PyAny>> {
+        result_to_python(py, &self.derived.get().0, name, array)
+    }
+
+    fn one_or_tuple<'py>(
+        &self,
+        py: Python<'py>,
+        name: &str,
+        mut arrays: impl ExactSizeIterator<Item = Array<'static>>,
+    ) -> PyResult<Bound<'py, PyAny>> {
+        if arrays.len() == 1
+            && let Some(only) = arrays.next()
+        {
+            return self.result(py, name, only);
+        }
+        let items: Vec<_> = arrays.map(|array| self.result(py, name, array)).collect::<PyResult<_>>()?;
+        Ok(PyTuple::new(py, items)?.into_any())
+    }
 }
 
 fn views<'a>(held: &'a [Held<'_>]) -> Vec<Array<'a>> {
     held.iter().map(Held::view).collect()
-}
-
-fn one_or_tuple<'py>(
-    py: Python<'py>,
-    name: &str,
-    mut arrays: impl ExactSizeIterator<Item = Array<'static>>,
-) -> PyResult<Bound<'py, PyAny>> {
-    if arrays.len() == 1
-        && let Some(only) = arrays.next()
-    {
-        return result_to_python(py, name, only);
-    }
-    let items: Vec<_> = arrays.map(|array| result_to_python(py, name, array)).collect::<PyResult<_>>()?;
-    Ok(PyTuple::new(py, items)?.into_any())
 }

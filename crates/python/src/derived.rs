@@ -13,6 +13,7 @@ use crate::arrays::result_to_python;
 use crate::bound::BoundFunction;
 use crate::boundary::{run, run_aside, signalled};
 use crate::names::Named;
+use crate::reports::{Check, Plan};
 
 /// Takes every derivative in a program, and simplifies the result.
 ///
@@ -24,7 +25,7 @@ pub fn derive(py: Python<'_>, source: &Bound<'_, PyAny>) -> PyResult<Derived> {
         if text.ends_with(".cd") && !text.contains('#') {
             return Err(PyTypeError::new_err(format!("a string is a program's text; write derive(Path({text:?}))")));
         }
-        Source::from(text)
+        Source::from(&*text)
     } else if let Ok(path) = source.extract::<PathBuf>() {
         run(py, || read_program(&path))?
     } else {
@@ -94,7 +95,10 @@ impl Derived {
     /// `sizes`, such as `{"n": 100}`, tune the code; it is right for all sizes.
     #[pyo3(signature = (target, name = "evaluate", *, sizes = None))]
     fn emit(&self, py: Python<'_>, target: &str, name: &str, sizes: Sizes) -> PyResult<String> {
-        let target: Target = target.parse().map_err(PyValueError::new_err)?;
+        let Some(target) = Target::named(target) else {
+            let names = Target::ALL.iter().map(|target| target.name()).collect::<Vec<_>>().join(", ");
+            return Err(PyValueError::new_err(format!("there is no target `{target}`; the targets are {names}")));
+        };
         run(py, || self.0.emit(target, name, &named(&sizes)))
     }
 
@@ -116,7 +120,7 @@ impl Derived {
         let views = inputs.views();
         let outputs = PyDict::new(py);
         for (name, array) in run(py, || self.0.eval(&views))? {
-            outputs.set_item(&name, result_to_python(py, &name, array)?)?;
+            outputs.set_item(&name, result_to_python(py, &self.0, &name, array)?)?;
         }
         Ok(outputs)
     }
@@ -182,35 +186,4 @@ impl Derived {
 
 fn named(sizes: &Sizes) -> Vec<(&str, usize)> {
     sizes.iter().flatten().map(|(name, &size)| (name.as_str(), size)).collect()
-}
-
-/// A comparison with finite differences. It is true if it passed, and prints as a report.
-#[pyclass(frozen, module = "combdiff")]
-pub struct Check {
-    /// Whether the formula agrees with the differences.
-    #[pyo3(get)]
-    passed: bool,
-    text: String,
-}
-
-#[pymethods]
-impl Check {
-    fn __bool__(&self) -> bool {
-        self.passed
-    }
-
-    fn __repr__(&self) -> &str {
-        self.text.trim_end()
-    }
-}
-
-/// The steps of an evaluation. It prints as `combdiff plan` does.
-#[pyclass(frozen, module = "combdiff")]
-pub struct Plan(String);
-
-#[pymethods]
-impl Plan {
-    fn __repr__(&self) -> &str {
-        self.0.trim_end()
-    }
 }

@@ -5,6 +5,7 @@ mod bound;
 mod boundary;
 mod derived;
 mod names;
+mod reports;
 
 use pyo3::prelude::*;
 
@@ -19,7 +20,9 @@ mod _core {
     #[pymodule_export]
     use crate::boundary::{DataError, Error, ProgramError};
     #[pymodule_export]
-    use crate::derived::{Check, Derived, Plan, derive};
+    use crate::derived::{Derived, derive};
+    #[pymodule_export]
+    use crate::reports::{Check, Plan};
 
     #[pymodule_export]
     const VERSION: &str = env!("CARGO_PKG_VERSION");

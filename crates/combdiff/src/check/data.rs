@@ -6,7 +6,8 @@ use combdiff_plan::{Element, Size, Tensor};
 use ndarray::{ArrayD, IxDyn};
 use num_complex::Complex64;
 
-use crate::arguments::{fitted, listed};
+use crate::conversion::fitted;
+use crate::wording::listed;
 use crate::{Array, Derived, Error, ErrorKind};
 
 /// Larger arrays are not copied for the oracle, which could not sum over them anyway.
@@ -29,7 +30,7 @@ impl<'a> Data<'a> {
         let inputs = derived.inputs();
         let arrays = data.iter().map(|(name, array)| {
             let Some(position) = inputs.iter().position(|input| input.name == *name && input.is_array) else {
-                let names = listed(inputs.iter().filter(|input| input.is_array).map(|input| input.name.clone()));
+                let names = listed(inputs.iter().filter(|input| input.is_array).map(|input| &input.name));
                 let error = Error::data(format!("no array can be given for `{name}`; the arrays are {names}"));
                 return if is_planned { Ok((*name, array.view())) } else { Err(error) };
             };

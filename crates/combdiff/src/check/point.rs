@@ -11,6 +11,7 @@ use num_complex::Complex64;
 use super::data::{Data, array, table};
 use super::differences::slope;
 use super::report::{Check, Method, Outcome, Row, TOLERANCE};
+use crate::wording::dimensions;
 use crate::{Array, Bound, Derived, Error, ErrorKind};
 
 pub(super) enum Obstacle {
@@ -204,9 +205,7 @@ impl<'a, 'b> Point<'a, 'b> {
         let open = inputs.filter(|input| self.data.arrays.iter().all(|(name, _)| *name != input.name));
         let described = open.map(|input| match self.drawn.iter().find(|drawn| drawn.name == input.name) {
             Some(Table { shape, .. }) if shape.is_empty() => input.name,
-            Some(Table { shape, .. }) => {
-                format!("{} ({})", input.name, shape.iter().map(usize::to_string).collect::<Vec<_>>().join("×"))
-            }
+            Some(Table { shape, .. }) => format!("{} ({})", input.name, dimensions(shape)),
             None => format!("{} (a smooth function)", input.name),
         });
         described.collect()

@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Args, Parser, Subcommand, ValueEnum, ValueHint};
 
+use super::inputs::file_of;
 use crate::{Notation, Target};
 
 /// Derives short gradient formulas, evaluates them, and writes them as code
@@ -105,7 +106,7 @@ pub enum Command {
 }
 
 impl Command {
-    /// The file of `-o`, with the program's file and the archives.
+    /// The file of `-o`, with the files of the program and of the data.
     pub fn output_and_sources(&self) -> Option<(&Path, Vec<&Path>)> {
         let (output, file, data) = match self {
             Command::Diff { program, output, .. } | Command::Emit { program, output, .. } => {
@@ -114,7 +115,9 @@ impl Command {
             Command::Eval { arguments, output } => (output, &arguments.file, &arguments.data[..]),
             _ => return None,
         };
-        Some((output.as_deref()?, file.as_deref().into_iter().chain(data.iter().map(Path::new)).collect()))
+        // After `-e`, what was parsed as the file is the first of the data.
+        let words = file.iter().map(|file| file.as_os_str()).chain(data.iter().map(OsString::as_os_str));
+        Some((output.as_deref()?, words.map(file_of).collect()))
     }
 }
 
@@ -178,7 +181,8 @@ fn size(text: &str) -> Result<(String, usize), &'static str> {
 }
 
 fn target() -> impl TypedValueParser<Value = Target> {
-    PossibleValuesParser::new(Target::ALL.iter().map(|target| target.name())).try_map(|name| name.parse::<Target>())
+    let names = PossibleValuesParser::new(Target::ALL.iter().map(|target| target.name()));
+    names.try_map(|name| Target::named(&name).ok_or("there is no such target"))
 }
 
 #[derive(Clone, Copy, ValueEnum)]

@@ -4,11 +4,12 @@ use std::ffi::{OsStr, OsString};
 use std::io::BufRead;
 use std::path::Path;
 
-use combdiff_data::{Archive, Format, Loaded, read_array, read_number};
+use combdiff_data::{Archive, Format, Loaded, read_array, read_list, read_number};
 use combdiff_kernels::memory_limit;
 
 use super::Failure;
 use super::files::{self, cause, name_of};
+use crate::wording::listed;
 use crate::{Array, Derived, Error};
 
 type Cause = Box<dyn std::error::Error>;
@@ -43,7 +44,7 @@ impl Inputs {
                 continue;
             };
             let Some(input) = wanted.iter().find(|input| input.name == name) else {
-                let names = list(wanted.iter().map(|input| &input.name));
+                let names = listed(wanted.iter().map(|input| &input.name));
                 return Err(Error::data(format!("`{name}` is not an input; the program takes {names}")).into());
             };
             if inputs.has(name) {
@@ -72,7 +73,7 @@ impl Inputs {
         }
         let mut archive = Archive::open(file).map_err(|error| broken(&error))?;
         let held = archive.names().to_vec();
-        self.contents.push(format!("{file_name} holds {}", list(&held)));
+        self.contents.push(format!("{file_name} holds {}", listed(&held)));
         for Wanted { name, .. } in wanted.iter().filter(|input| held.contains(&input.name)) {
             match self.arrays.iter().position(|(known, _)| known == name) {
                 Some(at) if at < assigned => {}
@@ -103,7 +104,7 @@ impl Inputs {
         let missing: Vec<&String> = inputs.iter().map(|input| &input.name).filter(|name| !self.has(name)).collect();
         let Some(&first) = missing.first().filter(|_| inputs.iter().all(|input| input.is_array)) else { return Ok(()) };
         let contents: String = self.contents.iter().rev().map(|content| format!("; {content}")).collect();
-        let error = Error::data(format!("no data for {}{contents}", list(missing)));
+        let error = Error::data(format!("no data for {}{contents}", listed(missing)));
         Err(error.with_help(format!("give {first}=FILE, {first}=ARCHIVE.npz:KEY or {first}=NUMBER")))
     }
 
@@ -118,19 +119,27 @@ fn assignment(argument: &OsStr) -> Option<(&str, &str)> {
     (!name.contains(['/', '\\', '.']) && !Path::new(argument).exists()).then_some((name, value))
 }
 
+/// `ARCHIVE:KEY`, unless that is a file's name.
+fn path_and_key(value: &str) -> (&str, Option<&str>) {
+    match value.rsplit_once(':') {
+        Some((path, key)) if !Path::new(value).exists() && Path::new(path).exists() => (path, Some(key)),
+        _ => (value, None),
+    }
+}
+
+/// The file that a DATA argument reads, if it reads one.
+pub fn file_of(argument: &OsStr) -> &Path {
+    assignment(argument).map_or(Path::new(argument), |(_, value)| Path::new(path_and_key(value).0))
+}
+
 fn read_value(input: &Wanted, value: &str, memory: u64) -> Result<Loaded, Cause> {
     if let Some(array) = read_number(value) {
         return Ok(Loaded { array, notes: Vec::new() });
     }
-    let on_disk = |path: &str| Path::new(path).exists();
-    if value.starts_with('[') && value.ends_with(']') && !on_disk(value) {
-        let table = value.replace("],", "\n").replace(';', "\n").replace(['[', ']', ','], " ");
-        return Ok(read_array(table.as_bytes(), None, memory)?);
+    if value.starts_with('[') && value.ends_with(']') && !Path::new(value).exists() {
+        return Ok(Loaded { array: read_list(value, input.axes)?, notes: Vec::new() });
     }
-    let (path, key) = match value.rsplit_once(':') {
-        Some((path, key)) if !on_disk(value) && on_disk(path) => (path, Some(key)),
-        _ => (value, None),
-    };
+    let (path, key) = path_and_key(value);
     let mut file = files::open(Path::new(path)).map_err(|error| match error.kind() {
         std::io::ErrorKind::NotFound => Cause::from("it is neither a file nor a number"),
         _ => error.into(),
@@ -144,16 +153,11 @@ fn read_value(input: &Wanted, value: &str, memory: u64) -> Result<Loaded, Cause>
         (key, _) => key.unwrap_or(&input.name).into(),
     };
     if !archive.names().contains(&key) {
-        return Err(format!("it holds {}; choose one, as in {path}:KEY", list(archive.names())).into());
+        return Err(format!("it holds {}; choose one, as in {path}:KEY", listed(archive.names())).into());
     }
     Ok(Loaded { array: archive.read(&key, memory)?, notes: Vec::new() })
 }
 
 fn unreadable(name: &str, path: &Path, error: &dyn std::fmt::Display) -> Error {
     Error::data(format!("cannot read `{name}` from {}: {}", name_of(path), cause(error)))
-}
-
-fn list<'a>(names: impl IntoIterator<Item = &'a String>) -> String {
-    let names: Vec<String> = names.into_iter().map(|name| format!("`{name}`")).collect();
-    if names.is_empty() { "no array".into() } else { names.join(", ") }
 }

@@ -5,6 +5,7 @@
 mod arguments;
 mod files;
 mod inputs;
+mod nan;
 mod output;
 mod results;
 mod session;
@@ -22,7 +23,7 @@ use inputs::Inputs;
 use terminal::with_progress;
 
 pub use files::read_program;
-pub use results::describe_nan;
+pub use nan::{causes_of_nan, describe_nan};
 
 /// Why a command ends early.
 enum Failure {
@@ -129,7 +130,12 @@ fn eval(arguments: ProgramAndData, path: Option<&Path>) -> Result<(), Failure> {
     let warnings: Vec<String> = outputs.iter().filter_map(|(name, array)| describe_nan(name, array)).collect();
     warnings.iter().for_each(terminal::warning);
     if !warnings.is_empty() {
-        inputs.views().iter().filter_map(|(name, array)| describe_nan(name, array)).for_each(terminal::note);
+        let origins: Vec<String> =
+            inputs.views().iter().filter_map(|(name, array)| describe_nan(name, array)).collect();
+        origins.iter().for_each(terminal::note);
+        if origins.is_empty() {
+            terminal::note(causes_of_nan(&derived));
+        }
     }
     if let Some(path) = path {
         with_progress("writing", || output::archive(path, &outputs))?;

@@ -2,10 +2,11 @@
 
 use std::io::{self, Write};
 
-use ndarray::{ArrayRef, Dimension, IxDyn, indices};
+use ndarray::{Dimension, indices};
 use num_complex::Complex64;
 
 use crate::Array;
+use crate::wording::dimensions;
 
 /// Every entry, with as many digits as give it back exactly.
 pub fn write_entries(out: &mut dyn Write, name: &str, array: &Array<'_>) -> io::Result<()> {
@@ -45,7 +46,7 @@ pub fn write_summary(out: &mut dyn Write, name: &str, array: &Array<'_>) -> io::
         Array::Real(array) => ("real", array.fold(0.0, |norm, &x| f64::hypot(norm, x))),
         Array::Complex(array) => ("complex", array.fold(0.0, |norm, z| f64::hypot(norm, z.norm()))),
     };
-    let shape = array.shape().iter().map(usize::to_string).collect::<Vec<_>>().join("×");
+    let shape = dimensions(array.shape());
     let rounded = format!("{norm:.5e}").parse().unwrap_or(norm);
     writeln!(out, "{name}: {shape} {element} entries, norm {}", real(rounded))
 }
@@ -58,29 +59,6 @@ fn complex(z: Complex64) -> String {
     format!("{}{}{}im", real(z.re), if z.im < 0.0 { '-' } else { '+' }, real(z.im.abs()))
 }
 
-fn position(index: &[usize]) -> String {
+pub fn position(index: &[usize]) -> String {
     index.iter().map(|i| (i + 1).to_string()).collect::<Vec<_>>().join(", ")
-}
-
-/// Says how many entries are NaN and where the first is, if there is one.
-pub fn describe_nan(name: &str, array: &Array<'_>) -> Option<String> {
-    match array {
-        _ if !combdiff_kernels::has_nan(array) => None,
-        Array::Integer(_) => None,
-        Array::Real(array) => describe(name, array, |x| x.is_nan()),
-        Array::Complex(array) => describe(name, array, |z| z.re.is_nan() | z.im.is_nan()),
-    }
-}
-
-fn describe<T>(name: &str, array: &ArrayRef<T, IxDyn>, is_nan: impl Fn(&T) -> bool) -> Option<String> {
-    // Counting vectorises; a search that stops early does not.
-    let count = array.fold(0, |count, entry| count + usize::from(is_nan(entry)));
-    if count == 0 {
-        return None;
-    }
-    let (first, _) = array.indexed_iter().find(|(_, entry)| is_nan(entry))?;
-    Some(match first.slice() {
-        [] => format!("`{name}` is NaN"),
-        first => format!("`{name}` has NaN in {count} of {} entries, first at ({})", array.len(), position(first)),
-    })
 }

@@ -1,0 +1,60 @@
+//! Where a result has NaN, and what in the formula can have made it.
+
+use combdiff_calculus::normal::{Node, Operation};
+use combdiff_language::{MatrixFunction, Primitive};
+use ndarray::{ArrayRef, Dimension, IxDyn};
+
+use super::results::position;
+use crate::{Array, Derived};
+
+/// Says how many entries are NaN and where the first is, if there is one.
+pub fn describe_nan(name: &str, array: &Array<'_>) -> Option<String> {
+    match array {
+        _ if !combdiff_kernels::has_nan(array) => None,
+        Array::Integer(_) => None,
+        Array::Real(array) => describe(name, array, |x| x.is_nan()),
+        Array::Complex(array) => describe(name, array, |z| z.re.is_nan() | z.im.is_nan()),
+    }
+}
+
+fn describe<T>(name: &str, array: &ArrayRef<T, IxDyn>, is_nan: impl Fn(&T) -> bool) -> Option<String> {
+    let count = array.iter().filter(|entry| is_nan(entry)).count();
+    let (first, _) = array.indexed_iter().find(|(_, entry)| is_nan(entry))?;
+    Some(match first.slice() {
+        [] => format!("`{name}` is NaN"),
+        first => format!("`{name}` has NaN in {count} of {} entries, first at ({})", array.len(), position(first)),
+    })
+}
+
+/// Names the formula's operations that are not defined everywhere. Finding which one failed would take a second
+/// evaluation, and a line search may meet many a NaN.
+pub fn causes_of_nan(derived: &Derived) -> String {
+    let formula = derived.formula();
+    let outputs = || formula.value.iter().chain(&formula.outputs).map(|output| &output.value);
+    let nodes: Vec<&Node> = formula.store.reachable(outputs()).into_iter().map(|id| &*formula.store[id]).collect();
+    let operands = || nodes.iter().flat_map(|node| &node.operands).map(|operand| &operand.value);
+    let factors = || operands().chain(outputs()).flat_map(|value| value.factors());
+
+    let has_real = |operation: Operation| nodes.iter().any(|node| node.operation == operation && node.is_real());
+    let has_root = factors().any(|factor| !factor.exponent.is_integer() && formula.store[factor.node].is_real());
+    let may_fail = |node: &&Node| {
+        matches!(
+            node.operation,
+            Operation::Matrix(MatrixFunction::Inverse | MatrixFunction::LogDeterminant) | Operation::Solution { .. }
+        )
+    };
+    let causes = [
+        (has_real(Operation::Matrix(MatrixFunction::LogDeterminant)), "`logdet` where the determinant is negative"),
+        (has_real(Operation::Scalar(Primitive::Log)), "`log` of a negative number"),
+        (has_real(Operation::Scalar(Primitive::Log1p)), "`log1p` of a number below -1"),
+        (has_root || has_real(Operation::Scalar(Primitive::Pow)), "a root or a fractional power of a negative number"),
+        (factors().any(|factor| *factor.exponent.numer() < 0), "0 / 0"),
+        (
+            nodes.iter().any(may_fail) && nodes.iter().any(|node| node.is_guard()),
+            "a singular matrix or an unsolved equation under a condition",
+        ),
+        (true, "an input or an intermediate that is not finite"),
+    ];
+    let causes: Vec<&str> = causes.into_iter().filter_map(|(applies, cause)| applies.then_some(cause)).collect();
+    format!("possible causes: {}", causes.join("; "))
+}

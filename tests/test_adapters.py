@@ -79,6 +79,7 @@ def test_pymanopt_on_a_product_finds_a_singular_value():
 
 def test_torch_gradcheck(case):
     function, point = case
+    torch.manual_seed(0)
     wrapped, tensors = combdiff.torch.wrap(function), [torch.tensor(x, requires_grad=True) for x in point]
     assert torch.autograd.gradcheck(wrapped, tensors)
     assert torch.autograd.gradgradcheck(wrapped, tensors)
@@ -119,6 +120,20 @@ def test_a_derivative_that_we_lack_is_an_error_and_not_a_zero():
     for function in fit, lambda y, x: jax.grad(fit, argnums=1)(y, x).sum():
         with pytest.raises(combdiff.ProgramError, match="`y`"):
             jax.grad(function)(np.zeros(2), np.ones(2))
+
+
+def test_forward_mode_is_an_error_and_not_a_zero():
+    fit, x = combdiff.torch.wrap(FIT.bind(y=[0, 0])), torch.ones(2)
+    with torch.autograd.forward_ad.dual_level(), pytest.raises(combdiff.ProgramError, match="forward mode"):
+        fit(torch.autograd.forward_ad.make_dual(x, x))
+    with pytest.raises(combdiff.ProgramError, match="forward mode"):
+        torch.func.jvp(fit, (x,), (x,))
+
+    fit = combdiff.jax.wrap(FIT.bind(y=[0, 0]))
+    for derivative in jax.jacfwd(fit), jax.jit(jax.jacfwd(fit)), jax.hessian(fit):
+        with pytest.raises(TypeError, match="forward-mode"):
+            derivative(np.ones(2))
+    assert_allclose(jax.jacrev(jax.grad(fit))(np.ones(2)), 12 * np.eye(2))
 
 
 def test_an_optimiser_needs_a_gradient_with_its_data_bound():

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import torch
+from torch.autograd import forward_ad
 
 from ._core import Bound, ProgramError
 from ._samples import Array, SampledObjective
@@ -14,15 +15,19 @@ __all__ = ["wrap"]
 
 
 def wrap(function: Bound) -> Callable[..., torch.Tensor]:
-    """A function from the unbound inputs, in order, to the real value. It can be differentiated twice.
+    """A function from the unbound inputs, in order, to the real value.
 
-    It computes on the CPU in double precision; results have the device and precision of the variables.
+    It can be differentiated twice in reverse mode. It computes on the CPU in double precision; results have the device
+    and precision of the variables.
     """
     objective = SampledObjective(function, takes_data=True)
 
     def value(*arguments: Any) -> torch.Tensor:
         objective.check_count(arguments)
         inputs = [x if isinstance(x, torch.Tensor) else torch.as_tensor(np.array(x)) for x in arguments]
+        # Such tensors need not require a gradient, and a result without a tangent would count as constant.
+        if any(forward_ad.unpack_dual(x).tangent is not None for x in inputs):
+            raise ProgramError('a wrapped function has no forward mode; use reverse mode, or .emit("torch")')
         wanted = [torch.is_grad_enabled() and x.requires_grad for x in inputs]
         objective.refuse_other_derivatives(wanted)
         if not any(wanted):

@@ -26,14 +26,17 @@ fi
 step "Python packages and KaTeX"
 [[ -f .venv/bin/activate ]] || python3 -m venv .venv
 source .venv/bin/activate
-python -m pip install --quiet 'pip>=25.1'
-python -m pip install --quiet --group test
-[[ -d node_modules/katex ]] || npm install --silent --no-save --no-package-lock --no-audit --prefix . katex@0.16
+python -m pip install --quiet --constraint tests/constraints.txt 'pip>=25.1'
+python -m pip install --quiet --constraint tests/constraints.txt --group test
+[[ -d node_modules/katex ]] || npm install --silent --no-save --no-package-lock --no-audit --prefix . katex@0.16.47
 
 step "Formatting, lints and types"
 cargo fmt --all --check
 cargo fmt --check --manifest-path .ci/fuzz/Cargo.toml
-cargo clippy --workspace --all-targets --locked -- -D warnings
+# Each release of Rust brings new lints, so warnings are errors only on the release that Cargo.toml names.
+release=$(sed -n 's/^rust-version = "\(.*\)"/\1/p' Cargo.toml)
+[[ $(rustc --version) == "rustc $release."* ]] && level=--deny || level=--warn
+cargo clippy --workspace --all-targets --locked -- "$level" warnings
 ruff format --check
 ruff check
 mypy

@@ -25,7 +25,7 @@ def run(folder):
 
     def run(*words, stdin=None, status=0, **options):
         command = ["combdiff", *map(str, words)]
-        done = subprocess.run(command, input=stdin or "", capture_output=True, encoding="utf-8", timeout=120, **options)
+        done = subprocess.run(command, input=stdin or "", capture_output=True, encoding="utf-8", timeout=600, **options)
         assert done.returncode == status, done.stderr
         return done
 

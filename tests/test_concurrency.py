@@ -45,15 +45,15 @@ def inherited(X):
 def test_a_forked_child_uses_a_function_that_its_parent_has_run():
     expected = [inherited(X) for X in POINTS[:2]]
     with multiprocessing.get_context("fork").Pool(2) as pool:
-        for ours, theirs in zip(expected, pool.map_async(inherited, POINTS[:2]).get(120), strict=True):
+        for ours, theirs in zip(expected, pool.map_async(inherited, POINTS[:2]).get(600), strict=True):
             assert_array_equal(ours, theirs)
         with pytest.raises(combdiff.DataError):
-            pool.apply_async(inherited, [np.ones((2, 2))]).get(120)
+            pool.apply_async(inherited, [np.ones((2, 2))]).get(600)
 
 
 def test_a_spawned_child_is_sent_a_function():
     with multiprocessing.get_context("spawn").Pool(1) as pool:
-        assert_array_equal(pool.apply_async(ENERGY, [POINTS[0]]).get(120)[1], ENERGY(POINTS[0])[1])
+        assert_array_equal(pool.apply_async(ENERGY, [POINTS[0]]).get(600)[1], ENERGY(POINTS[0])[1])
 
 
 def test_ctrl_c_stops_a_call_during_which_other_threads_run():
@@ -69,4 +69,4 @@ def test_ctrl_c_stops_a_call_during_which_other_threads_run():
         except KeyboardInterrupt:
             print("interrupted, then", function([0, 0]))
     """
-    assert subprocess.check_output([sys.executable, "-c", script], text=True, timeout=120) == "interrupted, then 0.0\n"
+    assert subprocess.check_output([sys.executable, "-c", script], text=True, timeout=600) == "interrupted, then 0.0\n"

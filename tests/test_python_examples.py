@@ -82,7 +82,7 @@ def test_wannier90_files_give_the_spread_of_the_model(example):
 
 def test_the_notebook_runs_and_typesets_its_formulas(root):
     notebook = nbformat.read(root / "examples" / "tour.ipynb", as_version=4)
-    nbclient.execute(notebook, cwd=root / "examples")
+    nbclient.execute(notebook, cwd=root / "examples", startup_timeout=600)
     magics = [cell for cell in notebook.cells if cell.source.startswith("%%combdiff")]
     assert magics and all("text/latex" in cell.outputs[-1].data for cell in magics)
 

@@ -225,3 +225,22 @@ fn the_report_gives_orders_kernels_and_totals() {
         assert!(report.contains(part), "{report}");
     }
 }
+
+#[test]
+fn shorthands_mean_what_they_do_in_julia() {
+    let vectors = [("a", array![1.0, 2.0, 3.0].into()), ("b", array![4.0, 5.0, 7.0].into())];
+    assert_gives("(a::RV, b::RV) -> cross(a, b)", &vectors, &[&[-1.0, 5.0, -3.0]]);
+    assert_gives("(a::RV, b::RV) -> (mean(a), length(a * b'))", &vectors, &[&[2.0], &[9.0]]);
+    assert_gives("(a::RV) -> grad((b::RV) -> sum(cross(a, b)))", &vectors, &[&[1.0], &[1.0, -2.0, 1.0]]);
+    let point = [("x", (-4.0).into()), ("y", 3.0.into())];
+    assert_gives("grad((x::R, y::R) -> atan(y, x))", &point, &[&[3f64.atan2(-4.0)], &[-0.12], &[-0.16]]);
+    assert_gives("(x::R, y::R) -> (hypot(x, y), log2(-x), log10(y + 997))", &point, &[&[5.0], &[2.0], &[3.0]]);
+    let pairs = [("a", array![1.0, 2.0].into())];
+    assert!(refusal("(a::RV) -> cross(a, a)", &pairs).contains('3'));
+}
+
+#[test]
+fn an_inverse_function_outside_its_domain_brings_no_nan_to_another_branch() {
+    let program = "grad((x::RV) -> sum(i, abs(x(i)) < 1 ? asin(x(i)) + atanh(x(i)) : acosh(abs(x(i)))))";
+    assert_gives(program, &[("x", array![0.0, -1.25].into())], &[&[2f64.ln()], &[2.0, -4.0 / 3.0]]);
+}

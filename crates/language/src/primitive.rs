@@ -23,6 +23,11 @@ pub enum Primitive {
     Sinh,
     Cosh,
     Tanh,
+    Asin,
+    Acos,
+    Asinh,
+    Acosh,
+    Atanh,
     Erf,
     Sigmoid,
     Softplus,
@@ -69,6 +74,10 @@ fn of(primitive: Primitive, x: &Term) -> Term {
 
 fn int(value: i64) -> Term {
     Term::integer(value)
+}
+
+fn inverse_root(x: Term) -> Term {
+    x.pow(Rational64::new(-1, 2))
 }
 
 /// The pullback of multiplying by `slope`, and so of any holomorphic function with that derivative.
@@ -124,6 +133,11 @@ const TABLE: &[Entry] = table! {
     Sinh "sinh" 1 Either Odd true Some(0), |x, _, k| along(of(P::Cosh, &x[0]), k);
     Cosh "cosh" 1 Either Even true Some(1), |x, _, k| along(of(P::Sinh, &x[0]), k);
     Tanh "tanh" 1 Either Odd true Some(0), |_, y, k| along(int(1) - y * y, k);
+    Asin "asin" 1 RealOnly Odd true Some(0), |x, _, k| along(inverse_root(int(1) - x[0].pow(2.into())), k);
+    Acos "acos" 1 RealOnly Neither true None, |x, _, k| along(-inverse_root(int(1) - x[0].pow(2.into())), k);
+    Asinh "asinh" 1 RealOnly Odd true Some(0), |x, _, k| along(inverse_root(int(1) + x[0].pow(2.into())), k);
+    Acosh "acosh" 1 RealOnly Neither true None, |x, _, k| along(inverse_root(x[0].pow(2.into()) - int(1)), k);
+    Atanh "atanh" 1 RealOnly Odd true Some(0), |x, _, k| along(int(1) / (int(1) - x[0].pow(2.into())), k);
     Erf "erf" 1 RealOnly Odd true Some(0), |x, _, k| {
         along(int(2) * of(P::Exp, &-x[0].pow(2.into())) * Term::pi().pow(Rational64::new(-1, 2)), k)
     };
@@ -155,6 +169,20 @@ impl Primitive {
 
     pub fn name(self) -> &'static str {
         self.entry().name
+    }
+
+    /// Whether it can be NaN or infinite at a finite argument.
+    pub fn is_partial(self) -> bool {
+        matches!(
+            self,
+            P::Acos | P::Acosh | P::Asin | P::Atanh | P::Cosh | P::Exp | P::Log | P::Log1p | P::Pow | P::Sinh | P::Tan
+        )
+    }
+
+    /// Whether its name also means a function of a whole matrix, as that of `exp` does.
+    pub(crate) fn has_matrix_function(self) -> bool {
+        let is_inverse = matches!(self, P::Asin | P::Acos | P::Asinh | P::Acosh | P::Atanh);
+        is_inverse || (self.entry().typing == Typing::Either && !matches!(self, P::Conj | P::Sign))
     }
 }
 

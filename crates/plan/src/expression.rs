@@ -118,7 +118,7 @@ pub enum Comparison {
     LessOrEqual,
 }
 
-/// `Real`, `Imag`, `Abs` and `Angle` give real numbers. `Erf`, `Sigmoid`, `Softplus`, `Relu` and `Step` take them.
+/// `Real`, `Imag`, `Abs` and `Angle` give real numbers. Those from `Asin` on take only them.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Unary {
     Conj,
@@ -138,6 +138,11 @@ pub enum Unary {
     Sinh,
     Cosh,
     Tanh,
+    Asin,
+    Acos,
+    Asinh,
+    Acosh,
+    Atanh,
     Erf,
     Sigmoid,
     Softplus,

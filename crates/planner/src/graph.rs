@@ -4,7 +4,7 @@ use std::cell::RefCell;
 
 use combdiff_calculus::Formula;
 use combdiff_calculus::normal::{Factor, Monomial, NodeId, Operation, Polynomial, Store, Substitution, Variable};
-use combdiff_language::{Domain, MatrixFunction, Primitive};
+use combdiff_language::Domain;
 use num_traits::{One, Signed};
 use rustc_hash::FxHashSet;
 
@@ -121,12 +121,5 @@ fn has_singular_power(factor: &Factor) -> bool {
 }
 
 fn has_poles(operation: &Operation) -> bool {
-    use Primitive::{Cosh, Exp, Log, Log1p, Pow, Sinh, Tan};
-    matches!(
-        operation,
-        Operation::Scalar(Cosh | Exp | Log | Log1p | Pow | Sinh | Tan)
-            | Operation::Matrix(MatrixFunction::Inverse | MatrixFunction::LogDeterminant)
-            | Operation::Solution { .. }
-            | Operation::Call { .. }
-    )
+    operation.is_partial() || matches!(operation, Operation::Call { .. })
 }

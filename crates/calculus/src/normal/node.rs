@@ -141,3 +141,15 @@ impl Node {
         self.operands.iter().flat_map(|operand| operand.value.factors()).flat_map(|factor| factor.nodes())
     }
 }
+
+impl Operation {
+    /// Whether it can fail, or give NaN or an infinity, at finite operands.
+    pub fn is_partial(&self) -> bool {
+        match self {
+            Operation::Scalar(primitive) => primitive.is_partial(),
+            Operation::Matrix(function) => matches!(function, MatrixFunction::Inverse | MatrixFunction::LogDeterminant),
+            Operation::Solution { .. } => true,
+            _ => false,
+        }
+    }
+}

@@ -4,7 +4,7 @@ use std::ops;
 use std::sync::Arc;
 
 use combdiff_language as language;
-use combdiff_language::{Domain, Hint, MatrixFunction, Primitive, Size, Symmetry, Type};
+use combdiff_language::{Domain, Hint, Size, Symmetry, Type};
 use num_traits::Signed;
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -84,7 +84,7 @@ impl Store {
         self.as_written.insert(written, id);
         let group = Arc::new(Group::generated_by(symmetries, axes.len(), element != Type::Complex));
         self.cut_short |= !group.complete;
-        let partial = is_partial(&operation)
+        let partial = operation.is_partial()
             || operands.iter().flat_map(|operand| operand.value.factors()).any(|factor| self.is_partial(factor));
         self.nodes.push(Arc::new(Node { operation, axes, operands, element, group, name: None, partial }));
         id
@@ -133,14 +133,4 @@ impl Store {
     pub fn whole(&self, id: NodeId) -> Factor {
         Factor::new(id, Variable::indices(&self[id].axes))
     }
-}
-
-fn is_partial(operation: &Operation) -> bool {
-    use Primitive::{Cosh, Exp, Log, Log1p, Pow, Sinh, Tan};
-    matches!(
-        operation,
-        Operation::Scalar(Cosh | Exp | Log | Log1p | Pow | Sinh | Tan)
-            | Operation::Matrix(MatrixFunction::Inverse | MatrixFunction::LogDeterminant)
-            | Operation::Solution { .. }
-    )
 }

@@ -145,6 +145,11 @@ impl Library {
             (Unary::Sinh, _) => "sinh",
             (Unary::Cosh, _) => "cosh",
             (Unary::Tanh, _) => "tanh",
+            (Unary::Asin, _) => "arcsin",
+            (Unary::Acos, _) => "arccos",
+            (Unary::Asinh, _) => "arcsinh",
+            (Unary::Acosh, _) => "arccosh",
+            (Unary::Atanh, _) => "arctanh",
         };
         self.call(name, &[x])
     }

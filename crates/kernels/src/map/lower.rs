@@ -269,6 +269,11 @@ impl Lowering<'_> {
                 let ramp = graph.apply(Operation::Max, [x, zero]);
                 return graph.add(ramp, bend);
             }
+            Unary::Asin => Operation::Asin,
+            Unary::Acos => Operation::Acos,
+            Unary::Asinh => Operation::Asinh,
+            Unary::Acosh => Operation::Acosh,
+            Unary::Atanh => Operation::Atanh,
             Unary::Abs => Operation::Abs,
             Unary::Exp => Operation::Exp,
             Unary::Log => Operation::Log,
@@ -315,7 +320,7 @@ impl Lowering<'_> {
             Unary::Tan => self.lane_by_lane(ComplexFunction::Tan, re, im),
             Unary::Atan => self.lane_by_lane(ComplexFunction::Atan, re, im),
             Unary::Tanh => self.lane_by_lane(ComplexFunction::Tanh, re, im),
-            Unary::Erf | Unary::Sigmoid | Unary::Softplus | Unary::Relu | Unary::Step => {
+            _ => {
                 return Err(Error::Internal(format!("{function:?} is given a complex number")));
             }
         })

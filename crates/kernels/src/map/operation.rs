@@ -43,6 +43,11 @@ pub(super) enum Operation {
     Angle,
     Sinh,
     Cosh,
+    Asin,
+    Acos,
+    Asinh,
+    Acosh,
+    Atanh,
     Erf,
     /// The real or the imaginary part of a function of `a + bi`, lane by lane.
     Complex {
@@ -107,7 +112,7 @@ impl Operation {
         match self {
             Divide | Sqrt | Wrap | Hypot => 8.0,
             Exp | Log | Log1p | Sin | Cos | Tanh | Sigmoid | Sinh | Cosh => 25.0,
-            Power | Angle | Erf => 50.0,
+            Power | Angle | Asin | Acos | Asinh | Acosh | Atanh | Erf => 50.0,
             Complex { .. } => 400.0,
             _ => 1.0,
         }
@@ -156,12 +161,7 @@ impl Operation {
             }),
             Operation::Exp => each!(|a| math::exp(a)),
             Operation::Log => each!(|a| math::log(a)),
-            Operation::Log1p => each!(|a| {
-                // The second term restores what rounding took from the sum.
-                let sum = a + one;
-                let correction = (a - (sum - one)) / sum;
-                math::log(sum) + (correction.equal(correction) & correction)
-            }),
+            Operation::Log1p => each!(|a| math::log1p(a)),
             Operation::Sin => each!(|a| math::sin(a)),
             Operation::Cos => each!(|a| math::cos(a)),
             Operation::Tanh => each!(|a| math::tanh(a)),
@@ -174,6 +174,11 @@ impl Operation {
             Operation::Angle => each!(|a, b| math::angle(a, b)),
             Operation::Sinh => each!(|a| math::sinh(a)),
             Operation::Cosh => each!(|a| math::cosh(a)),
+            Operation::Asin => each!(|a| math::asin(a)),
+            Operation::Acos => each!(|a| math::acos(a)),
+            Operation::Asinh => each!(|a| math::asinh(a)),
+            Operation::Acosh => each!(|a| math::acosh(a)),
+            Operation::Atanh => each!(|a| math::atanh(a)),
             Operation::Erf => each!(|a| math::erf(a)),
             Operation::Complex { function, imaginary } => unsafe {
                 let varies = sources[0].step + sources[1].step > 0;

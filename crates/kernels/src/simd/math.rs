@@ -185,6 +185,50 @@ pub(crate) fn log<V: Vector>(x: V) -> V {
     unless(is_positive_normal(x), usual, x, x, |x, _| x.ln())
 }
 
+#[inline(always)]
+pub(crate) fn log1p<V: Vector>(x: V) -> V {
+    // The second term restores what rounding took from the sum.
+    let sum = x + V::splat(1.0);
+    let correction = (x - (sum - V::splat(1.0))) / sum;
+    log(sum) + (correction.equal(correction) & correction)
+}
+
+/// `sqrt(1 − x²)`, without cancellation near ±1.
+#[inline(always)]
+fn other_side<V: Vector>(x: V) -> V {
+    ((V::splat(1.0) - x) * (V::splat(1.0) + x)).sqrt()
+}
+
+#[inline(always)]
+pub(crate) fn asin<V: Vector>(x: V) -> V {
+    angle(other_side(x), x)
+}
+
+#[inline(always)]
+pub(crate) fn acos<V: Vector>(x: V) -> V {
+    angle(x, other_side(x))
+}
+
+#[inline(always)]
+pub(crate) fn asinh<V: Vector>(x: V) -> V {
+    let (size, one) = (x.abs(), V::splat(1.0));
+    let usual = log1p(size + size * size / (one + size.mul_add(size, one).sqrt())) | (x & V::splat(-0.0));
+    unless(size.less(V::splat(1e150)), usual, x, x, |x, _| (x.abs().ln() + LN_2).copysign(x))
+}
+
+#[inline(always)]
+pub(crate) fn acosh<V: Vector>(x: V) -> V {
+    let excess = x - V::splat(1.0);
+    let usual = log1p(excess + excess.sqrt() * (x + V::splat(1.0)).sqrt());
+    unless(x.less(V::splat(1e150)), usual, x, x, |x, _| x.ln() + LN_2)
+}
+
+#[inline(always)]
+pub(crate) fn atanh<V: Vector>(x: V) -> V {
+    let size = x.abs();
+    (log1p((size + size) / (V::splat(1.0) - size)) * V::splat(0.5)) | (x & V::splat(-0.0))
+}
+
 /// `sin(x + quarter_turns · π/2)`.
 #[inline(always)]
 fn turned_sin<V: Vector>(x: V, quarter_turns: f64) -> V {

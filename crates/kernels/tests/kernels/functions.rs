@@ -49,7 +49,9 @@ fn assert_accurate(value: impl Fn(Expression) -> Expression, exact: impl Fn(Numb
 #[test]
 fn real_functions_are_right_to_a_few_units_in_the_last_place() {
     use Unary::*;
-    for function in ANALYTIC.into_iter().chain([Abs, Sign, Erf, Sigmoid, Softplus, Relu, Step]) {
+    for function in
+        ANALYTIC.into_iter().chain([Abs, Sign, Asin, Acos, Asinh, Acosh, Atanh, Erf, Sigmoid, Softplus, Relu, Step])
+    {
         assert_accurate(|x| unary(function, x), |x| naive::unary(function, x), 4.0);
     }
 }

@@ -4,6 +4,7 @@ use super::Elaborator;
 use super::application::check_count;
 use super::operators::{Shape, power};
 use super::ranges::Obligation;
+use super::shorthands::SHORTHANDS;
 use super::value::{Argument, Function, Value};
 use crate::{Diagnostic, Equation, MatrixFunction, Number, Op, Primitive, Result, Span, Term, Typing, Variable};
 
@@ -35,13 +36,19 @@ const OTHERS: &[(&str, usize)] = &[
 ];
 const SPELLINGS: [(&str, &str); 4] = [("∫", "sum"), ("π", "pi"), ("Σ", "sum"), ("Π", "prod")];
 
-pub(super) fn names() -> impl Iterator<Item = &'static str> {
+/// Those that a result may hold.
+fn printed() -> impl Iterator<Item = &'static str> {
     let others = OTHERS.iter().map(|(name, _)| *name);
     CONSTANTS.into_iter().chain(DERIVATIVES).chain(others).chain(Primitive::all().map(Primitive::name))
 }
 
+pub(super) fn names() -> impl Iterator<Item = &'static str> {
+    printed().chain(SHORTHANDS.map(|(name, _)| name))
+}
+
+/// Whether a result may use the name for a built-in.
 pub fn is_builtin(name: &str) -> bool {
-    names().any(|builtin| builtin == name)
+    printed().any(|builtin| builtin == name)
 }
 
 /// `Base.name` is the built-in even where the program has that name for something else.
@@ -70,7 +77,20 @@ pub(super) fn instead_of(name: &str) -> Option<&'static str> {
         }
         "integrate" | "integral" => INTEGRAL,
         "einsum" => "write the sum out: `sum((i, j), x(i) * A(i, j) * x(j))`",
-        "len" | "length" | "size" | "mean" => "name the size in the type, as in `x::RV{n}`, and use `n`",
+        "len" | "size" => "write `length(x)`, or name the size in the type, as in `A::RM{n, m}`, and use `n`",
+        "arcsin" | "arccos" | "arctan" | "arcsinh" | "arccosh" | "arctanh" => {
+            "the inverse functions are `asin`, `acos`, `atan`, `asinh`, `acosh` and `atanh`"
+        }
+        "atan2" | "arctan2" => "the angle of the point (x, y) is `atan(y, x)`",
+        "erfc" => "write `1 - erf(x)`, which is right to 1e-16, but has no digits left beyond x = 6",
+        "expm1" => "write `2 * exp(x / 2) * sinh(x / 2)`, which keeps its digits near 0",
+        "sinc" => "write `x == 0 ? 1 : sin(x) / x`",
+        "sec" | "csc" | "cot" | "sech" | "csch" | "coth" => {
+            "write the reciprocal, such as `1 / cosh(x)` or `1 / tan(x)`"
+        }
+        "maximum" | "minimum" => {
+            "`max(a, b)` takes numbers; a smooth maximum over an index is `log(sum(i, exp(β * x(i)))) / β`"
+        }
         "I" | "eye" | "identity" => "the identity is `(i, j) -> delta(i, j, 1)`, or `A^0` for a square `A`",
         "Re" | "Im" => "write `real(z)` and `imag(z)`",
         "pow" | "power" => "a power is written `x^2`",
@@ -81,6 +101,9 @@ pub(super) fn instead_of(name: &str) -> Option<&'static str> {
 
 impl Elaborator {
     pub(super) fn builtin(&mut self, name: &'static str, arguments: &[Argument], span: Span) -> Result<Value> {
+        if let Some(value) = self.shorthand(name, arguments, span)? {
+            return Ok(value);
+        }
         if let Some(primitive) = Primitive::all().find(|primitive| primitive.name() == name) {
             return self.primitive(primitive, arguments, span);
         }
@@ -178,7 +201,7 @@ impl Elaborator {
         if entry.arity == 1 || arguments.len() < entry.arity {
             check_count(&format!("`{}`", entry.name), entry.arity, arguments, span)?;
         }
-        if entry.typing == Typing::Either && !matches!(primitive, Primitive::Conj | Primitive::Sign) {
+        if primitive.has_matrix_function() {
             self.refuse_matrix(entry.name, &arguments[0])?;
         }
         self.entrywise(arguments, |this, entries| {
@@ -194,7 +217,7 @@ impl Elaborator {
     }
 
     /// `exp(A)` is the matrix exponential in Julia and entry by entry in NumPy: neither is guessed.
-    fn refuse_matrix(&mut self, name: &str, operand: &Argument) -> Result<()> {
+    pub(super) fn refuse_matrix(&mut self, name: &str, operand: &Argument) -> Result<()> {
         if self.shaped(operand)?.1 != Shape::Matrix {
             return Ok(());
         }

@@ -15,6 +15,7 @@ mod operators;
 mod program;
 mod ranges;
 mod scope;
+mod shorthands;
 mod symmetries;
 mod value;
 

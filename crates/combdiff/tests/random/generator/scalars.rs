@@ -123,7 +123,10 @@ impl Generator {
             jumps,
         ]) {
             0 => format!("{}({})", self.word("sin cos exp tanh sinh cosh"), self.scalar(depth, is_real)),
-            1 => format!("{}({})", self.word("atan erf sigmoid softplus"), self.scalar(depth, true)),
+            1 => {
+                let form = self.word("atan(#) erf(#) sigmoid(#) softplus(#) asinh(#) asin(tanh(#)/2) acos(sin(#)/2) acosh(2+cos(#)/2) atanh(sin(#)/2) atan(#,2)");
+                form.replace('#', &self.scalar(depth, true))
+            }
             2 => format!("({} / {})", self.scalar(depth, is_real), self.positive(depth)),
             3 => format!("{}({})", self.word("log sqrt log1p inv"), self.positive(depth)),
             4 => format!("({}^({}))", self.positive(depth), self.word("-1 1/2 -1/2 3/2 -2 5/3 pi")),

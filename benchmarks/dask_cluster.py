@@ -94,7 +94,7 @@ def measure(n: int, side: int, memory_limit: int, folder: Path) -> list[Run]:
         silence_logs=logging.CRITICAL,
     )
     runs = []
-    with cluster, Client(cluster):
+    with cluster, Client(cluster) as client:
         for kill in (False, True):
             log = folder / f"reads-{kill}.log"
             tensor = watched(da.from_zarr(folder / "J.zarr"), log, kill)
@@ -106,6 +106,8 @@ def measure(n: int, side: int, memory_limit: int, folder: Path) -> list[Run]:
             peaks = [int(peak) for peak in log.read_text().split()]
             killed = log.with_suffix(".killed").exists()
             runs.append(Run(error, seconds, tensor.npartitions, len(peaks), killed, max(peaks)))
+        # Closing the cluster while the killed worker restarts can fail.
+        client.wait_for_workers(2)
     return runs
 
 

@@ -244,3 +244,10 @@ fn an_inverse_function_outside_its_domain_brings_no_nan_to_another_branch() {
     let program = "grad((x::RV) -> sum(i, abs(x(i)) < 1 ? asin(x(i)) + atanh(x(i)) : acosh(abs(x(i)))))";
     assert_gives(program, &[("x", array![0.0, -1.25].into())], &[&[2f64.ln()], &[2.0, -4.0 / 3.0]]);
 }
+
+#[test]
+fn a_rectangular_grid_on_one_domain_is_told_to_take_two() {
+    let program = "@domain L begin base = I; periodic = true end; (u::((L, L) -> R)) -> sum(u)";
+    let error = refusal(program, &[("u", Array2::<f64>::zeros((2, 3)).into())]);
+    assert!(error.contains("All axes over `L` have one length"), "{error}");
+}

@@ -111,7 +111,7 @@ impl Store {
     /// `step` has its tensors numbered by [`Renumbering`], and `tensors` says what each is.
     pub fn recipe_of_step(&self, step: &Step, tensors: &[(Option<Recipe>, &Layout)]) -> Recipe {
         let describe = |(recipe, layout): &(Option<Recipe>, &Layout)| {
-            format!("{:?}", (recipe, layout.element, &layout.shape, &layout.symmetries))
+            format!("{:?}", (recipe, layout.element, &layout.shape, &layout.symmetries, layout.tolerant))
         };
         self.intern(tensors.iter().map(describe).fold(format!("{step:?}"), |text, tensor| text + &tensor))
     }

@@ -95,8 +95,12 @@ impl<'a> Fit<'a> {
             extent.terms.iter().filter_map(|(id, _)| Some((&self.plan.sizes[id.0].name, self.known[id.0].as_ref()?)));
         match (&known.collect::<Vec<_>>()[..], extent) {
             ([], _) => format!("the program needs {wanted}"),
-            ([(_, (_, origin))], Size { constant: 0, terms }) if terms[0].1 == 1 => {
-                format!("must match {origin}, which gives {wanted}")
+            ([(name, (_, origin))], Size { constant: 0, terms }) if terms[0].1 == 1 => {
+                let advice = match self.plan.sizes[terms[0].0.0].is_domain {
+                    true => format!(". All axes over `{name}` have one length; axes that differ need a `@domain` each"),
+                    false => String::new(),
+                };
+                format!("must match {origin}, which gives {wanted}{advice}")
             }
             (known, _) => {
                 let reasons = known.iter().map(|(name, (value, origin))| format!("{name} is {value} by {origin}"));

@@ -55,6 +55,8 @@ impl Size {
 pub struct SizeSymbol {
     pub name: String,
     pub source: SizeSource,
+    /// It counts the points of the declared domain of that name.
+    pub is_domain: bool,
 }
 
 #[derive(Clone, Debug)]

@@ -109,7 +109,11 @@ impl Interface {
                 None => self.unused_name(formula),
             },
         };
-        self.plan.sizes.push(SizeSymbol { name, source });
+        self.plan.sizes.push(SizeSymbol {
+            name,
+            source,
+            is_domain: matches!(symbol, Symbol::Points(Domain::Declared(_))),
+        });
         self.symbols.insert(symbol, size);
     }
 

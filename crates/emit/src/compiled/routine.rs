@@ -81,7 +81,7 @@ impl Writer<'_> {
         for (domain, name) in self.plan.domains.clone().into_iter().zip(self.names.domains.clone()) {
             let dimensions = symbol(SizeId(self.plan.sizes.len()));
             let size_name = self.names.namer.claim(&format!("{name}_dimensions"));
-            self.plan.sizes.push(SizeSymbol { name: size_name.clone(), source: SizeSource::Given });
+            self.plan.sizes.push(SizeSymbol { name: size_name.clone(), source: SizeSource::Given, is_domain: false });
             self.names.sizes.push(size_name);
             let rows = (domain.kind != DomainKind::Lattice).then(|| symbol(domain.size));
             let array = self.add_tensor(name, Element::Integer, rows.into_iter().chain([dimensions.clone()]).collect());

@@ -74,7 +74,7 @@ fn tables_add_offsets_to_lattice_points() {
     for (at, (name, kind)) in
         [("BZ", DomainKind::Lattice), ("X", DomainKind::Offsets { symmetric: true })].into_iter().enumerate()
     {
-        plan.sizes.push(SizeSymbol { name: name.into(), source: SizeSource::Given });
+        plan.sizes.push(SizeSymbol { name: name.into(), source: SizeSource::Given, is_domain: false });
         plan.domains.push(Domain { name: name.into(), kind, size: SizeId(at) });
     }
     let terms = [0, 1].map(|id| LatticeTerm { domain: Some(DomainId(id)), coefficient: 1 }).to_vec();

@@ -12,6 +12,8 @@ pub(super) enum Sizes {
     /// Those that have names, unless the type is written in place and an array gives them.
     Needed,
     Named,
+    /// Those that have names, even where that takes writing a space out.
+    All,
 }
 
 impl Writer<'_> {
@@ -57,18 +59,22 @@ impl Writer<'_> {
     }
 
     /// Whether the text needs a size that only this type can show, and in a place that its name has no braces for.
-    fn hides_a_size(&self, signature: &Signature) -> bool {
+    fn hides_a_size(&self, signature: &Signature, sizes: Sizes) -> bool {
         let inner = signature.parameters.iter().filter(|parameter| !parameter.is_scalar()).chain([&signature.result]);
         let own: Vec<Size> = signature.parameters.iter().filter_map(|axis| self.count(&axis.domain()?)).collect();
         inner.flat_map(Type::domains).filter_map(|axis| Some(axis.as_range()?.count())).any(|count| {
             count.parts().any(|id| self.names.sizes.contains_key(id))
                 && !own.contains(&count)
-                && !self.is_bound_by_an_array(&count)
+                && (sizes == Sizes::All || !self.is_bound_by_an_array(&count))
         })
     }
 
     fn sizes_for(&self, input: &Variable) -> Sizes {
-        if input.ty().axes().is_none() || self.shifted.contains(input) { Sizes::Named } else { Sizes::Needed }
+        match () {
+            _ if self.shifted.contains(input) => Sizes::All,
+            _ if input.ty().axes().is_none() => Sizes::Named,
+            _ => Sizes::Needed,
+        }
     }
 
     pub(super) fn type_text(&mut self, ty: &Type, sizes: Sizes) -> String {
@@ -81,32 +87,33 @@ impl Writer<'_> {
                 _ => "R".into(),
             };
         };
-        let base = match signature.space.as_ref().filter(|_| sizes == Sizes::None || !self.hides_a_size(signature)) {
-            Some(space) => space.name.to_string(),
-            None => {
-                let parameters: Vec<String> =
-                    signature.parameters.iter().map(|parameter| self.type_text(parameter, sizes)).collect();
-                let comma = if parameters.len() == 1 { "," } else { "" };
-                let mut result = self.type_text(&signature.result, sizes);
-                // A table may be the only input that knows how far its entries go.
-                let range = signature
-                    .result
-                    .domain()
-                    .and_then(|values| self.count(&values))
-                    .filter(|_| result == "N" && sizes != Sizes::None);
-                if let Some(last) =
-                    range.filter(|last| last.as_constant().is_some() || !self.is_bound_by_an_array(last))
-                {
-                    result = format!("N{{{}}}", self.size_text(&last));
+        let base =
+            match signature.space.as_ref().filter(|_| sizes == Sizes::None || !self.hides_a_size(signature, sizes)) {
+                Some(space) => space.name.to_string(),
+                None => {
+                    let parameters: Vec<String> =
+                        signature.parameters.iter().map(|parameter| self.type_text(parameter, sizes)).collect();
+                    let comma = if parameters.len() == 1 { "," } else { "" };
+                    let mut result = self.type_text(&signature.result, sizes);
+                    // A table may be the only input that knows how far its entries go.
+                    let range = signature
+                        .result
+                        .domain()
+                        .and_then(|values| self.count(&values))
+                        .filter(|_| result == "N" && sizes != Sizes::None);
+                    if let Some(last) =
+                        range.filter(|last| last.as_constant().is_some() || !self.is_bound_by_an_array(last))
+                    {
+                        result = format!("N{{{}}}", self.size_text(&last));
+                    }
+                    format!("(({}{comma}) -> {result})", parameters.join(", "))
                 }
-                format!("(({}{comma}) -> {result})", parameters.join(", "))
-            }
-        };
+            };
         let counts: Vec<Option<Size>> = signature.parameters.iter().map(|axis| self.count(&axis.domain()?)).collect();
         let is_needed = |count: &Size| {
             let is_named = count.parts().all(|id| self.names.sizes.contains_key(id));
             is_named
-                && (sizes == Sizes::Named
+                && (matches!(sizes, Sizes::Named | Sizes::All)
                     || signature.space.is_some()
                     || count.as_part().is_none()
                     || !self.is_bound_by_an_array(count))

@@ -101,7 +101,8 @@ impl Writer<'_> {
 
     pub(super) fn note_placements(&mut self, node: NodeId, axes: &[Variable], indices: &[Index]) {
         for (index, axis) in indices.iter().zip(axes) {
-            if let (Operation::Input(input), Some(range)) = (&self.store[node].operation, axis.domain.as_range())
+            if let (Operation::Input(input) | Operation::Call { function: input, .. }, Some(range)) =
+                (&self.store[node].operation, axis.domain.as_range())
                 && index.as_part().is_none()
                 && index.as_constant().is_none()
                 && range.first == Size::constant(1)

@@ -105,6 +105,7 @@ fn derive_once(
     let mut normaliser = Normaliser::default();
     normaliser.applies_every_chain_rule = applies_every_chain_rule;
     normaliser.store.assumptions = program.requirements.iter().map(|needed| needed.at_least_zero.clone()).collect();
+    normaliser.store.most_work = Some(limits::SIMPLIFICATION_STEPS);
     normaliser.steps.lines = with_steps.then(Vec::new);
     // Inputs come first among the nodes, so that factors are in the order of the parameters.
     for input in program.inputs.iter().filter(|input| input.variable.ty().axes().is_some()) {

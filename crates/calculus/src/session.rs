@@ -145,7 +145,13 @@ impl Session {
             }
             Form::Quoted(context, body) => self.quoted(context.as_ref(), body, text),
             Form::Call(function, arguments) => {
-                let is_setting = |argument: &Expression| matches!(&*argument.form, Form::Keyword(key, value) if **key == *"settings" && value.as_name().is_some_and(|name| name.ends_with("_settings")));
+                // Declared symmetries are always used, so the one setting that there is asks for what happens anyway.
+                let is_setting = |argument: &Expression| match &*argument.form {
+                    Form::Keyword(key, value) => {
+                        **key == *"settings" && value.as_name().is_some_and(|name| **name == *"symmetry_settings")
+                    }
+                    _ => false,
+                };
                 match &arguments[..] {
                     [program, rest @ ..] if rest.iter().all(is_setting) => step(function, self.value(program, text)?),
                     _ => Err(unknown(

@@ -68,6 +68,14 @@ impl Constant {
     }
 }
 
+impl<P: Ord + Clone> Affine<P> {
+    /// As a size, if `id` knows each part as one.
+    pub fn as_size(&self, id: impl Fn(&P) -> Option<SizeId>) -> Option<Size> {
+        let terms = self.terms().iter().map(|(part, count)| Some((id(part)?, *count)));
+        Some(Size::new(terms.collect::<Option<_>>()?, self.constant))
+    }
+}
+
 impl Range {
     pub fn count(&self) -> Size {
         self.last.minus(&self.first).shifted(1)

@@ -2,11 +2,33 @@
 
 use num_integer::Integer;
 
-use crate::Affine;
+use crate::{Affine, Domain, SizeId};
 
 const MOST_FACTS: usize = 400;
 /// Products of two such integers cannot saturate.
 const LARGEST: u64 = 1 << 31;
+
+/// What is `>= 0` because each part lies in its `domain`, and no size is negative. `of_size` and `size_id` go between
+/// sizes and parts.
+pub fn ranges<P: Ord + Clone>(
+    parts: impl IntoIterator<Item = P>,
+    domain: impl Fn(&P) -> Option<Domain>,
+    of_size: impl Fn(SizeId) -> P,
+    size_id: impl Fn(&P) -> Option<SizeId>,
+) -> Vec<Affine<P>> {
+    let (mut facts, mut sizes) = (Vec::new(), Vec::new());
+    for part in parts {
+        sizes.extend(size_id(&part));
+        if let Some(Domain::Range(range)) = domain(&part) {
+            sizes.extend(range.first.parts().chain(range.last.parts()));
+            let [first, last] = [&range.first, &range.last].map(|end| end.substitute(|&id| Affine::of(of_size(id))));
+            let value = Affine::of(part);
+            facts.extend([value.minus(&first), last.minus(&value)]);
+        }
+    }
+    facts.extend(sizes.into_iter().map(|id| Affine::of(of_size(id))));
+    facts
+}
 
 /// Whether `goal >= 0` wherever every fact is `>= 0`.
 pub fn implies<P: Ord + Clone>(facts: &[Affine<P>], goal: &Affine<P>) -> bool {

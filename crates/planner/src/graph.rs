@@ -5,7 +5,7 @@ use std::cell::RefCell;
 use combdiff_calculus::Formula;
 use combdiff_calculus::normal::{Factor, Monomial, NodeId, Operation, Polynomial, Store, Substitution, Variable};
 use combdiff_language::Domain;
-use num_traits::{One, Signed};
+use num_traits::One;
 use rustc_hash::FxHashSet;
 
 use crate::{Interface, LARGE, Purpose, Request};
@@ -13,7 +13,7 @@ use crate::{Interface, LARGE, Purpose, Request};
 #[derive(Clone, Copy)]
 struct Traits {
     constant: bool,
-    singular: bool,
+    unbounded: bool,
 }
 
 pub struct Graph<'a> {
@@ -68,7 +68,7 @@ impl<'a> Graph<'a> {
 
     /// Whether finite inputs may give a value that is not finite.
     pub fn may_not_be_finite(&self, factor: &Factor) -> bool {
-        has_singular_power(factor) || self.traits(factor.node).singular
+        factor.is_root_or_inverse() || self.traits(factor.node).unbounded
     }
 
     fn traits(&self, id: NodeId) -> Traits {
@@ -82,9 +82,10 @@ impl<'a> Graph<'a> {
                 _ => node.children().all(|child| of(child).constant),
             };
             let mut factors = node.operands.iter().flat_map(|operand| operand.value.factors());
-            let inherits = factors.any(|factor| has_singular_power(factor) || of(factor.node).singular);
-            let singular = !node.is_guard() && (inherits || has_poles(&node.operation));
-            traits.push(Traits { constant, singular });
+            let inherits = factors.any(|factor| factor.is_root_or_inverse() || of(factor.node).unbounded);
+            let unbounded = !node.is_guard()
+                && (inherits || node.operation.is_partial() || matches!(node.operation, Operation::Call { .. }));
+            traits.push(Traits { constant, unbounded });
         }
         traits[id.0 as usize]
     }
@@ -114,12 +115,4 @@ pub fn variables_of<'f>(factors: impl IntoIterator<Item = &'f Factor>) -> Vec<Va
 
 pub fn is_linear(factor: &Factor) -> bool {
     factor.exponent.is_one()
-}
-
-fn has_singular_power(factor: &Factor) -> bool {
-    factor.exponent.is_negative() || !factor.exponent.is_integer()
-}
-
-fn has_poles(operation: &Operation) -> bool {
-    operation.is_partial() || matches!(operation, Operation::Call { .. })
 }

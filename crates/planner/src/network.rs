@@ -71,14 +71,14 @@ impl Network {
         };
         let (guards, rest): (Vec<Factor>, Vec<Factor>) =
             factors.into_iter().partition(|factor| graph.is_guard(factor) && !is_outer(factor));
-        let (singular, rest): (Vec<Factor>, Vec<Factor>) =
+        let (unbounded, rest): (Vec<Factor>, Vec<Factor>) =
             rest.into_iter().partition(|factor| !guards.is_empty() && graph.may_not_be_finite(factor));
         let (outer, rest): (Vec<Factor>, Vec<Factor>) = rest.into_iter().partition(is_outer);
 
         let mut atoms: Vec<Atom> = Vec::new();
         let mut loose = guards.clone();
-        if !singular.is_empty() {
-            atoms.push(Atom::new(graph, [std::mem::take(&mut loose), singular].concat()));
+        if !unbounded.is_empty() {
+            atoms.push(Atom::new(graph, [std::mem::take(&mut loose), unbounded].concat()));
         }
         for factor in rest {
             // Data may be missing where a guard is false.

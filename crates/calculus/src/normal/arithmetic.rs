@@ -56,7 +56,7 @@ impl Store {
         if monomial.summed.is_empty() {
             return value;
         }
-        if monomial.factors.iter().any(|factor| self[factor.node].is_guard() || self.is_singular(factor)) {
+        if monomial.factors.iter().any(|factor| self[factor.node].is_guard() || self.is_distribution(factor)) {
             return self.grouped(&value);
         }
         // Sums that share no index become nodes of their own.
@@ -134,8 +134,8 @@ impl Store {
             return value.clone();
         }
         let value = self.collect(value);
-        let is_singular = value.factors().any(|factor| self.is_singular(factor));
-        if (value.terms.len() <= 1 && !groups_products) || is_singular {
+        let is_distribution = value.factors().any(|factor| self.is_distribution(factor));
+        if (value.terms.len() <= 1 && !groups_products) || is_distribution {
             return value;
         }
         if !self.is_guarded(&value) {
@@ -174,7 +174,15 @@ impl Store {
             if result.terms.len() > 1 {
                 result = if is_alone { result } else { self.as_operand(&result, false) };
             }
-            result = result.times(&if is_alone { operand.clone() } else { self.as_operand(operand, false) });
+            let operand = if is_alone { operand.clone() } else { self.as_operand(operand, false) };
+            match (&mut result.terms[..], &operand.terms[..]) {
+                // In place, so that a long product is not copied for each factor.
+                ([(coefficient, product)], [(scale, next)]) => {
+                    *coefficient = &*coefficient * scale;
+                    product.absorb(next, &Substitution::default());
+                }
+                _ => result = result.times(&operand),
+            }
         }
         result
     }
@@ -188,7 +196,7 @@ impl Store {
         }
         let Some((coefficient, monomial)) = base.terms.first() else { return exponent.is_positive().then_some(base) };
         let is_special =
-            |factor: &Factor| self[factor.node].is_guard() && exponent.is_negative() || self.is_singular(factor);
+            |factor: &Factor| self[factor.node].is_guard() && exponent.is_negative() || self.is_distribution(factor);
         let raised =
             |factor: &Factor| factor.exponent.checked_mul(&exponent).filter(is_modest).map(|e| factor.with_exponent(e));
         if exponent.is_integer()

@@ -82,7 +82,7 @@ impl Store {
         let mut variables = monomial.summed.clone();
         variables.retain(|variable| variable.domain.allows_reflection());
         variables.sort_by_key(|variable| variable.domain.allows_shifts());
-        if variables.is_empty() {
+        if variables.is_empty() || self.is_spent() {
             return vec![monomial];
         }
         // The least arithmetic wins. One greedy choice tells how much is too much, early on.

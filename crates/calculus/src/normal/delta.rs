@@ -109,7 +109,7 @@ impl Store {
                     let moved = factor.substitute(&Substitution::one(variable, value.clone()));
                     // A product of two distributions has no value at a point, but a chain of deltas may be relinked.
                     let is_link = self[factor.node].is_dirac() && moved.variables().len() == 2;
-                    if is_link || !self.is_singular(factor) {
+                    if is_link || !self.is_distribution(factor) {
                         *factor = moved;
                     }
                 }

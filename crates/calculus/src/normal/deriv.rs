@@ -10,7 +10,7 @@ const MOST_TERMS_APART: usize = 8;
 
 impl Store {
     /// Whether it is Dirac's delta, or a derivative of it.
-    pub fn is_singular(&self, factor: &Factor) -> bool {
+    pub fn is_distribution(&self, factor: &Factor) -> bool {
         let node = &self[factor.node];
         node.is_dirac()
             || (matches!(node.operation, Operation::Deriv(_)) && node.children().any(|n| self[n].is_dirac()))
@@ -93,7 +93,7 @@ impl Store {
         let Some(Shape::Interval([lower, upper])) = along.domain.shape() else { return Polynomial::default() };
         // What already sits at a point is a distribution, whose derivative needs no further term.
         let is_regular =
-            |monomial: &Monomial| !monomial.factors.iter().any(|f| self.is_singular(f) && f.mentions(along));
+            |monomial: &Monomial| !monomial.factors.iter().any(|f| self.is_distribution(f) && f.mentions(along));
         let regular: Polynomial = value.terms.iter().filter(|term| is_regular(&term.1)).cloned().collect();
         let [at_lower, at_upper] = [lower, upper].map(|end| {
             let end = self.constant(end);

@@ -1,6 +1,6 @@
 //! Guards: the factors that are conditions.
 
-use combdiff_language::{Affine, Comparison, Domain, Size, Symmetry, Type, inequality};
+use combdiff_language::{Affine, Comparison, Domain, Symmetry, Type, inequality};
 
 use super::{Factor, Index, Monomial, Operand, Operation, Part, Polynomial, Store, Substitution, Variable};
 use super::{as_variable, size_index};
@@ -81,23 +81,15 @@ impl Store {
 
     /// What the domains say of the parts of these indices, each as `>= 0`.
     pub fn facts<'a>(&self, indices: impl IntoIterator<Item = &'a Index>) -> Vec<Index> {
-        let mut facts: Vec<Index> = self.assumptions.iter().map(size_index).collect();
-        for part in indices.into_iter().flat_map(Index::parts) {
-            let value = Index::of(part.clone());
-            let domain = match part {
-                Part::Variable(variable) => Some(variable.domain.clone()),
-                Part::Lookup(table, _) => self[*table].element.domain(),
-                Part::Size(_) => None,
-            };
-            if let Some(range) = domain.as_ref().and_then(Domain::as_range) {
-                facts.extend([value.minus(&size_index(&range.first)), size_index(&range.last).minus(&value)]);
-            } else if matches!(part, Part::Size(_)) {
-                facts.push(value);
-            }
-        }
-        let sizes = facts.iter().flat_map(Index::parts).filter(|part| matches!(part, Part::Size(_)));
-        let sizes: Vec<Index> = sizes.cloned().map(Index::of).collect();
-        [facts, sizes].concat()
+        let domain = |part: &Part| match part {
+            Part::Variable(variable) => Some(variable.domain.clone()),
+            Part::Lookup(table, _) => self[*table].element.domain(),
+            Part::Size(_) => None,
+        };
+        let assumed: Vec<Index> = self.assumptions.iter().map(size_index).collect();
+        let parts =
+            indices.into_iter().flat_map(Index::parts).cloned().chain(assumed.iter().flat_map(Index::parts).cloned());
+        [inequality::ranges(parts, domain, Part::Size, Part::size_id), assumed].concat()
     }
 
     /// What a guard says of integers, each as `>= 0`.
@@ -172,7 +164,9 @@ impl Store {
                 continue;
             }
             let part = Part::Variable(variable.clone());
-            let Some(end) = guard.indices[0].solve_for(&part).as_ref().and_then(as_size) else { continue };
+            let Some(end) = guard.indices[0].solve_for(&part).and_then(|end| end.as_size(Part::size_id)) else {
+                continue;
+            };
             let (gain, narrower) = match guard.indices[0].coefficient(&part) {
                 1 => (end.minus(&range.first), Domain::range(end, range.last.clone())),
                 _ => (range.last.minus(&end), Domain::range(range.first.clone(), end)),
@@ -214,10 +208,4 @@ fn with_domain(monomial: &Monomial, position: usize, domain: Domain) -> Monomial
     let mut result = monomial.substitute(&Substitution::one(&monomial.summed[position], moved.index()));
     result.summed[position] = moved;
     result
-}
-
-fn as_size(index: &Index) -> Option<Size> {
-    let sizes =
-        index.terms().iter().map(|(part, count)| if let Part::Size(id) = part { Some((*id, *count)) } else { None });
-    Some(Size::new(sizes.collect::<Option<_>>()?, index.constant))
 }

@@ -35,6 +35,12 @@ pub enum Part {
 /// The value of an index (not its position): 1 for the first entry of a vector, a point on a circle, a lattice vector.
 pub type Index = Affine<Part>;
 
+impl Part {
+    pub fn size_id(&self) -> Option<SizeId> {
+        if let Part::Size(id) = self { Some(*id) } else { None }
+    }
+}
+
 impl Variable {
     pub fn index(&self) -> Index {
         Index::of(Part::Variable(self.clone()))

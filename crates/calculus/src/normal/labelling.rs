@@ -72,8 +72,10 @@ impl Store {
     }
 
     pub(super) fn labelled(&mut self, monomial: &Monomial) -> Signed {
+        let most_leaves = if self.is_spent() { 1 } else { MOST_LEAVES };
         let mut search = Search {
             store: self,
+            most_leaves,
             summed: &monomial.summed,
             forms: monomial.factors.iter().map(|factor| self.forms(factor)).collect(),
             leaves: Vec::new(),
@@ -103,6 +105,7 @@ struct Search<'a> {
     summed: &'a [Variable],
     forms: Vec<Vec<Form>>,
     leaves: Vec<Leaf>,
+    most_leaves: usize,
     automorphisms: Vec<Vec<usize>>,
     vanishes: bool,
     work: u64,
@@ -129,7 +132,7 @@ impl Search<'_> {
             path.push(variable);
             let resume = self.descend(singled, path);
             path.pop();
-            if resume < path.len() || self.vanishes || self.leaves.len() >= MOST_LEAVES {
+            if resume < path.len() || self.vanishes || self.leaves.len() >= self.most_leaves {
                 return resume;
             }
         }

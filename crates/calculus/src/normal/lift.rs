@@ -184,7 +184,7 @@ impl Store {
     ) -> Vec<Symmetry> {
         let mut factors = operands.iter().flat_map(|operand| operand.value.factors());
         // A delta is even in a distance. Reflecting the points themselves may take them off a circle's samples.
-        let is_delta = |factor: &Factor| self[factor.node].is_guard() || self.is_singular(factor);
+        let is_delta = |factor: &Factor| self[factor.node].is_guard() || self.is_distribution(factor);
         let has_affine = factors.any(|factor| self[factor.node].group.is_affine() && !is_delta(factor));
         let mut all = vec![Symmetry::permuting(0..axes.len())];
         for (axis, variable) in axes[..batch].iter().enumerate() {

@@ -2,7 +2,7 @@
 
 use combdiff_language::Number;
 use num_rational::Rational64;
-use num_traits::One;
+use num_traits::{One, Signed};
 
 use super::{Index, NodeId, Part, Substitution, Variable, each_variable};
 
@@ -42,6 +42,10 @@ impl Factor {
 
     pub fn with_exponent(&self, exponent: Rational64) -> Factor {
         Factor { exponent, ..self.clone() }
+    }
+
+    pub fn is_root_or_inverse(&self) -> bool {
+        self.exponent.is_negative() || !self.exponent.is_integer()
     }
 
     pub fn mentions(&self, variable: &Variable) -> bool {

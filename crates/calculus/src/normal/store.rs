@@ -5,7 +5,6 @@ use std::sync::Arc;
 
 use combdiff_language as language;
 use combdiff_language::{Domain, Hint, Size, Symmetry, Type};
-use num_traits::Signed;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::index::FIRST_FRESH;
@@ -22,6 +21,8 @@ pub struct Store {
     pub(crate) assumptions: Vec<Size>,
     /// Factors put into canonical form so far.
     pub(crate) work: u64,
+    /// Past so much work, searches take their first answer.
+    pub(crate) most_work: Option<u64>,
     /// Whether a search was cut short, so that like terms may have been left apart.
     pub(crate) cut_short: bool,
 }
@@ -42,6 +43,13 @@ impl Store {
 
     pub fn fresh_like(&mut self, variables: &[Variable]) -> Vec<Variable> {
         variables.iter().map(|variable| self.fresh(variable.domain.clone(), variable.hint.clone())).collect()
+    }
+
+    /// A search that asks gives up if so.
+    pub(crate) fn is_spent(&mut self) -> bool {
+        let is_spent = self.most_work.is_some_and(|most| self.work > most);
+        self.cut_short |= is_spent;
+        is_spent
     }
 
     /// The node of a scalar or a tensor.
@@ -101,10 +109,7 @@ impl Store {
 
     /// As [`Node::partial`], for one use of a node.
     pub fn is_partial(&self, factor: &Factor) -> bool {
-        self[factor.node].partial
-            || factor.exponent.is_negative()
-            || !factor.exponent.is_integer()
-            || self.is_read_off_its_axes(factor)
+        self[factor.node].partial || factor.is_root_or_inverse() || self.is_read_off_its_axes(factor)
     }
 
     /// Whether an index on a range is anything but a variable over just that range.

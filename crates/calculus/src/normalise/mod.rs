@@ -17,6 +17,8 @@ use rustc_hash::FxHashMap;
 use crate::combinators::Steps;
 use crate::normal::{Factor, Index, NodeId, Operand, Polynomial, Store, Substitution, Variable};
 
+const LONG_PRODUCT: u64 = 32;
+
 /// A number is a tensor without axes.
 #[derive(Clone, Debug)]
 pub(crate) struct Tensor {
@@ -68,7 +70,9 @@ impl Normaliser {
         self.depth += 1;
         let tensor = self.convert(term)?;
         self.depth -= 1;
-        self.store.work += tensor.value.terms.iter().map(|term| term.1.factors.len() as u64 / 8).sum::<u64>();
+        // Each result is kept, so the factors of long products must count in full for the limit to bound memory.
+        let counted = |factors: u64| (factors / 8).max(factors.saturating_sub(LONG_PRODUCT));
+        self.store.work += tensor.value.terms.iter().map(|term| counted(term.1.factors.len() as u64)).sum::<u64>();
         if tensor.value.terms.iter().any(|term| term.0.bits() > 4 * limits::NUMBER_BITS) {
             let message = format!("an exact coefficient grows past {} bits", 4 * limits::NUMBER_BITS);
             return Err(Diagnostic::unplaced(message).help("pass the number as an input"));

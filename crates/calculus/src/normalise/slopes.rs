@@ -70,7 +70,7 @@ impl Normaliser {
     fn refuse_corners(&self, value: &Polynomial, along: &Variable) -> Result<()> {
         let is_variable = |&id: &NodeId| matches!(self.store[id].element, Type::Index(_));
         let is_diagonal = |factor: &Factor| {
-            self.store.is_singular(factor)
+            self.store.is_distribution(factor)
                 && factor.mentions(along)
                 && (factor.variables().len() > 1 || factor.nodes().iter().any(is_variable))
         };
@@ -87,7 +87,10 @@ impl Normaliser {
 
     /// The sum, where it meets a derivative of Dirac's delta too: `∫ δ'(t - a) f(t) dt` is `-f'(a)`.
     pub(super) fn integral(&mut self, summand: &Tensor) -> Result<Polynomial> {
-        if !summand.value.factors().any(|factor| self.store.is_singular(factor) && !self.store[factor.node].is_dirac())
+        if !summand
+            .value
+            .factors()
+            .any(|factor| self.store.is_distribution(factor) && !self.store[factor.node].is_dirac())
         {
             return Ok(summand.value.summed_over(&summand.axes));
         }
@@ -97,7 +100,7 @@ impl Normaliser {
                 let node = &self.store[factor.node];
                 let Operation::Deriv(orders) = &node.operation else { return None };
                 let is_alone = |t: &Variable| {
-                    monomial.factors.iter().filter(|f| self.store.is_singular(f) && f.mentions(t)).count() == 1
+                    monomial.factors.iter().filter(|f| self.store.is_distribution(f) && f.mentions(t)).count() == 1
                 };
                 let solves = |t: &&Variable| {
                     let point = factor.indices[0].solve_for(&Part::Variable((*t).clone()));
@@ -109,7 +112,7 @@ impl Normaliser {
                 let t = summand
                     .axes
                     .iter()
-                    .filter(|_| self.store.is_singular(factor) && factor.exponent == 1.into())
+                    .filter(|_| self.store.is_distribution(factor) && factor.exponent == 1.into())
                     .find(solves)?;
                 Some((position, t, orders[0], Factor { node: node.children().next()?, ..factor.clone() }))
             });

@@ -1,5 +1,7 @@
 //! Reads a tensor network as products of vectors and matrices, where it is one: the paper's `blaserize`.
 
+use rustc_hash::FxHashMap;
+
 use super::index_form::{Written, pair_conjugates};
 use crate::normal::{Factor, Operation, Part, Polynomial, Store, Variable, connected};
 
@@ -70,16 +72,19 @@ fn contract(store: &Store, factors: &[Factor], summed: &[Variable], free: &[Vari
         if pieces.len() == 1 && free.is_empty() && pieces[0].variables.len() == summed.len() {
             return pieces.pop();
         }
-        let around = |variable: &Variable, order: usize| {
-            pieces.iter().filter(|piece| piece.variables.len() == order && piece.variables.contains(variable)).count()
-        };
+        let mut counts: FxHashMap<(u32, usize), usize> = FxHashMap::default();
+        for Piece { variables, .. } in &pieces {
+            variables.iter().for_each(|variable| *counts.entry((variable.id, variables.len())).or_default() += 1);
+        }
+        let around = |variable: &Variable, order: usize| counts.get(&(variable.id, order)).copied().unwrap_or(0);
         // From the ends of a chain inwards, so that a vector is carried along.
         let choices =
             summed.iter().enumerate().filter(|(_, v)| matches!((around(v, 2), around(v, 1)), (1, 1) | (2, _)));
         let is_bra = |v: &Variable| {
-            pieces
-                .iter()
-                .any(|p| p.variables == [v.clone()] && matches!(&p.form, Form::Leaf(leaf) if leaf.factor.conjugate))
+            around(v, 1) > 0
+                && pieces
+                    .iter()
+                    .any(|p| p.variables == [v.clone()] && matches!(&p.form, Form::Leaf(leaf) if leaf.factor.conjugate))
         };
         let Some((position, _)) = choices.min_by_key(|(_, v)| (around(v, 2), is_bra(v))) else {
             let is_pair = |piece: &Piece, v: &Variable| {
@@ -130,12 +135,11 @@ fn scaled(matrix: Piece, vector: Piece) -> Piece {
 /// Pieces over the same indices are multiplied entry by entry.
 fn merge_parallel(pieces: Vec<Piece>) -> Vec<Piece> {
     let mut merged: Vec<Piece> = Vec::new();
+    let mut positions = FxHashMap::default();
     for piece in pieces {
-        let is_parallel = |other: &&mut Piece| {
-            other.variables.len() == piece.variables.len()
-                && other.variables.iter().all(|v| piece.variables.contains(v))
-        };
-        match merged.iter_mut().find(is_parallel) {
+        let ids = || piece.variables.iter().map(|variable| variable.id);
+        let position = *positions.entry((ids().min(), ids().max(), ids().len())).or_insert(merged.len());
+        match merged.get_mut(position) {
             Some(Piece { form: Form::Entrywise(parts), .. }) => parts.push(piece),
             Some(other) => {
                 let first = Piece {

@@ -21,7 +21,7 @@ struct Occurrence {
 
 /// An equal polynomial, with common factors taken out and conjugate pairs folded into real and imaginary parts.
 pub fn factor(store: &mut Store, value: &Polynomial) -> Polynomial {
-    if value.terms.len() < 2 {
+    if value.terms.len() < 2 || store.is_spent() {
         return value.clone();
     }
     let value = fold(store, value);
@@ -46,6 +46,7 @@ pub fn factor(store: &mut Store, value: &Polynomial) -> Polynomial {
         occurrences.retain(|occurrence| parts[occurrence.term].is_none());
         if occurrences.len() > 1
             && gain(&value, &occurrences) > 0
+            && !store.is_spent()
             && let Some(product) = take_out(store, &value, &occurrences)
         {
             occurrences.iter().for_each(|occurrence| parts[occurrence.term] = Some(Polynomial::default()));
@@ -66,7 +67,7 @@ fn may_leave(store: &Store, monomial: &Monomial, position: usize) -> bool {
                 store[other.node].operation == Operation::Zero && leaving.variables().iter().any(|v| other.mentions(v));
             store.is_partial(leaving) || leaving.nodes().len() > 1 || is_diagonal
         }
-        _ => store.is_singular(other),
+        _ => store.is_distribution(other),
     };
     !monomial.factors.iter().enumerate().any(|(n, other)| n != position && holds_back(other))
 }

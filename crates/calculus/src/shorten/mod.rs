@@ -16,18 +16,20 @@ use crate::normal::{Factor, Index, Part, Polynomial, Store};
 /// Rewrites the values, of which the first `shown` are printed, and all that they depend on.
 pub(crate) fn shorten(store: &mut Store, values: &[Polynomial], shown: usize) -> Vec<Polynomial> {
     let values: Vec<Polynomial> = values.iter().map(|value| store.collect(value)).collect();
-    let most_work = store.work + limits::SHORTENING_STEPS;
+    store.most_work = Some(store.work + limits::SHORTENING_STEPS);
     let passes: [fn(&mut Store, &Polynomial, &rewrite::Uses) -> Polynomial; 2] =
         [merge::merge, |store, value, uses| {
             let inlined = merge::inline(store, value, uses);
             factor(store, &inlined)
         }];
-    passes.into_iter().fold(values, |values, pass| {
-        rewrite::rewrite(store, &values, shown, |store, value, uses| {
-            store.cut_short |= store.work > most_work;
-            if store.work > most_work { value.clone() } else { pass(store, value, uses) }
-        })
-    })
+    let shortened =
+        passes.into_iter().fold(values, |values, pass| {
+            rewrite::rewrite(store, &values, shown, |store, value, uses| {
+                if store.is_spent() { value.clone() } else { pass(store, value, uses) }
+            })
+        });
+    store.most_work = None;
+    shortened
 }
 
 /// The names and numbers in a factor, apart from what its node stands for.

@@ -6,7 +6,7 @@ use super::inference::Fallback;
 use super::scope::{Scope, closest};
 use super::value::Value;
 use crate::syntax::{Expression, Form};
-use crate::{Diagnostic, Domain, Name, Op, Result, Signature, Size, Space};
+use crate::{Diagnostic, Domain, Name, Result, Signature, Size, Space};
 use crate::{Span, Term, Type, limits};
 use std::sync::Arc;
 
@@ -152,10 +152,5 @@ impl Elaborator {
 }
 
 pub(super) fn as_size(term: &Term) -> Option<Size> {
-    let affine = term.as_affine()?;
-    let sizes = affine
-        .terms()
-        .iter()
-        .map(|(part, count)| if let Op::Size(id) = part.op() { Some((*id, *count)) } else { None });
-    Some(Size::new(sizes.collect::<Option<_>>()?, affine.constant))
+    term.as_affine()?.as_size(Term::size_id)
 }

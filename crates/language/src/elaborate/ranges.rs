@@ -2,7 +2,7 @@
 
 use super::Elaborator;
 use super::value::Argument;
-use crate::inequality::implies;
+use crate::inequality::{implies, ranges};
 use crate::{Affine, Comparison, Diagnostic, Domain, Op, Range, Requirement, Result, Shape, Size, Span, Term, Type};
 
 /// Alternatives that the conditions around an index are split into. Further conditions are not used.
@@ -223,16 +223,8 @@ pub(super) fn extreme(index: &Affine<Term>, direction: i64) -> Option<Size> {
 }
 
 fn with_ranges(facts: &Facts, goal: &Affine<Term>) -> Facts {
-    let mut all = facts.clone();
-    for part in facts.iter().chain([goal]).flat_map(Affine::parts) {
-        if let Some(Domain::Range(range)) = part.index_domain() {
-            let value = Affine::of(part.clone());
-            all.extend([value.minus(&size_affine(&range.first)), size_affine(&range.last).minus(&value)]);
-        }
-    }
-    let sizes = all.iter().chain([goal]).flat_map(Affine::parts).filter(|part| matches!(part.op(), Op::Size(_)));
-    let sizes: Facts = sizes.cloned().map(Affine::of).collect();
-    [all, sizes].concat()
+    let parts = facts.iter().chain([goal]).flat_map(Affine::parts).cloned();
+    [facts.clone(), ranges(parts, Term::index_domain, |id| Term::size(&Size::of(id)), Term::size_id)].concat()
 }
 
 fn both(left: &[Facts], right: &[Facts]) -> Option<Vec<Facts>> {

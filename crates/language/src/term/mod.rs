@@ -262,6 +262,10 @@ impl Term {
         if let Op::Free(variable) = self.op() { Some(variable) } else { None }
     }
 
+    pub(crate) fn size_id(&self) -> Option<SizeId> {
+        if let Op::Size(id) = self.op() { Some(*id) } else { None }
+    }
+
     pub fn is_zero(&self) -> bool {
         self.as_number().is_some_and(Number::is_zero)
     }

@@ -129,7 +129,7 @@ impl Lowering<'_, '_> {
 
     pub(super) fn read_at(&mut self, scope: &Scope, factor: &Factor, stored: &Stored) -> Result<Read> {
         let node = self.graph.store[factor.node].clone();
-        let indices = stored.order.iter().map(|&axis| match self.graph.store.is_singular(factor) {
+        let indices = stored.order.iter().map(|&axis| match self.graph.store.is_distribution(factor) {
             true => self.distance(scope, &factor.indices[axis], &node.axes[axis].domain),
             false => self.position(scope, &factor.indices[axis], &node.axes[axis].domain),
         });

@@ -90,7 +90,7 @@ impl Lowering<'_, '_> {
         match domain.shape() {
             Some(Shape::Circle([lower, _])) => self.on_circle(parts, domain, lower.value()),
             Some(Shape::Lattice) => self.on_lattice(parts, domain),
-            Some(Shape::Offsets { symmetric }) => self.among_offsets(scope, parts, domain, *symmetric),
+            Some(Shape::Offsets { .. }) => self.among_offsets(parts, domain),
             _ => Err(formula_only("a function is read on an axis that has no samples".to_owned())),
         }
     }
@@ -217,19 +217,15 @@ impl Lowering<'_, '_> {
         Ok(plan::Index { bounds: Bounds::Wraps, ..total })
     }
 
-    fn among_offsets(&mut self, scope: &Scope, parts: Parts, domain: &Domain, symmetric: bool) -> Result<plan::Index> {
+    /// The language allows no arithmetic on offsets but their reflection.
+    fn among_offsets(&mut self, parts: Parts, domain: &Domain) -> Result<plan::Index> {
         let id = self.graph.interface.domain(domain).ok_or_else(|| internal("offsets are not listed"))?;
         let is_reflection = matches!(&parts.points[..], [Point { domain: own, coefficient: -1, .. }] if own == domain)
             && parts.constant == Size::default();
-        let mut position = self.look_up(parts, TableTarget::Position(id))?;
-        if symmetric && is_reflection {
-            return Ok(position);
+        if !(is_reflection && domain.allows_reflection()) {
+            return Err(internal("an offset may leave its set"));
         }
-        if !scope.is_guarded {
-            self.check_positions(position.lookups[0].0.tensor, domain)?;
-        }
-        position.bounds = Bounds::MayLeave;
-        Ok(position)
+        self.look_up(parts, TableTarget::Position(id))
     }
 
     /// The condition of a guard on indices, or of Dirac's delta on a circle.

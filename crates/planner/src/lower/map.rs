@@ -103,7 +103,6 @@ impl Lowering<'_, '_> {
         }
         let mut scope = self.scope([target.axes, summed].concat())?;
         scope.layout = if summed.is_empty() { target.axes.to_vec() } else { self.loop_layout(&[value])? };
-        scope.is_guarded = value.factors().any(|factor| self.graph.is_guard(factor));
         // A long sum is added up in parts, so that few of its terms are stored at a time.
         let mut total: Option<TensorId> = None;
         for terms in value.terms.chunks(if summed.is_empty() { MOST_TERMS } else { usize::MAX }) {
@@ -143,8 +142,7 @@ impl Lowering<'_, '_> {
         let Scatter { values: Substitution(values), rest, .. } = scatter;
         let value_of = |axis: &Variable| values.iter().find(|(variable, _)| variable == axis).map(|(_, value)| value);
         let kept = target.axes.iter().filter(|axis| value_of(axis).is_none());
-        let mut scope = self.scope(summed.iter().chain(kept).cloned().collect())?;
-        scope.is_guarded = true;
+        let scope = self.scope(summed.iter().chain(kept).cloned().collect())?;
         let value = product(vec![self.weight(summed)?, self.term(&scope, scale, &rest)?]);
         let mut places = Vec::new();
         for axis in target.axes {

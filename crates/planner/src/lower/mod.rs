@@ -47,8 +47,6 @@ struct Scope {
     loops: Vec<Loop>,
     /// The order of axes that suits the step's operands best, as far as there is one.
     layout: Vec<Variable>,
-    /// Whether a guard discards some of its points.
-    is_guarded: bool,
 }
 
 /// A tensor that is about to be written.
@@ -110,7 +108,7 @@ impl Lowering<'_, '_> {
             Ok(Loop { name: variable.hint.0.to_string(), extent: self.graph.interface.extent(&variable.domain)? })
         };
         let loops = variables.iter().map(new_loop).collect::<Result<_>>()?;
-        Ok(Scope { variables, loops, layout: Vec::new(), is_guarded: false })
+        Ok(Scope { variables, loops, layout: Vec::new() })
     }
 
     fn new_tensor(&mut self, name: &str, element: Element, shape: Vec<Size>) -> TensorId {

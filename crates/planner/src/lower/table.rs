@@ -2,7 +2,7 @@
 
 use combdiff_language::{Domain, Result};
 use combdiff_plan as plan;
-use combdiff_plan::{Bounds, Check, DomainId, Element, Expression, LatticeTerm, Loop, LoopId, Map, Read, Reduction};
+use combdiff_plan::{Bounds, DomainId, Element, Expression, LatticeTerm, Loop, LoopId, Map, Read, Reduction};
 use combdiff_plan::{Size, Step, Table, TableTarget, TensorId};
 
 use super::Lowering;
@@ -16,7 +16,6 @@ pub(super) enum Key {
     CircleShift(u64, Size),
     /// `0, 1, 2, …`
     Positions(Size),
-    Checked(TensorId),
 }
 
 impl Lowering<'_, '_> {
@@ -82,16 +81,6 @@ impl Lowering<'_, '_> {
             Ok(output)
         })?;
         Ok(Expression::Read(Read { tensor, indices: vec![position], conjugate: false }))
-    }
-
-    /// Refuses offsets among which a point of the table is missing.
-    pub(super) fn check_positions(&mut self, tensor: TensorId, domain: &Domain) -> Result<()> {
-        let last = self.graph.interface.extent(domain)?.plus(&Size::from(-1));
-        self.once(super::Key::Table(Key::Checked(tensor)), |this| {
-            this.plan.steps.push(Step::Check(Check::Range { tensor, first: Size::default(), last }));
-            Ok(tensor)
-        })?;
-        Ok(())
     }
 }
 

@@ -1,7 +1,7 @@
 //! A sum that two guards confine to a narrow window runs over that window: a convolution's adjoint, a banded matrix.
 
 use combdiff_calculus::normal::{Index, Monomial, Operation, Part, Polynomial, Substitution, size_index};
-use combdiff_language::{Domain, Size};
+use combdiff_language::Domain;
 
 use crate::graph::{Graph, network};
 
@@ -27,12 +27,7 @@ fn over_window(graph: &mut Graph, monomial: &Monomial) -> Option<Polynomial> {
     for (lower, upper) in bounds.iter().flat_map(|&lower| bounds.iter().map(move |&upper| (lower, upper))) {
         // With `lower >= 0` and `upper >= 0`, the place in the window is in `1..=width`.
         let (place, width) = (lower.shifted(1), lower.plus(upper).shifted(1));
-        let sizes = width
-            .terms()
-            .iter()
-            .map(|(part, count)| if let Part::Size(id) = part { Some((*id, *count)) } else { None });
-        let Some(sizes) = sizes.collect::<Option<Vec<_>>>() else { continue };
-        let window = Domain::up_to(Size::new(sizes, width.constant));
+        let Some(window) = width.as_size(Part::size_id).map(Domain::up_to) else { continue };
         for variable in monomial.summed.iter().filter(|variable| variable.domain.as_range().is_some()) {
             let rest = place.solve_for(&Part::Variable(variable.clone())).filter(|rest| !variable.occurs_in(rest));
             let gain = graph.extent(&variable.domain) / graph.extent(&window);

@@ -57,6 +57,8 @@ fn a_jump_that_may_be_there_is_noted() {
         "sin(t - a) / sqrt(1 - cos(t - a))",
         "1 / (2 + exp(1 / (t - a)))",
         "atan(tan(t - a))",
+        "atan(t - a, -1)",
+        "acos(cos(t - a)) / (t - a)",
         "imag(log(im * (t - a) - 1))",
         "real(sign((t - a) * (1 + im)))",
         "sum(s::R, s / (s^2 + (t - a)^2))",

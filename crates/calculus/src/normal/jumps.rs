@@ -168,7 +168,7 @@ impl Search<'_> {
 
     /// What a function of a moving argument brings itself.
     fn function(&mut self, factor: &Factor, reading: Reading) -> bool {
-        use Primitive::{Angle, Atan, Erf, Log, Log1p, Max, Min, Pow, Sigmoid, Sign, Tan, Tanh};
+        use Primitive::{Acos, Acosh, Angle, Asin, Atan, Erf, Log, Log1p, Max, Min, Pow, Sigmoid, Sign, Tan, Tanh};
         let (node, Some(argument)) = (&self.store[factor.node], self.argument(factor)) else { return false };
         let is_real = self.store.is_plainly_real(&argument);
         let zeros = argument.terms.first().map_or(Vec::new(), |term| self.moving_zeros(&term.1, reading));
@@ -196,7 +196,7 @@ impl Search<'_> {
             Operation::Scalar(Atan) | Operation::Matrix(MatrixFunction::LogDeterminant) => {
                 self.suspect(!node.is_real())
             }
-            Operation::Scalar(Max | Min) => self.kinks.extend([factor.node]),
+            Operation::Scalar(Acos | Acosh | Asin | Max | Min) => self.kinks.extend([factor.node]),
             Operation::Scalar(Tan) | Operation::Matrix(MatrixFunction::Inverse) => {
                 self.poles.insert(factor.node);
                 return true;

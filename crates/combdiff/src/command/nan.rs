@@ -36,6 +36,7 @@ pub fn causes_of_nan(derived: &Derived) -> String {
     let factors = || operands().chain(outputs()).flat_map(|value| value.factors());
 
     let has_real = |operation: Operation| nodes.iter().any(|node| node.operation == operation && node.is_real());
+    let calls = |primitive: Primitive| has_real(Operation::Scalar(primitive));
     let has_root = factors().any(|factor| !factor.exponent.is_integer() && formula.store[factor.node].is_real());
     let may_fail = |node: &&Node| {
         matches!(
@@ -45,9 +46,13 @@ pub fn causes_of_nan(derived: &Derived) -> String {
     };
     let causes = [
         (has_real(Operation::Matrix(MatrixFunction::LogDeterminant)), "`logdet` where the determinant is negative"),
-        (has_real(Operation::Scalar(Primitive::Log)), "`log` of a negative number"),
-        (has_real(Operation::Scalar(Primitive::Log1p)), "`log1p` of a number below -1"),
-        (has_root || has_real(Operation::Scalar(Primitive::Pow)), "a root or a fractional power of a negative number"),
+        (calls(Primitive::Log), "`log` of a negative number"),
+        (calls(Primitive::Log1p), "`log1p` of a number below -1"),
+        (calls(Primitive::Asin), "`asin` of a number outside -1..1"),
+        (calls(Primitive::Acos), "`acos` of a number outside -1..1"),
+        (calls(Primitive::Atanh), "`atanh` of a number outside -1..1"),
+        (calls(Primitive::Acosh), "`acosh` of a number below 1"),
+        (has_root || calls(Primitive::Pow), "a root or a fractional power of a negative number"),
         (factors().any(|factor| *factor.exponent.numer() < 0), "0 / 0"),
         (
             nodes.iter().any(may_fail) && nodes.iter().any(|node| node.is_guard()),

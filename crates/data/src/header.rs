@@ -34,13 +34,17 @@ impl Header {
         };
         let length = next(width)?.iter().rfold(0, |length, &byte| length << 8 | usize::from(byte));
         if length > LONGEST_HEADER {
-            refuse!("its header is damaged: it claims to be {length} bytes long");
+            refuse!("its header is damaged: it claims to be {length} bytes long, and the limit is {LONGEST_HEADER}");
         }
         let text = String::from_utf8_lossy(&next(length)?).replace('"', "'").replace(char::is_whitespace, "");
         if text.contains("'descr':[") {
             refuse!("it holds records with named fields; save each field as an array of its own");
         }
-        Header::parse(&text).ok_or_else(|| Error(format!("its header is damaged: {}", quoted(&text))))
+        let Some(header) = Header::parse(&text) else { refuse!("its header is damaged: {}", quoted(&text)) };
+        if header.shape.len() > MOST_AXES {
+            refuse!("its header gives {} axes, and the limit is {MOST_AXES}", header.shape.len());
+        }
+        Ok(header)
     }
 
     fn parse(text: &str) -> Option<Header> {
@@ -54,7 +58,7 @@ impl Header {
         // Python 2 wrote `3L`.
         let sizes = after("'shape':(")?.split_once(')')?.0.split_terminator(',');
         let shape: Vec<usize> = sizes.map(|size| size.trim_end_matches('L').parse().ok()).collect::<Option<_>>()?;
-        (shape.len() <= MOST_AXES).then(|| Header { descr: descr.into(), fortran_order, shape })
+        Some(Header { descr: descr.into(), fortran_order, shape })
     }
 
     pub fn write(&self, file: &mut impl Write) -> io::Result<()> {

@@ -43,7 +43,8 @@ fn faults_are_named() {
         (npy("'<U3'", "(1,)", &[]), "text"),
         (npy("'<M8[s]'", "(1,)", &[]), "not a number"),
         (npy("[('a', '<f8')]", "(1,)", &[]), "named fields"),
-        (b"\x93NUMPY\x02\x00\xff\xff\xff\xff".into(), "claims to be"),
+        (b"\x93NUMPY\x02\x00\xff\xff\xff\xff".into(), "the limit is 10000"),
+        (npy("'<f8'", &format!("({})", "1,".repeat(65)), &[0; 8]), "65 axes, and the limit is 64"),
     ] {
         let error = read(&bytes).unwrap_err();
         assert!(error.contains(cause), "{cause}: {error}");

@@ -113,6 +113,23 @@ fn sums_of_exponentials_do_not_overflow() {
 }
 
 #[test]
+fn a_shift_by_a_term_without_weight_gives_no_wrong_number() {
+    let programs = ["log(sum(i, w(i) * exp(z(i))))", "log(w(1) * exp(z(1)) + w(2) * exp(z(2)))"];
+    for program in programs.map(|body| derive(format!("(w::RV) -> grad((z::RV) -> {body})").as_str()).unwrap()) {
+        for half in [1.0, 340.0, 350.0, 365.0, 370.0, 400.0] {
+            let outputs = program.eval(&[("w", array![1.0, 0.0].into()), ("z", array![-half, half].into())]).unwrap();
+            let found = outputs.iter().flat_map(|(_, array)| entries(array));
+            for (found, wanted) in found.zip([-half, 1.0, 0.0]) {
+                assert!((found - wanted).abs() < 1e-12 || (half > 345.0 && !found.is_finite()), "{found} at {half}");
+            }
+        }
+    }
+    let mixture = "(w::RV) -> grad((z::RV) -> log(sum(i, w(i) * exp(z(i)))))";
+    let inputs = [("w", array![1.0, 3.0].into()), ("z", array![1000.0, 1000.0].into())];
+    assert_gives(mixture, &inputs, &[&[1000.0 + 4f64.ln()], &[0.25, 0.75]]);
+}
+
+#[test]
 fn a_maximum_over_some_exponents_does_not_shift_the_others() {
     let program = "(w::R, z::RV{n}) -> begin e = exp.(z); (i::N{n}) -> w * (e(i) + sum(j in 1:i-1, e(j))) / sum(e) end";
     assert_gives(program, &[("w", 2.0.into()), ("z", array![1000.0, 1000.0, -1000.0].into())], &[&[1.0, 2.0, 2.0]]);

@@ -5,7 +5,7 @@
 
 use combdiff_calculus::Output;
 use combdiff_calculus::normal::{Factor, NodeId, Operand, Operation, Polynomial, Substitution, Variable};
-use combdiff_language::{Number, Primitive};
+use combdiff_language::{Comparison, Number, Primitive};
 use num_rational::Rational64;
 use num_traits::{Signed, Zero};
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -16,6 +16,8 @@ use crate::graph::{Graph, is_linear, network, variables_of};
 const MOST_DEPTH: usize = 2;
 /// Minus ten to this power is below every exponent, and finite.
 const FLOOR: i64 = 301;
+/// Below ten to this power, a sum may be made of numbers that have lost digits to underflow.
+const UNDERFLOW: i64 = -300;
 
 /// `rest · Π scales`, where each scale is a power of an exponential that may overflow.
 #[derive(Clone)]
@@ -96,7 +98,8 @@ impl Shifter<'_, '_> {
                 let terms = self.terms(&node.operands[0].value);
                 let Scaled { rest, scales } = self.common_scale(terms, is_shifted);
                 let rest = if scales.is_empty() { rebuilt(self, vec![rest]) } else { self.graph.store.grouped(&rest) };
-                Scaled { rest, scales }
+                let may_underflow = is_shifted && !scales.is_empty() && self.has_weights(id);
+                Scaled { rest: if may_underflow { self.flushed(rest) } else { rest }, scales }
             }
             Operation::Scalar(Primitive::Log) => {
                 let terms = self.terms(&node.operands[0].value);
@@ -109,6 +112,27 @@ impl Shifter<'_, '_> {
                 Scaled { rest: rebuilt(self, values), scales: Vec::new() }
             }
         }
+    }
+
+    /// Whether the sum's terms have other factors than exponentials and guards, so that the largest may be 0.
+    fn has_weights(&self, id: NodeId) -> bool {
+        let store = &self.graph.store;
+        store[id].body().into_iter().flat_map(Polynomial::factors).any(|factor| match store[factor.node].operation {
+            Operation::Scalar(Primitive::Exp) => !self.images.contains_key(&factor.node),
+            Operation::Sum if self.images.contains_key(&factor.node) => self.has_weights(factor.node),
+            _ => !self.graph.is_guard(factor),
+        })
+    }
+
+    /// Zero where the sum has underflowed, so that its logarithm or its inverse is plainly not finite.
+    fn flushed(&mut self, sum: Polynomial) -> Polynomial {
+        let store = &mut self.graph.store;
+        let least = Polynomial::constant(Number::from(10).pow(UNDERFLOW).expect("ten has this power"));
+        let size = store.scalar(Primitive::Abs, std::slice::from_ref(&sum));
+        let is_lost = store.compare(Comparison::Less, &size, &least);
+        let Some((_, is_lost)) = is_lost.as_factor() else { return sum };
+        let kept = sum.times(&store.complement(is_lost).into());
+        store.grouped(&kept)
     }
 
     /// Its own variables are made free for the while, so that what is lifted out of it has them as axes.

@@ -33,7 +33,7 @@ impl Store {
     }
 
     /// The guard on two real values.
-    pub(crate) fn compare(&mut self, comparison: Comparison, left: &Polynomial, right: &Polynomial) -> Polynomial {
+    pub fn compare(&mut self, comparison: Comparison, left: &Polynomial, right: &Polynomial) -> Polynomial {
         let (left, right) = (self.collect(left), self.collect(right));
         if let (Some(a), Some(b)) = (left.as_constant(), right.as_constant()) {
             let holds = [a == b, a != b, a < b, a <= b][comparison as usize];

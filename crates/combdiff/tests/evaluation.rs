@@ -187,6 +187,14 @@ fn arrays_are_brought_into_the_form_of_their_types() {
 }
 
 #[test]
+fn a_size_that_an_outer_input_names_is_the_same_inside() {
+    let x = || ("x", array![1.0, 2.0].into());
+    assert_gives("(k::N{n}) -> grad((x::RV{n}) -> x(k)^2)", &[("k", 2.0.into()), x()], &[&[4.0], &[0.0, 4.0]]);
+    let program = "(a::RV{n+m}) -> grad((x::RV{n}) -> sum(i::N{n}, a(i + m) * x(i)))";
+    assert_gives(program, &[("a", array![3.0, 4.0, 5.0].into()), x()], &[&[14.0], &[4.0, 5.0]]);
+}
+
+#[test]
 fn a_size_that_no_array_shows_is_an_input() {
     let (program, x) =
         ("(x::R, label::((N,) -> N{n})) -> (i::N{n}) -> sum(s, delta(label(s), i, x))", || ("x", Array::from(2.0)));

@@ -1,7 +1,11 @@
 //! Calls, and the passage from values to terms.
 
+use std::rc::Rc;
+
 use super::Elaborator;
+use super::annotations::as_size;
 use super::blocks::shared;
+use super::scope::Scope;
 use super::value::{Argument, Function, Value};
 use crate::syntax::{Form, Parameter};
 use crate::{Diagnostic, Domain, Op, Result, Sharing, Span, Term, Type, Variable};
@@ -32,6 +36,7 @@ impl Elaborator {
                             shared(&value, &parameter.name, Sharing::Shared),
                         );
                     }
+                    this.keep_size_names(called, arguments, inner);
                     Ok(this.argument(body, inner)?.value)
                 }
                 Function::Builtin(name) => this.builtin(name, arguments, span),
@@ -44,21 +49,33 @@ impl Elaborator {
         })
     }
 
-    fn pass(&mut self, parameter: &Parameter, argument: &Argument, scope: &mut super::scope::Scope) -> Result<Value> {
-        let Some(annotation) = &parameter.annotation else { return Ok(argument.value.clone()) };
-        let names_a_size = matches!(&*annotation.form, Form::Sized(_, sizes) if sizes.iter().any(|size| !self.is_defined(size, *scope)));
+    /// At a lambda's own parameters, the sizes that their types name are those that were named when they were made.
+    /// The shapes alone do not say so of `k::N{n}` or `x::RV{n + m}`.
+    fn keep_size_names(&mut self, called: &Rc<Function>, arguments: &[Argument], inner: Scope) {
+        let is_own = |(argument, own): (&Argument, &Variable)| match &argument.value {
+            Value::Term(term) => term.as_variable() == Some(own),
+            _ => false,
+        };
+        let Some((lambda, variables, first)) = &self.opened else { return };
+        if !Rc::ptr_eq(lambda, called) || !arguments.iter().zip(variables).all(is_own) {
+            return;
+        }
+        for name in self.scopes.innermost_names(*first) {
+            let size = |scope| if let Value::Term(term) = self.scopes.get(scope, name)? { as_size(term) } else { None };
+            if let Some((named, again)) = size(*first).zip(size(inner)) {
+                self.inference.unify_sizes(&named, &again);
+            }
+        }
+    }
+
+    fn pass(&mut self, parameter: &Parameter, argument: &Argument, scope: &mut Scope) -> Result<Value> {
+        if parameter.annotation.is_none() {
+            return Ok(argument.value.clone());
+        }
         let (variable, _) = self.variable(parameter, None, scope)?;
         match variable.ty() {
             Type::Index(Domain::Pending(_)) => Ok(self.real(argument, "an index")?.into()),
-            Type::Index(domain) => {
-                let index = self.place(argument, domain)?;
-                // A new `n` in `k::N{n}` is the end of the argument's range.
-                let own = index.ty().domain().map(|own| self.inference.resolve(&own)).filter(|_| names_a_size);
-                if let Some((own, named)) = own.as_ref().and_then(Domain::as_range).zip(domain.as_range()) {
-                    self.inference.unify_sizes(&own.last, &named.last);
-                }
-                Ok(index.inside(Op::Wrap(domain.clone())).into())
-            }
+            Type::Index(domain) => Ok(self.place(argument, domain)?.inside(Op::Wrap(domain.clone())).into()),
             // A function of numbers or tensors is called where it is used.
             ty if matches!(argument.value, Value::Function(_))
                 && ty.axes().is_none_or(|axes| axes.contains(&Domain::Line)) =>
@@ -130,6 +147,7 @@ impl Elaborator {
                     self.scopes.define(&mut inner, &parameter.name, variable.term().into());
                     variables.push(variable);
                 }
+                self.opened = Some((called.clone(), variables.clone(), inner));
                 Ok(variables)
             }
             Function::Builtin(_) => Ok(unnamed(if expected.is_empty() { &[Type::Real] } else { expected })),

@@ -270,7 +270,7 @@ impl Elaborator {
         Ok((variable, Some(guard)))
     }
 
-    pub(super) fn is_defined(&self, size: &Expression, scope: Scope) -> bool {
+    fn is_defined(&self, size: &Expression, scope: Scope) -> bool {
         size.as_name().is_none_or(|name| self.scopes.get(scope, name).is_some())
     }
 }

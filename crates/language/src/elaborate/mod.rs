@@ -19,6 +19,8 @@ mod shorthands;
 mod symmetries;
 mod value;
 
+use std::rc::Rc;
+
 use rustc_hash::{FxHashMap, FxHashSet};
 
 pub use builtins::is_builtin;
@@ -39,6 +41,8 @@ struct Elaborator {
     sized_indices: FxHashSet<Variable>,
     /// Sizes that are given to axes over declared domains.
     domain_sizes: Vec<(Domain, Size, Span)>,
+    /// The lambda that last got variables for its parameters, those, and the scope with them and the sizes they name.
+    opened: Option<(Rc<value::Function>, Vec<Variable>, scope::Scope)>,
     /// The conditions around the expression at hand.
     conditions: Vec<Term>,
     /// The functions that are left opaque, with their definitions.

@@ -33,6 +33,10 @@ impl Scopes {
         scope.visible += 1;
     }
 
+    pub fn innermost_names(&self, scope: Scope) -> impl Iterator<Item = &Name> {
+        self.0[scope.frame].definitions.keys()
+    }
+
     fn chain(&self, scope: Scope) -> impl Iterator<Item = Scope> {
         std::iter::successors(Some(scope), |scope| self.0[scope.frame].parent)
     }

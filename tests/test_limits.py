@@ -152,6 +152,16 @@ def test_a_file_past_a_limit_is_refused_by_its_header(limit, run, folder):
     assert message in run("eval", "-e", "(x::RM) -> x", "x=x.npy", status=1, preexec_fn=cap).stderr
 
 
+def test_a_text_table_past_its_share_of_memory_is_refused(run, folder):
+    (folder / "x.csv").write_bytes(b"1\n" * (MEMORY // 64 + 1))
+    assert "limit" in run("eval", "-e", "(x::RV) -> x", "x=x.csv", status=1, preexec_fn=cap).stderr
+
+
+def test_an_endless_stream_is_refused(run):
+    done = run("eval", "-e", "(x::RV) -> x", "x=/dev/zero", status=1, preexec_fn=cap)
+    assert "longer than the limit" in done.stderr
+
+
 def test_a_search_that_does_not_end_is_given_up(run):
     done = run("eval", "-e", "(a::R) -> root((x::R) -> exp(-x), a)", "a=0", status=1, preexec_fn=cap)
     assert "200 steps" in done.stderr

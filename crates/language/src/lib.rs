@@ -12,6 +12,7 @@ pub mod limits;
 mod name;
 mod number;
 mod primitive;
+mod rational;
 pub mod syntax;
 mod term;
 mod types;

@@ -16,6 +16,8 @@ pub const SIMPLIFICATION_STEPS: u64 = 3_000_000;
 pub const SHORTENING_STEPS: u64 = 1_000_000;
 /// Of the numerator and the denominator of an exact number.
 pub const NUMBER_BITS: u64 = 1 << 13;
+/// Of a coefficient that the derivation computes.
+pub const COEFFICIENT_BITS: u64 = 4 * NUMBER_BITS;
 /// Of a size, an index, a coefficient in an index, and each part of an exponent.
 pub const INTEGER: i64 = 1 << 31;
 pub const AXES: usize = 32;

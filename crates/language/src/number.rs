@@ -6,11 +6,10 @@ use std::sync::{Arc, LazyLock};
 
 use num_bigint::BigInt;
 use num_complex::Complex64;
-use num_integer::Integer;
 use num_rational::{BigRational, Rational64};
 use num_traits::{One, Signed, ToPrimitive, Zero};
 
-use crate::limits;
+use crate::{limits, rational};
 
 /// Ordered by real part, then imaginary part. Clones share their digits.
 #[derive(Clone, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -152,9 +151,11 @@ impl Number {
     /// The largest positive rational that divides both parts of both numbers into integers.
     pub fn gcd(&self, other: &Number) -> Number {
         let parts = [&self.0.re, &self.0.im, &other.0.re, &other.0.im];
-        let numerator = parts.iter().fold(BigInt::zero(), |all, part| all.gcd(part.numer()));
-        let denominator = parts.iter().fold(BigInt::one(), |all, part| all.lcm(part.denom()));
-        BigRational::new(numerator, denominator).into()
+        let numerator = parts.iter().fold(BigInt::zero(), |all, part| rational::gcd(&all, part.numer()));
+        let denominator =
+            parts.iter().fold(BigInt::one(), |all, part| part.denom() / rational::gcd(&all, part.denom()) * all);
+        // A prime in every numerator is in no denominator.
+        BigRational::new_raw(numerator, denominator).into()
     }
 
     /// The digits of the real part's magnitude, above and below the bar. A short decimal stays a decimal.
@@ -163,8 +164,7 @@ impl Number {
         if denominator.is_one() {
             return (scientific(&numerator, 0), None);
         }
-        let places =
-            (1..=denominator.bits() as u32).find(|&places| (BigInt::from(10).pow(places) % denominator).is_zero());
+        let places = decimal_places(denominator);
         match places {
             Some(places) if *denominator > BigInt::from(16) && denominator.magnitude().count_ones() > 1 => {
                 (scientific(&(numerator * BigInt::from(10).pow(places) / denominator), places as usize), None)
@@ -172,6 +172,14 @@ impl Number {
             _ => (numerator.to_string(), Some(denominator.to_string())),
         }
     }
+}
+
+/// How many a fraction in lowest terms with this denominator has, unless they never end.
+fn decimal_places(denominator: &BigInt) -> Option<u32> {
+    let twos = denominator.trailing_zeros()?;
+    let odd = denominator >> twos;
+    let fives = ((odd.bits() - 1) as f64 / 5f64.log2()).ceil() as u32;
+    (BigInt::from(5).pow(fives) == odd).then_some(fives.max(twos as u32))
 }
 
 /// `digits / 10^places`, with an exponent where that saves a run of zeros.
@@ -212,8 +220,8 @@ impl Add for &Number {
     type Output = Number;
 
     fn add(self, other: &Number) -> Number {
-        let im = if other.is_real() { self.0.im.clone() } else { &self.0.im + &other.0.im };
-        Number::new(&self.0.re + &other.0.re, im)
+        let im = if other.is_real() { self.0.im.clone() } else { rational::sum(&self.0.im, &other.0.im) };
+        Number::new(rational::sum(&self.0.re, &other.0.re), im)
     }
 }
 
@@ -223,8 +231,12 @@ impl Mul for &Number {
     fn mul(self, other: &Number) -> Number {
         match (self, other) {
             (one, rest) | (rest, one) if one.is_one() => rest.clone(),
-            (a, b) if a.is_real() && b.is_real() => (&a.0.re * &b.0.re).into(),
-            (a, b) => Number::new(&a.0.re * &b.0.re - &a.0.im * &b.0.im, &a.0.re * &b.0.im + &a.0.im * &b.0.re),
+            (a, b) if a.is_real() && b.is_real() => rational::product(&a.0.re, &b.0.re).into(),
+            (Number(a), Number(b)) => {
+                let pairs = [(&a.re, &b.re), (&a.im, &b.im), (&a.re, &b.im), (&a.im, &b.re)];
+                let [rr, ii, ri, ir] = pairs.map(|(x, y)| rational::product(x, y));
+                Number::new(rational::sum(&rr, &-ii), rational::sum(&ri, &ir))
+            }
         }
     }
 }
@@ -255,7 +267,7 @@ mod tests {
     #[test]
     fn decimals_are_exact_and_print_as_they_were_written() {
         assert_eq!(Number::from_decimal("0.5"), Some(Number::ratio(1, 2)));
-        for text in ["0.37", "12.345", "1e-8", "6.02e23", "1000", "0"] {
+        for text in ["0.37", "12.345", "1e-8", "6.02e23", "0.008", "0.00064", "3e-2000", "1000", "0"] {
             assert_eq!(Number::from_decimal(text).unwrap().fraction_digits(), (text.to_owned(), None));
         }
         assert_eq!(Number::ratio(-5, 3).fraction_digits(), ("5".to_owned(), Some("3".to_owned())));

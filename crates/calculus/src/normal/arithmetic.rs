@@ -1,7 +1,7 @@
 //! Products, powers and definitions. A sum that is multiplied or raised to a power is not multiplied out: it becomes a
 //! node, so that a residual stays a residual and a result stays as short as its program.
 
-use combdiff_language::{Comparison, Name, Number, Primitive, Symmetry};
+use combdiff_language::{Comparison, Name, Number, Primitive, Symmetry, limits};
 use num_rational::Rational64;
 use num_traits::{CheckedMul, One, Signed};
 
@@ -298,7 +298,9 @@ impl Store {
 /// The number to take out in front: the greatest common divisor where that tidies, negative if every term is.
 pub(crate) fn content(value: &Polynomial) -> Number {
     let coefficients = || value.terms.iter().map(|term| &term.0);
-    let divisor = coefficients().fold(Number::zero(), |all, coefficient| all.gcd(coefficient));
+    let short = |number: Number| (number.bits() <= limits::COEFFICIENT_BITS).then_some(number);
+    let divisor = coefficients().try_fold(Number::zero(), |all, coefficient| short(all.gcd(coefficient)));
+    let divisor = divisor.unwrap_or_else(Number::one);
     let is_a_term = coefficients().any(|coefficient| {
         [Number::one(), Number::i()]
             .iter()

@@ -21,6 +21,10 @@ impl Store {
             let Some((scale, monomial)) = self.canonical(monomial) else { continue };
             let coefficient = coefficient * &scale;
             match positions.get(&monomial) {
+                // Adding on to a coefficient that is past the limit would take ever longer.
+                Some(&position) if terms[position].0.bits() > limits::COEFFICIENT_BITS => {
+                    terms.push((coefficient, monomial))
+                }
                 Some(&position) => terms[position].0 = &terms[position].0 + &coefficient,
                 None => {
                     positions.insert(monomial.clone(), terms.len());

@@ -73,10 +73,7 @@ impl Normaliser {
         // Each result is kept, so the factors of long products must count in full for the limit to bound memory.
         let counted = |factors: u64| (factors / 8).max(factors.saturating_sub(LONG_PRODUCT));
         self.store.work += tensor.value.terms.iter().map(|term| counted(term.1.factors.len() as u64)).sum::<u64>();
-        if tensor.value.terms.iter().any(|term| term.0.bits() > 4 * limits::NUMBER_BITS) {
-            let message = format!("an exact coefficient grows past {} bits", 4 * limits::NUMBER_BITS);
-            return Err(Diagnostic::unplaced(message).help("pass the number as an input"));
-        }
+        require_short(coefficient_bits(&tensor.value))?;
         self.tensors.insert(term.clone(), tensor.clone());
         Ok(tensor)
     }
@@ -111,6 +108,7 @@ impl Normaliser {
             Op::Add => self.scalars(arguments)?.into_iter().sum(),
             Op::Mul => {
                 let factors = self.scalars(arguments)?;
+                require_short(factors.iter().map(coefficient_bits).sum::<u64>() / 2)?;
                 self.store.product(&factors)
             }
             Op::Power(_) | Op::Scalar(_) => self.function(term)?,
@@ -253,4 +251,17 @@ fn known_derivative(
         language::Derivative::Pushforward => lambda.pushforward(x, last),
         _ => lambda.pullback(x, last.first().unwrap_or(&Term::integer(1))).inside(Op::Element(0)),
     })
+}
+
+/// Beyond the one that any number has.
+fn coefficient_bits(value: &Polynomial) -> u64 {
+    value.terms.iter().map(|term| term.0.bits() - 1).max().unwrap_or(0)
+}
+
+fn require_short(bits: u64) -> Result<()> {
+    if bits < limits::COEFFICIENT_BITS {
+        return Ok(());
+    }
+    let message = format!("an exact coefficient grows past {} bits", limits::COEFFICIENT_BITS);
+    Err(Diagnostic::unplaced(message).help("pass the number as an input"))
 }

@@ -13,6 +13,8 @@ pub struct Convolution {
     pub kernel: Read,
     pub signal: Read,
     pub cycles: Vec<Cycle>,
+    /// Of one transform: the product of the cycles' lengths.
+    pub points: usize,
 }
 
 /// The two loops in one wrapped index of the kernel. Both go once round its axis.
@@ -67,6 +69,7 @@ impl Map {
                 kernel: kernel.clone(),
                 signal: signal.clone(),
                 cycles,
+                points,
             })
         })
     }

@@ -43,8 +43,7 @@ impl Plan {
         let points = volume(self.extents(step, sizes), sizes);
         match step {
             Step::Map(map) if let Some(form) = self.convolution(map, sizes) => {
-                let cycles = form.cycles.iter().map(|cycle| &map.loops[cycle.kept.0].extent);
-                points * 15.0 * volume(cycles, sizes).log2()
+                points * 15.0 * (form.points as f64).log2()
             }
             Step::Map(map) => {
                 let adds = if map.loops.len() > map.target.len() { width(map.output) } else { 0.0 };

@@ -97,8 +97,7 @@ impl Plan {
                         .filter(|&(id, _)| !form.turns(LoopId(id)) && read.mentions(LoopId(id)));
                     volume(varying.map(|(_, each)| &each.extent), sizes)
                 };
-                let points = volume(form.cycles.iter().map(|cycle| &map.loops[cycle.kept.0].extent), sizes);
-                16.0 * points * (2.0 * (entries(&form.kernel) + entries(&form.signal)) + 3.0)
+                16.0 * form.points as f64 * (2.0 * (entries(&form.kernel) + entries(&form.signal)) + 3.0)
             }
             Step::Newton(newton) => {
                 let inner =

@@ -130,8 +130,7 @@ impl Shifter<'_, '_> {
         let least = Polynomial::constant(Number::from(10).pow(UNDERFLOW).expect("ten has this power"));
         let size = store.scalar(Primitive::Abs, std::slice::from_ref(&sum));
         let is_lost = store.compare(Comparison::Less, &size, &least);
-        let Some((_, is_lost)) = is_lost.as_factor() else { return sum };
-        let kept = sum.times(&store.complement(is_lost).into());
+        let kept = sum.times(&store.negate_guard(&is_lost));
         store.grouped(&kept)
     }
 

@@ -145,7 +145,7 @@ impl Store {
     }
 
     /// Of one guard, or of the constant that it came to.
-    pub(crate) fn negate_guard(&mut self, test: &Polynomial) -> Polynomial {
+    pub fn negate_guard(&mut self, test: &Polynomial) -> Polynomial {
         match test.as_factor() {
             Some((_, guard)) => self.complement(guard).into(),
             None => Polynomial::constant(i64::from(test.is_zero()).into()),

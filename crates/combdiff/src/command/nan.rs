@@ -38,12 +38,7 @@ pub fn causes_of_nan(derived: &Derived) -> String {
     let has_real = |operation: Operation| nodes.iter().any(|node| node.operation == operation && node.is_real());
     let calls = |primitive: Primitive| has_real(Operation::Scalar(primitive));
     let has_root = factors().any(|factor| !factor.exponent.is_integer() && formula.store[factor.node].is_real());
-    let may_fail = |node: &&Node| {
-        matches!(
-            node.operation,
-            Operation::Matrix(MatrixFunction::Inverse | MatrixFunction::LogDeterminant) | Operation::Solution { .. }
-        )
-    };
+    let may_fail = |node: &&Node| node.operation.is_partial() && !matches!(node.operation, Operation::Scalar(_));
     let causes = [
         (has_real(Operation::Matrix(MatrixFunction::LogDeterminant)), "`logdet` where the determinant is negative"),
         (calls(Primitive::Log), "`log` of a negative number"),

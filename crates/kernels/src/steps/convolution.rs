@@ -74,9 +74,8 @@ impl Convolver {
         (is_signal, of_sizes, mut point): (bool, bool, Vec<usize>),
         tensors: Tensors,
     ) -> Result<Spectrum> {
-        let count = self.shape.iter().product();
-        let mut waves = reserve(count)?;
-        for _ in 0..count {
+        let mut waves = reserve(self.form.points)?;
+        for _ in 0..self.form.points {
             let value = tensors.value(read, &point);
             waves.push(if of_sizes { value.l1_norm().into() } else { value });
             for (cycle, &n) in self.form.cycles.iter().zip(&self.shape).rev() {
@@ -110,7 +109,7 @@ impl Convolver {
         tensors: Tensors,
         team: &Team,
     ) -> Result<(Vec<Complex64>, f64)> {
-        let (mut sums, mut norms) = (filled(self.shape.iter().product(), Complex64::ZERO)?, 0.0);
+        let (mut sums, mut norms) = (filled(self.form.points, Complex64::ZERO)?, 0.0);
         for point in self.points(&self.summed, start) {
             let operands = [(false, &self.form.kernel), (true, &self.form.signal)];
             let keys = operands.map(|(is_signal, read)| {

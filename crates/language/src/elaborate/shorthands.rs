@@ -2,7 +2,6 @@
 
 use super::Elaborator;
 use super::application::check_count;
-use super::operators::power;
 use super::value::{Argument, Value};
 use crate::{Domain, Number, Primitive, Result, Sharing, Size, Span, Term, Type, Variable};
 
@@ -28,7 +27,7 @@ impl Elaborator {
             }
             "hypot" => self.entrywise(arguments, |_, sides| {
                 let square = of(Primitive::Abs2, &sides[0]) + of(Primitive::Abs2, &sides[1]);
-                power(&square, &Term::number(Number::ratio(1, 2)), span)
+                Ok(square.pow((1, 2).into()))
             })?,
             "mean" => {
                 let tensor = self.tensor(&arguments[0])?;

@@ -39,3 +39,39 @@ def test_every_case(root):
 def test_awkward_names(root):
     programs = {name: f"(A::CM) -> grad(({name}::CV) -> sum(i, {name}(i)^3) + norm(A * {name}))" for name in NAMES}
     assert faults(root, programs) == []
+
+
+def symbols(*names):
+    """What each name is set as, in one formula that has them all."""
+    inputs = ", ".join(f"{name}::R" for name in names)
+    lines = combdiff.derive(f"({inputs}) -> ({', '.join(names)})").latex().splitlines()[1:-1]
+    return [line.split(" &= ")[1].removesuffix(r" \\") for line in lines]
+
+
+def test_accents_are_set_whether_they_are_composed_or_not():
+    expected = [r"\hat{x}", r"\bar{x}", r"\dot{x}", r"\ddot{x}", r"\tilde{\psi}", r"{\vec{v}}_{1}", r"\dot{\hat{a}}"]
+    assert symbols("x\u0302", "x\u0304", "\u1e8b", "x\u0308", "ψ\u0303", "v\u20d7₁", "\u00e2\u0307") == expected
+
+
+def test_two_names_never_look_alike(root):
+    assert symbols("xi", "ξ") == [r"\mathtt{xi}", r"\xi"]
+    assert symbols("x1", "x_1") == ["{x}_{1}", r"\mathtt{x\_1}"]
+    assert symbols("x12", "x1_2") == ["{x}_{12}", r"\mathtt{x1\_2}"]
+    assert symbols("\u00e2", "a\u0302") == [r"\hat{a}", r"\overset{(2)}{\hat{a}}"]
+    assert symbols("\u0391", "\u0410") == ["\\text{\u0391}", "\\overset{(2)}{\\text{\u0410}}"]
+    names = ["mu", "\u00b5", "\u03bc", "x1", "x_1", "x₁", "x\u0304", "x\u0305", "x\u0327", "x\u0328", "result_1"]
+    assert len({*symbols(*names), r"{\mathit{result}}_{1}"}) == len(names) + 1
+    inputs = ", ".join(f"{name}::R" for name in names)
+    assert faults(root, {"alike": f"grad(({inputs}) -> {' * '.join(names)})"}) == []
+
+
+def test_a_name_does_not_look_like_an_entry_or_a_constant():
+    assert r"\mathtt{x\_1}" in combdiff.derive("(x::RV, x_1::R) -> x(1) * x_1").latex()
+    assert r"\mathtt{pi}" in combdiff.derive("(pi::R) -> pi + Base.pi").latex()
+
+
+def test_the_objective_has_a_letter_that_is_free():
+    assert r"\nabla_{x} F &= f" in combdiff.derive("(f::RV) -> grad((x::RV) -> dot(f, x))").latex()
+    assert (
+        r"\nabla_{\mathtt{xi}} g &=" in combdiff.derive("(f::R, F::R, ξ::R) -> grad((xi::R) -> f * F * ξ * xi)").latex()
+    )

@@ -1,29 +1,26 @@
-//! The tree as LaTeX. A name is only ever letters in a font, whatever it holds.
+//! The tree as LaTeX.
 
 use super::expression::{ATOM, Annotation, Binder, CONJUNCTION, Expression, LAMBDA, Mark, POWER, PRODUCT, SUM};
+use super::latex_names::{Symbols, name};
 use crate::Formula;
 
 /// Of a line, in glyphs.
 const WIDTH: usize = 64;
 /// Stands where a line may be broken, unless it is inside a group.
 const BREAK: char = '\u{1}';
-const GREEK: &str = "α alpha β beta γ gamma δ delta ε varepsilon ϵ epsilon ζ zeta η eta θ theta ϑ vartheta ι iota κ kappa \
-    λ lambda μ mu ν nu ξ xi π pi ρ rho σ sigma τ tau υ upsilon φ varphi ϕ phi χ chi ψ psi ω omega Γ Gamma Δ Delta Θ Theta \
-    Λ Lambda Ξ Xi Π Pi Σ Sigma Φ Phi Ψ Psi Ω Omega ∂ partial ħ hbar ℓ ell";
 
 /// One equation for each definition and each result.
 pub(super) fn latex(formula: &Formula, program: &Expression) -> String {
-    let mut body = program;
+    let mut program = program.clone();
+    let symbols = Symbols::distinguish(formula, &mut program);
+    let mut body = &program;
     for _ in formula.inputs.chunk_by(|a, b| a.level == b.level) {
         body = if let Expression::Lambda(_, inner) = body { inner } else { body };
     }
     let (definitions, result) =
         if let Expression::Block(definitions, result) = body { (&definitions[..], &**result) } else { (&[][..], body) };
     let results = if let Expression::Tuple(items) = result { &items[..] } else { std::slice::from_ref(result) };
-    let sides = formula.outputs.iter().map(|output| match output.name.strip_prefix("grad_") {
-        Some(variable) => format!(r"\nabla_{{{}}} f", name(variable)),
-        None => name(&output.name),
-    });
+    let sides = formula.outputs.iter().map(|output| symbols.output(&output.name));
     let equations = definitions.iter().map(|(defined, value)| (name(defined), value)).chain(sides.zip(results));
     let lines: Vec<String> = equations.map(|(side, value)| equation(&side, value)).collect();
     format!("\\begin{{aligned}}\n{}\n\\end{{aligned}}", lines.join(" \\\\\n"))
@@ -70,31 +67,6 @@ fn glyphs(latex: &str) -> usize {
 
 fn unbroken(latex: String) -> String {
     latex.replace(BREAK, "")
-}
-
-fn name(text: &str) -> String {
-    let words: Vec<&str> = GREEK.split_whitespace().collect();
-    let greek = |word: &str| words.chunks(2).find(|pair| pair.contains(&word)).map(|pair| format!(r"\{}", pair[1]));
-    let stem = text.trim_end_matches(|c: char| c.is_ascii_digit());
-    match text.split_once('_').filter(|(base, below)| !base.is_empty() && !below.is_empty() && !below.contains('_')) {
-        Some((base, below)) => format!("{{{}}}_{{{}}}", name(base), name(below)),
-        None if stem.is_empty() => text.to_owned(),
-        None if stem.len() < text.len() => format!("{{{}}}_{{{}}}", name(stem), &text[stem.len()..]),
-        None if text.len() == 1 && text != "_" => text.to_owned(),
-        None => greek(text).unwrap_or_else(|| {
-            let letter = |c: char| match c {
-                '_' => r"\_".to_owned(),
-                _ if c.is_ascii_alphanumeric() => c.to_string(),
-                '₀'..='₉' => format!("{{}}_{}", c as u32 - '₀' as u32),
-                // Names hold no character that LaTeX reads as a command.
-                _ => greek(&c.to_string()).map_or_else(
-                    || format!(r"\text{{{}}}", if c.is_alphanumeric() { c } else { '\'' }),
-                    |letter| letter + " ",
-                ),
-            };
-            format!(r"\mathit{{{}}}", text.chars().map(letter).collect::<String>())
-        }),
-    }
 }
 
 /// `\left` and `\right` cannot span lines, so a long bracket has a fixed size.

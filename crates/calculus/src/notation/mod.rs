@@ -9,6 +9,7 @@ mod index_form;
 mod indices;
 mod json;
 mod latex;
+mod latex_names;
 mod layout;
 mod matrix_form;
 mod names;

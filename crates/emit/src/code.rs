@@ -76,6 +76,25 @@ impl Code {
         Code::atom(self.at(Binding::Atom) + suffix)
     }
 
+    /// A function at its arguments, by a spelling from its row: a name, or an expression with `{x}` and `{y}`.
+    pub fn spelt(spelling: &str, arguments: &[Code]) -> Code {
+        if let Some(operator) = spelling.strip_prefix("{x} ").and_then(|rest| rest.strip_suffix(" {y}")) {
+            return arguments[0].infix(operator, &arguments[1]);
+        }
+        let mut pieces = spelling.split('{');
+        let mut text = pieces.next().unwrap_or_default().to_owned();
+        if text == spelling {
+            return Code::atom(format!("{spelling}({})", list(arguments)));
+        }
+        for piece in pieces {
+            let (argument, after) = (&arguments[usize::from(piece.starts_with('y'))], &piece[2..]);
+            let is_apart = (text.ends_with('(') || text.ends_with(", "))
+                && [")", ",", " >", " +"].iter().any(|next| after.starts_with(next));
+            text = text + &argument.at(if is_apart { Binding::Sum } else { Binding::Atom }) + after;
+        }
+        Code::atom(text)
+    }
+
     pub fn is_name(&self) -> bool {
         self.text.chars().all(unicode_ident::is_xid_continue)
     }

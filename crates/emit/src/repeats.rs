@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use combdiff_plan::{Expression, Unary};
+use combdiff_plan::{Expression, Primitive};
 
 use crate::arithmetic::Fraction;
 
@@ -45,7 +45,9 @@ fn key(expression: &Expression) -> String {
 fn is_worth_a_name(expression: &Expression) -> bool {
     match expression {
         Expression::Read(read) => read.indices.iter().any(|index| !index.lookups.is_empty() || index.loops.len() > 1),
-        Expression::Number(_) | Expression::Index(_) | Expression::Unary(Unary::Real | Unary::Imag, _) => false,
+        Expression::Number(_) | Expression::Index(_) | Expression::Function(Primitive::Real | Primitive::Imag, _) => {
+            false
+        }
         _ => !Fraction::splits(expression),
     }
 }

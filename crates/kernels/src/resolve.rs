@@ -124,11 +124,10 @@ pub(crate) trait Visitor {
             Expression::Number(_) => {}
             Expression::Read(read) => self.read(read),
             Expression::Index(index) => self.index(index),
-            Expression::Sum(items) | Expression::Product(items) => {
+            Expression::Sum(items) | Expression::Product(items) | Expression::Function(_, items) => {
                 items.iter_mut().for_each(|item| self.expression(item))
             }
-            Expression::Power(operand, ..) | Expression::Unary(_, operand) => self.expression(operand),
-            Expression::Binary(_, left, right) => [left, right].into_iter().for_each(|item| self.expression(item)),
+            Expression::Power(operand, ..) => self.expression(operand),
             Expression::Where { left, right, then, .. } => {
                 [left, right, then].into_iter().for_each(|item| self.expression(item))
             }
@@ -149,7 +148,9 @@ pub(crate) trait Visitor {
                 self.read(&mut contraction.right);
                 &mut contraction.output
             }
-            Step::Matrix { matrix: operand, output, .. } | Step::Derivative { operand, output, .. } => {
+            Step::Matrix { matrix: operand, output, .. }
+            | Step::Derivative { operand, output, .. }
+            | Step::ProductOfOthers { operand, output } => {
                 self.operand(operand);
                 output
             }

@@ -63,6 +63,10 @@ impl Constant {
         Self::new("pi".into(), Some((Number::zero(), Number::one())), std::f64::consts::PI)
     }
 
+    pub fn infinity() -> Self {
+        Self::new("Inf".into(), None, f64::INFINITY)
+    }
+
     pub fn value(&self) -> f64 {
         f64::from_bits(self.bits)
     }

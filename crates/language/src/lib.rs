@@ -11,19 +11,19 @@ pub mod inequality;
 pub mod limits;
 mod name;
 mod number;
-mod primitive;
+
 mod rational;
 pub mod syntax;
 mod term;
 mod types;
 
 pub use affine::Affine;
+pub use combdiff_operations::{MatrixFunction, Primitive, Reduction};
 pub use diagnostic::{Diagnostic, Result, Span};
 pub use domain::{Constant, Declared, Domain, Range, Requirement, Shape, Size, SizeId};
 pub use elaborate::{Input, Program, Reading, elaborate, is_builtin};
 pub use name::{Hint, Name};
 pub use number::Number;
-pub use primitive::{Parity, Primitive, Typing};
 pub use syntax::is_complete;
-pub use term::{Binder, Comparison, Derivative, Equation, MatrixFunction, Op, Sharing, Term, Variable};
+pub use term::{Binder, Comparison, Derivative, Equation, Op, Sharing, Term, Variable};
 pub use types::{Signature, Space, Symmetry, Type};

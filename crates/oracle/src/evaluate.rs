@@ -3,7 +3,7 @@
 use std::cell::RefCell;
 use std::rc::Rc;
 
-use combdiff_language::{Comparison, Domain, Op, Primitive, Size, Term, Type, Variable};
+use combdiff_language::{Comparison, Domain, Op, Primitive, Reduction, Size, Term, Type, Variable};
 use rustc_hash::FxHashMap;
 
 use crate::axis::Axis;
@@ -91,12 +91,10 @@ impl Machine {
                 let x = values(0)?.iter().map(Value::number).collect::<Result<Vec<Dual>>>()?;
                 let is_complex = parts.iter().any(|part| part.ty().is_complex());
                 self.meter.note_delicate(scalar::is_delicate(*primitive, &[x[0].plain(), x[x.len() - 1].plain()]));
-                match &x[..] {
-                    [a, b] => scalar::binary(*primitive, a, b, is_complex).into(),
-                    _ => scalar::unary(*primitive, &x[0], is_complex).into(),
-                }
+                scalar::apply(*primitive, &x, is_complex).into()
             }
-            Op::Sum | Op::Product => self.reduction(term, frame)?.into(),
+            Op::Reduce(reduction) => self.reduction(*reduction, &parts[0], frame)?.into(),
+            Op::Weights(reduction) => self.weights(*reduction, parts[0].ty(), &value(0)?)?,
             Op::Compare(comparison) => Value::Truth(self.compare(term, *comparison, &value(0)?, &value(1)?)?),
             Op::And | Op::Or => {
                 let decisive = *term.op() == Op::Or;
@@ -140,16 +138,14 @@ impl Machine {
         })
     }
 
-    fn reduction(self: &Rc<Self>, term: &Term, frame: &Rc<Frame>) -> Result<Dual> {
-        let (lambda, is_sum) = (self.open(&term.arguments()[0]), *term.op() == Op::Sum);
+    fn reduction(self: &Rc<Self>, reduction: Reduction, lambda: &Term, frame: &Rc<Frame>) -> Result<Dual> {
+        let (lambda, mut entries) = (self.open(lambda), Vec::new());
         let axis = |index: &Variable| self.axis(&index.ty().domain().unwrap_or(Domain::Integers));
-        let mut result = Dual::from(if is_sum { 0.0 } else { 1.0 });
         each_point(&lambda.0.iter().map(axis).collect::<Result<Vec<_>>>()?, |at, weight| {
-            let entry = self.enter(&lambda, at.to_vec(), Some(frame))?.number()?;
-            result = if is_sum { &result + entry.scaled(weight) } else { &result * entry };
+            entries.push(self.enter(&lambda, at.to_vec(), Some(frame))?.number()?.scaled(weight));
             Ok(())
         })?;
-        Ok(result)
+        Ok(self.reduced(reduction, entries))
     }
 
     fn compare(&self, term: &Term, comparison: Comparison, a: &Value, b: &Value) -> Result<bool> {

@@ -13,6 +13,7 @@ mod masses;
 mod matrix;
 mod newton;
 mod random;
+mod reduction;
 mod scalar;
 mod sizes;
 mod stand_in;

@@ -1,5 +1,7 @@
 //! Matrix functions on dual numbers.
 
+#![deny(clippy::wildcard_enum_match_arm)]
+
 use combdiff_language::{MatrixFunction, Primitive, Type};
 
 use crate::dual::Dual;
@@ -12,21 +14,20 @@ impl Machine {
     pub fn matrix_function(&self, function: MatrixFunction, ty: &Type, matrix: &Value) -> Result<Value> {
         let layout = self.layout(&ty.plain())?;
         let (order, entries) = (layout.axes[0].count(), layout.entries(matrix)?);
-        let (adjugate, determinant) = match (self.invert(&entries, order), function) {
-            (Ok((inverse, _)), MatrixFunction::Inverse) => return layout.table(inverse),
-            (Ok((inverse, determinant)), _) => {
-                (inverse.iter().map(|entry| entry * &determinant).collect(), determinant)
-            }
-            (Err(Failure::Undefined(_)), MatrixFunction::Determinant | MatrixFunction::Adjugate) => {
+        let adjugate_and_determinant = || match self.invert(&entries, order) {
+            Ok((inverse, determinant)) => Ok((inverse.iter().map(|entry| entry * &determinant).collect(), determinant)),
+            Err(Failure::Undefined(_)) => {
                 self.meter.spend(order.saturating_pow(4))?;
-                faddeev_leverrier(&entries, order)
+                Ok(faddeev_leverrier(&entries, order))
             }
-            (Err(failure), _) => return Err(failure),
+            Err(failure) => Err(failure),
         };
         match function {
-            MatrixFunction::Adjugate => layout.table(adjugate),
-            MatrixFunction::Determinant => Ok(determinant.into()),
-            _ => {
+            MatrixFunction::Inverse => layout.table(self.invert(&entries, order)?.0),
+            MatrixFunction::Adjugate => layout.table(adjugate_and_determinant()?.0),
+            MatrixFunction::Determinant => Ok(adjugate_and_determinant()?.1.into()),
+            MatrixFunction::LogDeterminant => {
+                let determinant = self.invert(&entries, order)?.1;
                 self.meter.note_delicate(scalar::is_delicate(Primitive::Log, &[determinant.plain()]));
                 Ok(scalar::unary(Primitive::Log, &determinant, layout.is_complex).into())
             }

@@ -1,5 +1,7 @@
 //! The scalar functions on dual numbers. Of a real argument they stay real, and are NaN where they cannot.
 
+#![deny(clippy::wildcard_enum_match_arm)]
+
 use std::f64::consts::FRAC_2_SQRT_PI;
 
 use combdiff_language::Primitive::{self, *};
@@ -11,6 +13,11 @@ use crate::dual::Dual;
 pub const NEAR: f64 = 1e-9;
 
 pub fn unary(primitive: Primitive, x: &Dual, is_complex: bool) -> Dual {
+    apply(primitive, std::slice::from_ref(x), is_complex)
+}
+
+pub fn apply(primitive: Primitive, arguments: &[Dual], is_complex: bool) -> Dual {
+    let (x, y) = (&arguments[0], &arguments[arguments.len() - 1]);
     let of = |primitive, x: &Dual| unary(primitive, x, is_complex);
     let one = || Dual::from(1.0);
     let smooth = |real: fn(f64) -> f64, complex: fn(Complex64) -> Complex64, derivative: &dyn Fn(&Dual) -> Dual| {
@@ -52,17 +59,38 @@ pub fn unary(primitive: Primitive, x: &Dual, is_complex: bool) -> Dual {
         Relu if x.re() > 0.0 => x.clone(),
         Step if x.re() > 0.0 => one(),
         Relu | Step => 0.0.into(),
-        Max | Min | Pow => unreachable!("these take two arguments"),
+        Erfc => real(libm::erfc, &|x| of(Exp, &-(x * x)).scaled(-FRAC_2_SQRT_PI)),
+        Gamma => real(libm::tgamma, &|x| of(Gamma, x) * of(Digamma, x)),
+        LogGamma => real(libm::lgamma, &|x| of(Digamma, x)),
+        Digamma => polygamma(0, x),
+        Polygamma => polygamma(x.re() as i32, y),
+        Floor => x.re().floor().into(),
+        Ceil => x.re().ceil().into(),
+        Round => libm::rint(x.re()).into(),
+        Mod => x - y.scaled((x.re() / y.re()).floor()),
+        Atan2 => unary(Angle, &(y + x.times_i()), true),
+        Max | Min if x.re().is_nan() || y.re().is_nan() => x + y,
+        Max | Min => if (x.re() > y.re()) == (primitive == Max) { x } else { y }.clone(),
+        Pow if let Dual::Plain(exponent) = y
+            && exponent.im == 0.0 =>
+        {
+            power(x, exponent.re, is_complex)
+        }
+        Pow => of(Exp, &(y * of(Log, x))),
     }
 }
 
-pub fn binary(primitive: Primitive, a: &Dual, b: &Dual, is_complex: bool) -> Dual {
-    match (primitive, b) {
-        (Max | Min, _) if (a.re() - b.re()).is_nan() => a + b,
-        (Max | Min, _) => if (a.re() > b.re()) == (primitive == Max) { a } else { b }.clone(),
-        (_, Dual::Plain(exponent)) if exponent.im == 0.0 => power(a, exponent.re, is_complex),
-        _ => unary(Exp, &(b * unary(Log, a, is_complex)), is_complex),
-    }
+/// By the sum of (x + k)^-(n + 1) over k. Its tail is an integral from a midpoint, with two corrections.
+fn polygamma(order: i32, x: &Dual) -> Dual {
+    let plain = |z: Complex64| {
+        let (terms, s) = ((400.0 - z.re).clamp(0.0, 1e6) as usize, f64::from(order + 1));
+        let (head, end) =
+            ((0..terms).rev().map(|k| (z.re + k as f64).powf(-s)).sum::<f64>(), z.re + terms as f64 - 0.5);
+        let integral = if order == 0 { -end.ln() } else { end.powi(-order) / f64::from(order) };
+        let corrections = 7.0 * s * (s + 1.0) * (s + 2.0) * end.powf(-s - 3.0) / 5760.0 - s * end.powf(-s - 1.0) / 24.0;
+        ((1..=order).map(|k| -f64::from(k)).product::<f64>() * -(head + integral + corrections)).into()
+    };
+    x.chain(&plain, &|x| polygamma(order + 1, x))
 }
 
 pub fn power(x: &Dual, exponent: f64, is_complex: bool) -> Dual {
@@ -78,14 +106,21 @@ pub fn power(x: &Dual, exponent: f64, is_complex: bool) -> Dual {
 pub fn is_delicate(primitive: Primitive, arguments: &[Complex64]) -> bool {
     let z = arguments[0];
     let on_cut = |z: Complex64| z.re < NEAR && z.im.abs() < NEAR * (1.0 - z.re);
+    let is_whole = |x: f64| (x - x.round()).abs() < NEAR;
     match primitive {
         Abs | Sign | Relu | Step => z.norm() < NEAR,
         Max | Min => (z - arguments[1]).norm() < NEAR,
         Angle | Log | Pow => on_cut(z),
+        Atan2 => on_cut(Complex64::new(arguments[1].re, z.re)),
         Asin | Acos | Atanh => on_cut(1.0 - z * z),
         Acosh => on_cut(z - 1.0),
         Log1p => on_cut(z + 1.0),
         Atan => on_cut(z * z + 1.0),
-        _ => false,
+        Floor | Ceil => is_whole(z.re),
+        Round => is_whole(z.re + 0.5),
+        Mod => is_whole(z.re / arguments[1].re),
+        Gamma | LogGamma | Digamma | Polygamma => arguments[1].re < NEAR && is_whole(arguments[1].re),
+        Conj | Real | Imag | Abs2 | Exp | Sin | Cos | Tan | Sinh | Cosh | Tanh | Asinh | Erf | Erfc | Sigmoid
+        | Softplus => false,
     }
 }

@@ -294,7 +294,7 @@ fn is_array(ty: &Type) -> bool {
 fn integrates_over_the_line(program: &Program) -> bool {
     let has_line = |ty: &Type| ty.axes().is_some_and(|axes| axes.contains(&Domain::Line));
     parts(program).iter().any(|part| match (part.op(), part.arguments().first().map(Term::ty)) {
-        (Op::Sum, Some(lambda)) => has_line(lambda),
+        (Op::Reduce(_), Some(lambda)) => has_line(lambda),
         (Op::Pullback, Some(Type::Function(signature))) => has_line(&signature.result),
         _ => false,
     })

@@ -2,11 +2,10 @@
 
 use std::collections::BTreeMap;
 
-use crate::{Binary, Unary};
-use crate::{Contraction, Element, Expression, Loop, LoopId, MatrixFunction, Plan, Size, SizeId, Step, TensorId};
+use crate::{Contraction, Element, Expression, Loop, LoopId, Plan, Size, SizeId, Step, TensorId};
 
-/// What an elementary function counts as.
-const FUNCTION_FLOPS: f64 = 10.0;
+/// What a root counts as.
+const ROOT_FLOPS: f64 = 10.0;
 
 /// A product of powers of sizes.
 pub(crate) type Order = BTreeMap<SizeId, usize>;
@@ -50,14 +49,8 @@ impl Plan {
                 points * adds + self.operations(&map.value, &map.loops, sizes, &mut Vec::new())
             }
             Step::Contract(product) => points * 2.0 * width(product.left.tensor) * width(product.right.tensor),
-            Step::Matrix { function, matrix, .. } => {
-                let per_point = match function {
-                    MatrixFunction::Determinant | MatrixFunction::LogDeterminant => 2.0 / 3.0,
-                    MatrixFunction::Inverse | MatrixFunction::Adjugate => 2.0,
-                    MatrixFunction::ProductOfOthers => 3.0,
-                };
-                points * per_point * width(*matrix).powi(2)
-            }
+            Step::Matrix { function, matrix, .. } => points * function.row().flops * width(*matrix).powi(2),
+            Step::ProductOfOthers { operand, .. } => points * 3.0 * width(*operand).powi(2),
             Step::Solve { matrix, right, .. } => {
                 let rows = volume(self.tensors[matrix.0].shape.last(), sizes);
                 (points * 2.0 / 3.0 + 2.0 * rows * volume(&self.tensors[right.0].shape, sizes)) * width(*matrix).powi(2)
@@ -84,7 +77,7 @@ impl Plan {
                 (0..map.loops.len()).filter(is_walked).map(|id| &map.loops[id].extent).collect()
             }
             Step::Contract(contraction) => of_loops(&contraction.loops),
-            Step::Matrix { function: MatrixFunction::ProductOfOthers, matrix, .. } => shape(*matrix).collect(),
+
             Step::Matrix { matrix, .. } | Step::Solve { matrix, .. } => {
                 shape(*matrix).chain(shape(*matrix).last()).collect()
             }
@@ -123,10 +116,9 @@ impl Plan {
             Expression::Sum(terms) => add * terms.len().saturating_sub(1) as f64,
             Expression::Product(factors) => multiply * factors.len().saturating_sub(1) as f64,
             Expression::Power(_, numerator, 1) => multiply * f64::from(numerator.unsigned_abs().max(2).ilog2()),
-            Expression::Unary(Unary::Conj | Unary::Real | Unary::Imag, _) => 0.0,
-            Expression::Unary(Unary::Relu | Unary::Step, _) | Expression::Where { .. } => 1.0,
-            Expression::Binary(Binary::Max | Binary::Min, ..) => 1.0,
-            _ => add * FUNCTION_FLOPS,
+            Expression::Function(function, _) => add * function.row().flops,
+            Expression::Where { .. } => 1.0,
+            _ => add * ROOT_FLOPS,
         };
         let varying = loops.iter().enumerate().filter(|(id, _)| expression.mentions(LoopId(*id)));
         let inner = operands.into_iter().map(|operand| self.operations(operand, loops, sizes, seen));

@@ -3,7 +3,7 @@
 use num_complex::Complex64;
 
 use crate::size::collected;
-use crate::{Size, TensorId};
+use crate::{Primitive, Size, TensorId};
 
 /// A position in the step's list of loops.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -99,8 +99,8 @@ pub enum Expression {
     Product(Vec<Expression>),
     /// To the power `numerator / denominator`, with a positive denominator.
     Power(Box<Expression>, i64, i64),
-    Unary(Unary, Box<Expression>),
-    Binary(Binary, Box<Expression>, Box<Expression>),
+    /// The arguments are real unless the function takes complex ones.
+    Function(Primitive, Vec<Expression>),
     /// `then` where the real operands compare so, else exactly 0, even if `then` is not finite there.
     Where {
         comparison: Comparison,
@@ -116,44 +116,4 @@ pub enum Comparison {
     NotEqual,
     Less,
     LessOrEqual,
-}
-
-/// `Real`, `Imag`, `Abs` and `Angle` give real numbers. Those from `Asin` on take only them.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum Unary {
-    Conj,
-    Real,
-    Imag,
-    Abs,
-    Angle,
-    /// `z / |z|`, and 0 at 0.
-    Sign,
-    Exp,
-    Log,
-    Log1p,
-    Sin,
-    Cos,
-    Tan,
-    Atan,
-    Sinh,
-    Cosh,
-    Tanh,
-    Asin,
-    Acos,
-    Asinh,
-    Acosh,
-    Atanh,
-    Erf,
-    Sigmoid,
-    Softplus,
-    Relu,
-    /// 1 above 0, else 0.
-    Step,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum Binary {
-    Max,
-    Min,
-    Power,
 }

@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 
-use crate::{Check, Element, Expression, Index, Loop, LoopId, Read, Step, Table, Tensor, TensorId, Unary};
+use crate::{Check, Element, Expression, Index, Loop, LoopId, Read, Step, Table, Tensor, TensorId};
 
 impl Index {
     pub fn mentions(&self, id: LoopId) -> bool {
@@ -30,9 +30,10 @@ impl Expression {
     pub fn operands(&self) -> Vec<&Expression> {
         match self {
             Expression::Number(_) | Expression::Read(_) | Expression::Index(_) => Vec::new(),
-            Expression::Sum(operands) | Expression::Product(operands) => operands.iter().collect(),
-            Expression::Power(operand, ..) | Expression::Unary(_, operand) => vec![operand],
-            Expression::Binary(_, left, right) => vec![left, right],
+            Expression::Sum(operands) | Expression::Product(operands) | Expression::Function(_, operands) => {
+                operands.iter().collect()
+            }
+            Expression::Power(operand, ..) => vec![operand],
             Expression::Where { left, right, then, .. } => vec![left, right, then],
         }
     }
@@ -49,7 +50,7 @@ impl Expression {
         match self {
             Expression::Number(value) => value.im != 0.0,
             Expression::Read(read) => tensors[read.tensor.0].element == Element::Complex,
-            Expression::Unary(Unary::Real | Unary::Imag | Unary::Abs | Unary::Angle, _) => false,
+            Expression::Function(function, _) if function.row().gives_real() => false,
             _ => self.operands().iter().any(|operand| operand.is_complex(tensors)),
         }
     }
@@ -89,6 +90,7 @@ impl Step {
             Step::Newton(newton) => Some(newton.output),
             Step::Matrix { output, .. }
             | Step::Solve { output, .. }
+            | Step::ProductOfOthers { output, .. }
             | Step::Derivative { output, .. }
             | Step::Table(Table::Points { output, .. } | Table::CircleShift { output, .. })
             | Step::Call { output, .. } => Some(*output),
@@ -120,6 +122,7 @@ impl Step {
         match self {
             Step::Matrix { matrix: operand, .. }
             | Step::Derivative { operand, .. }
+            | Step::ProductOfOthers { operand, .. }
             | Step::Check(Check::Range { tensor: operand, .. }) => vec![*operand],
             Step::Solve { matrix, right, .. } => vec![*matrix, *right],
             Step::Call { arguments, .. } => arguments.clone(),

@@ -15,15 +15,14 @@ mod step;
 mod tensor;
 mod text;
 
+pub use combdiff_operations::{MatrixFunction, Primitive, Reduction};
 pub use convolution::{Convolution, Cycle};
-pub use expression::{Binary, Bounds, Comparison, Expression, Index, Loop, LoopId, Read, Unary};
+pub use expression::{Bounds, Comparison, Expression, Index, Loop, LoopId, Read};
 pub use fit::Fit;
 pub use memory::Memory;
 pub use report::{Report, scaled};
 pub use size::{Size, SizeId, SizeSource, SizeSymbol};
-pub use step::{
-    Check, Contraction, LatticeTerm, Map, MatrixFunction, Newton, Reduction, Step, Sweep, Table, TableTarget,
-};
+pub use step::{Check, Contraction, LatticeTerm, Map, Newton, Step, Sweep, Table, TableTarget};
 pub use tensor::{Domain, DomainId, DomainKind, Element, Function, Input, Output, Symmetry, Tensor, TensorId};
 
 #[derive(Clone, Debug, Default)]

@@ -4,7 +4,7 @@ use std::fmt;
 
 use crate::cost::{Order, volume};
 use crate::text::Writer;
-use crate::{Contraction, LoopId, MatrixFunction, Plan, Step};
+use crate::{Contraction, LoopId, Plan, Step};
 
 #[derive(Clone, Debug)]
 pub struct Report {
@@ -55,7 +55,7 @@ impl Report {
             Step::Map(map) if map.target.iter().any(|index| index.lone_loop().is_none()) => "scatter",
             Step::Map(map) if self.plan.convolution(map, &self.sizes).is_some() => "FFT",
             Step::Map(_) => "fused loop",
-            Step::Matrix { function: MatrixFunction::ProductOfOthers, .. } => "scan",
+            Step::ProductOfOthers { .. } => "scan",
             Step::Matrix { .. } | Step::Solve { .. } => "factorisation",
             Step::Derivative { .. } => "FFT",
             Step::Table(_) => "table",

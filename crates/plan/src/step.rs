@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use crate::{DomainId, Expression, Index, Loop, LoopId, Read, Size, TensorId};
+use crate::{DomainId, Expression, Index, Loop, LoopId, MatrixFunction, Read, Reduction, Size, TensorId};
 
 #[derive(Clone, Debug)]
 pub enum Step {
@@ -12,6 +12,11 @@ pub enum Step {
     Matrix {
         function: MatrixFunction,
         matrix: TensorId,
+        output: TensorId,
+    },
+    /// Along the last axis, entry `i` is the product of all the others.
+    ProductOfOthers {
+        operand: TensorId,
         output: TensorId,
     },
     /// `matrix[batch…, i, j] · output[batch…, j, rest…] = right[batch…, i, rest…]`, or with the matrix transposed.
@@ -54,13 +59,6 @@ pub struct Map {
     pub target: Vec<Index>,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Reduction {
-    Sum,
-    Product,
-    Max,
-}
-
 /// `output[target] = scale · Σ left · right` over the loops that are not in `target`: a batched matrix product.
 ///
 /// A loop stands in at least two of the three. It stands alone in an operand, once, on an axis of its extent, unless
@@ -90,17 +88,6 @@ pub struct Sweep {
     pub transient: Vec<TensorId>,
     /// How many positions of the loop a block should have.
     pub block: usize,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum MatrixFunction {
-    Inverse,
-    Determinant,
-    LogDeterminant,
-    /// Defined for singular matrices too.
-    Adjugate,
-    /// On the last axis alone: entry `i` is the product of all the others.
-    ProductOfOthers,
 }
 
 /// Fills an integer tensor: all that a plan knows of lattices and circles.

@@ -2,8 +2,8 @@
 
 use std::collections::HashSet;
 
-use crate::{Binary, Bounds, Check, Comparison, Expression, Index, Loop, LoopId, MatrixFunction, Plan, Read};
-use crate::{Reduction, Size, Step, Table, TensorId, Unary};
+use crate::{Bounds, Check, Comparison, Expression, Index, Loop, LoopId, Plan, Primitive, Read};
+use crate::{Reduction, Size, Step, Table, TensorId};
 
 const LETTERS: &str = "ijkpqrsabcuvw";
 
@@ -68,16 +68,8 @@ impl<'a> Writer<'a> {
                 let value = Expression::Product(scale.into_iter().chain(reads).collect());
                 return self.assignment(product.output, &target, Reduction::Sum, &value);
             }
-            Step::Matrix { function, matrix, .. } => {
-                let function = match function {
-                    MatrixFunction::Inverse => "inv",
-                    MatrixFunction::Determinant => "det",
-                    MatrixFunction::LogDeterminant => "logdet",
-                    MatrixFunction::Adjugate => "adjugate",
-                    MatrixFunction::ProductOfOthers => "product_of_others",
-                };
-                format!("{function}({})", name(matrix))
-            }
+            Step::Matrix { function, matrix, .. } => format!("{}({})", function.name(), name(matrix)),
+            Step::ProductOfOthers { operand, .. } => format!("product_of_others({})", name(operand)),
             Step::Solve { matrix, transpose: false, right, .. } => format!("solve({}, {})", name(matrix), name(right)),
             Step::Solve { matrix, right, .. } => format!("solve(transpose({}), {})", name(matrix), name(right)),
             Step::Derivative { operand, axis, .. } => format!("deriv({}, {})", name(operand), axis + 1),
@@ -110,11 +102,7 @@ impl<'a> Writer<'a> {
     fn assignment(&self, output: TensorId, target: &[Index], reduction: Reduction, value: &Expression) -> String {
         let is_reduced = |&id: &usize| !target.iter().any(|index| index.lone_loop() == Some(LoopId(id)));
         let reduced: Vec<&str> = (0..self.loops.len()).filter(is_reduced).map(|id| self.loops[id].as_str()).collect();
-        let function = match reduction {
-            Reduction::Sum => "sum",
-            Reduction::Product => "prod",
-            Reduction::Max => "maximum",
-        };
+        let function = reduction.name();
         let (entry, value) = (self.entry(output, target), self.expression(value, 0));
         match reduced[..] {
             [] => format!("{entry} = {value}"),
@@ -165,16 +153,10 @@ impl<'a> Writer<'a> {
             },
             Expression::Power(base, power, 1) => (format!("{}^{power}", self.expression(base, 3)), 2),
             Expression::Power(base, above, below) => (format!("{}^({above}/{below})", self.expression(base, 3)), 2),
-            Expression::Unary(Unary::Conj, operand) => (format!("{}'", self.expression(operand, 3)), 3),
-            Expression::Unary(function, operand) => {
-                (format!("{}({})", format!("{function:?}").to_lowercase(), self.expression(operand, 0)), 3)
-            }
-            Expression::Binary(Binary::Power, base, power) => {
-                (format!("{}^{}", self.expression(base, 3), self.expression(power, 3)), 2)
-            }
-            Expression::Binary(function, left, right) => {
-                let function = format!("{function:?}").to_lowercase();
-                (format!("{function}({}, {})", self.expression(left, 0), self.expression(right, 0)), 3)
+            Expression::Function(Primitive::Conj, operands) => (format!("{}'", join(operands, 3, "")), 3),
+            Expression::Function(Primitive::Pow, operands) => (join(operands, 3, "^"), 2),
+            Expression::Function(function, operands) => {
+                (format!("{}({})", function.name(), join(operands, 0, ", ")), 3)
             }
             Expression::Where { comparison, left, right, then } => {
                 let sign = match comparison {

@@ -2,7 +2,8 @@
 //!
 //! A plan is a pure function of the formula and a [`Request`]. Sizes only steer it: it is right for all.
 //!
-//! `stabilise` shifts sums of exponentials; `prepare` decides which definitions to multiply out and merges constants;
+//! `stabilise` shifts sums of exponentials; `spell_out` writes `softmax` and `logsumexp` with a maximum and a sum;
+//! `prepare` decides which definitions to multiply out and merges constants;
 //! `arrange` breaks networks into pairwise products, shared up to symmetry; `lower` fuses pointwise work and writes
 //! the steps; `schedule` moves constant steps to the setup; `stack` and `sweep` let several steps share
 //! one pass over a large tensor.
@@ -17,6 +18,7 @@ mod order;
 mod prepare;
 mod scatter;
 mod schedule;
+mod spell_out;
 mod stabilise;
 mod stack;
 mod sweep;
@@ -69,6 +71,7 @@ fn run(formula: &Formula, interface: &Interface, request: &Request) -> Result<Pl
     let mut outputs: Vec<Output> = formula.value.iter().chain(&formula.outputs).cloned().collect();
     let mut graph = Graph::new(formula, interface, request);
     stabilise::stabilise(&mut graph, &mut outputs);
+    spell_out::spell_out(&mut graph.store, &mut outputs);
     let wanted = if request.value_alone && formula.value.is_some() { 1 } else { outputs.len() };
     let prepared = prepare::prepare(&mut graph, &mut outputs, wanted);
     let recipes = arrange::arrange(&mut graph, prepared, &outputs);

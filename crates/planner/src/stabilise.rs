@@ -5,7 +5,7 @@
 
 use combdiff_calculus::Output;
 use combdiff_calculus::normal::{Factor, NodeId, Operand, Operation, Polynomial, Substitution, Variable};
-use combdiff_language::{Comparison, Number, Primitive};
+use combdiff_language::{Comparison, Number, Primitive, Reduction};
 use num_rational::Rational64;
 use num_traits::{Signed, Zero};
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -67,6 +67,10 @@ pub fn stabilise(graph: &mut Graph, outputs: &mut [Output]) {
     for output in outputs {
         output.value = shifter.plain(&output.value);
     }
+}
+
+fn floor() -> Polynomial {
+    Polynomial::constant(Number::from(-10).pow(FLOOR).expect("ten has this power"))
 }
 
 fn exponentials_in(graph: &Graph, id: NodeId, depth: usize) -> Vec<NodeId> {
@@ -136,8 +140,8 @@ impl Shifter<'_, '_> {
 
     /// Its own variables are made free for the while, so that what is lifted out of it has them as axes.
     fn plain_operand(&mut self, operand: &Operand) -> Polynomial {
-        let variables = self.graph.store.fresh_like(&operand.locals);
-        let value = self.plain(&operand.value.substitute(&Substitution::renaming(&operand.locals, &variables)));
+        let (variables, value) = self.graph.store.opened(operand);
+        let value = self.plain(&value);
         Operand::over(&variables, &value).value
     }
 
@@ -246,10 +250,10 @@ impl Shifter<'_, '_> {
         }
         let mut over = variables_of(base.iter().chain(guards));
         over.retain(|variable| summed.contains(variable));
-        let candidates = Operand::over(&over, &exponent.times(&network(&[], guards)));
-        let candidates = candidates.with_value(self.graph.store.collect(&candidates.value));
-        // The planner's own use of `Max`: one operand, over its own variables.
-        let largest = self.graph.store.lift(Operation::Scalar(Primitive::Max), vec![candidates], &[]);
+        let candidates = self.graph.store.or_identity(Reduction::Max, guards, &exponent);
+        let largest = self.graph.store.reduce(Reduction::Max, &Operand::over(&over, &candidates));
+        // Where the guards leave no entry, the shift must still be finite.
+        let largest = if guards.is_empty() { largest } else { self.largest(&[largest, floor()]) };
         let ratio = self.ratio(&base, &largest);
         let outer = self.graph.store.scalar(Primitive::Exp, &[largest]);
         let Scaled { scales, .. } = self.as_scale(outer, self.origins[&scale.node].clone());
@@ -289,7 +293,7 @@ impl Shifter<'_, '_> {
         }
         let mut exponents: Vec<Polynomial> = terms.iter().map(|term| self.logarithm(&term.scales)).collect();
         // Each may be a maximum over nothing.
-        exponents.extend(Number::from(-10).pow(FLOOR).filter(|_| needs_a_bound).map(Polynomial::constant));
+        exponents.extend(needs_a_bound.then(floor));
         exponents.sort();
         exponents.dedup();
         let largest = self.largest(&exponents);
@@ -302,20 +306,23 @@ impl Shifter<'_, '_> {
     }
 
     fn is_maximum(&self, scale: &Factor) -> bool {
-        self.graph.store[scale.node]
-            .children()
-            .all(|id| self.graph.store[id].operation == Operation::Scalar(Primitive::Max))
+        self.graph.store[scale.node].children().all(|id| is_a_maximum(&self.graph.store[id].operation))
     }
 
     /// Whether a maximum in it is under a guard or over part of an axis, and so is no bound on the other entries.
     fn passes_over_entries(&self, id: NodeId) -> bool {
         let store = &self.graph.store;
-        let is_partial = |factor: &Factor| self.graph.is_guard(factor) || store.is_read_off_its_axes(factor);
-        let mut maxima = store[id].children().filter(|&id| store[id].operation == Operation::Scalar(Primitive::Max));
+        let mut maxima = store[id].children().filter(|&id| is_a_maximum(&store[id].operation));
         maxima.any(|id| match &store[id].operands[..] {
-            [candidates] => candidates.value.factors().any(is_partial),
+            [candidates] => candidates.value.factors().any(|factor| self.leaves_entries_out(factor)),
             _ => self.passes_over_entries(id),
         })
+    }
+
+    fn leaves_entries_out(&self, factor: &Factor) -> bool {
+        let store = &self.graph.store;
+        let is_partial = |factor: &Factor| self.graph.is_guard(factor) || store.is_read_off_its_axes(factor);
+        is_partial(factor) || store[factor.node].body().is_some_and(|body| body.factors().any(is_partial))
     }
 
     fn largest(&mut self, values: &[Polynomial]) -> Polynomial {
@@ -326,4 +333,8 @@ impl Shifter<'_, '_> {
         let sides = [self.largest(left), self.largest(right)];
         self.graph.store.scalar(Primitive::Max, &sides)
     }
+}
+
+fn is_a_maximum(operation: &Operation) -> bool {
+    matches!(operation, Operation::Scalar(Primitive::Max) | Operation::Reduce(Reduction::Max))
 }

@@ -6,7 +6,9 @@
 mod decompose;
 mod primitives;
 mod rules;
+mod scalars;
 mod steps;
+mod tensors;
 
 pub(crate) use primitives::admit;
 pub(crate) use rules::pullback;

@@ -1,13 +1,11 @@
-//! `P(f)(g, k)` for each primitive `f`. Those of the scalar functions are in their table, in the language crate.
+//! `P(f)(g, k)` for each primitive `f`. Those of the operations that have a row are in `scalars` and `tensors`.
 
-use combdiff_language::{
-    Comparison, Derivative, Diagnostic, Domain, Equation, MatrixFunction, Op, Primitive, Result, Sharing,
-};
+use combdiff_language::{Derivative, Diagnostic, Domain, Equation, MatrixFunction, Op, Reduction, Result, Sharing};
 use combdiff_language::{Term, Type, Variable};
 
-use super::Steps;
 use super::decompose::Function;
 use super::rules::Differentiator;
+use super::{Steps, scalars, tensors};
 use crate::normal::Jump;
 
 impl Differentiator<'_> {
@@ -20,11 +18,12 @@ impl Differentiator<'_> {
             }
             Function::Primitive(term) => match term.op() {
                 Op::Solution(_) => return Ok(vec![self.of_solution(term, k)]),
-                // adjugate(A) = det(A) · inv(A)
-                Op::Matrix(MatrixFunction::Adjugate) => {
-                    let [determinant, inverse] = [MatrixFunction::Determinant, MatrixFunction::Inverse]
-                        .map(|function| g[0].inside(Op::Matrix(function)).define("", Sharing::Shared));
-                    return Ok(vec![(inverse.map(|entry| &determinant * entry), k.clone())]);
+                Op::Matrix(function) => {
+                    let (next, cotangent) = tensors::of_matrix(*function, &g[0], k);
+                    if next != g[0] {
+                        return Ok(vec![(next, cotangent)]);
+                    }
+                    (function.name(), vec![cotangent])
                 }
                 _ => self.of_operation(term, g, k)?,
             },
@@ -36,23 +35,19 @@ impl Differentiator<'_> {
     fn of_operation(&mut self, term: &Term, g: &[Term], k: &Term) -> Result<(&'static str, Vec<Term>)> {
         Ok(match term.op() {
             Op::Add => ("add", vec![k.clone(); g.len()]),
-            Op::Sum => ("contract", vec![g[0].map(|_| k.clone())]),
+            Op::Reduce(reduction) => {
+                let rule = if *reduction == Reduction::Sum { "contract" } else { reduction.name() };
+                (rule, vec![tensors::of_reduction(*reduction, &g[0], k)])
+            }
+            Op::Weights(reduction) => ("weights", vec![tensors::of_weights(*reduction, term, k)]),
             Op::Tuple => ("tuple", (0..g.len()).map(|n| k.inside(Op::Element(n))).collect()),
             Op::Wrap(_) | Op::AsComplex => ("identity", vec![k.clone()]),
             Op::Power(exponent) => {
                 ("power", vec![(Term::number((*exponent).into()) * g[0].pow(exponent - 1)).conj() * k])
             }
-            Op::Scalar(primitive) => (primitive.name(), (primitive.entry().pullback)(g, term, k)),
+            Op::Scalar(primitive) => (primitive.name(), scalars::pullback(*primitive, g, term, k)),
             Op::When => ("condition", vec![Term::when(&term.arguments()[0], k)]),
             Op::Delta => ("delta", self.of_delta(g, k)?),
-            // The product of the others, and no quotient, so that it holds where factors are 0.
-            Op::Product => {
-                let ((i, _), (j, factor)) = (g[0].open(), g[0].open());
-                let differ = Term::compare(Comparison::NotEqual, i[0].term(), j[0].term());
-                let other = Term::when(&differ, &factor) + Term::when(&differ.inside(Op::Not), &Term::integer(1));
-                ("product", vec![Term::lambda(&i, &(Term::lambda(&j, &other).inside(Op::Product).conj() * k))])
-            }
-            Op::Matrix(function) => (function.name(), vec![of_matrix(*function, &g[0], k)]),
             Op::Deriv(axis) => ("integration by parts", vec![k.inside(Op::ByParts(*axis))]),
             _ => {
                 let message = "the derivative of an unknown function is differentiated with respect to that function";
@@ -65,12 +60,9 @@ impl Differentiator<'_> {
 
     /// Of those that are written as jumps. The normal form finds the others.
     pub(super) fn refuse_moving_jump(&mut self, term: &Term) -> Result<()> {
-        let place = match (term.op(), term.arguments()) {
-            (Op::When, [place, _]) | (Op::Scalar(Primitive::Step | Primitive::Sign), [place])
-                if !place.ty().is_complex() =>
-            {
-                place
-            }
+        let place = match term.op() {
+            Op::When => &term.arguments()[0],
+            Op::Scalar(primitive) if primitive.row().jumps && !term.ty().is_complex() => term,
             _ => return Ok(()),
         };
         let domains = self.summed.iter().filter(|b| place.mentions(b)).filter_map(|b| b.ty().domain());
@@ -169,24 +161,4 @@ pub(crate) fn admit(jump: Jump, steps: &mut Steps) -> Result<()> {
         }
     }
     Ok(())
-}
-
-fn of_matrix(function: MatrixFunction, matrix: &Term, k: &Term) -> Term {
-    let (ij, ab) = (matrix.fresh_parameters(), matrix.fresh_parameters());
-    let adjoint = |function, row: &Variable, column: &Variable| {
-        matrix.inside(Op::Matrix(function)).apply(&[column.term(), row.term()]).conj()
-    };
-    let entry = match function {
-        // d det(A) = tr(adjugate(A) dA), which holds for a singular A too.
-        MatrixFunction::Determinant => adjoint(MatrixFunction::Adjugate, &ij[0], &ij[1]) * k,
-        // d logdet(A) = tr(inv(A) dA)
-        MatrixFunction::LogDeterminant => adjoint(MatrixFunction::Inverse, &ij[0], &ij[1]) * k,
-        // d inv(A) = -inv(A) dA inv(A)
-        _ => {
-            let sides =
-                adjoint(MatrixFunction::Inverse, &ij[0], &ab[0]) * adjoint(MatrixFunction::Inverse, &ab[1], &ij[1]);
-            -Term::sum(&ab, &(sides * k.apply(&Variable::terms(&ab))))
-        }
-    };
-    Term::lambda(&ij, &entry)
 }

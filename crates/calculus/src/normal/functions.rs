@@ -1,6 +1,7 @@
 //! Constants and scalar functions: each becomes a node, after the few identities that hold everywhere.
 
-use combdiff_language::{Constant, Domain, MatrixFunction, Number, Parity, Primitive, Type};
+use combdiff_language::{Constant, Domain, MatrixFunction, Number, Primitive, Type};
+use combdiff_operations::Parity;
 use num_traits::{One, ToPrimitive};
 
 use super::canonical::signed;
@@ -75,17 +76,17 @@ impl Store {
 
     /// As [`Store::scalar`], but a real or imaginary part stays a node too.
     pub(crate) fn apply(&mut self, primitive: Primitive, arguments: &[Polynomial]) -> Polynomial {
-        let entry = primitive.entry();
+        let row = primitive.row();
         let mut arguments: Vec<Polynomial> = arguments.iter().map(|argument| self.flattened(argument)).collect();
         if let Some(value) = self.special_value(primitive, &arguments) {
             return value;
         }
-        let is_flipped = entry.parity != Parity::Neither && arguments[0].terms[0].0.leads_with_minus();
+        let is_flipped = row.parity != Parity::Neither && arguments[0].terms[0].0.leads_with_minus();
         if is_flipped {
             arguments[0] = arguments[0].negated();
         }
         let operands = arguments.into_iter().map(|argument| Operand::scalar(self.real_if_it_is(argument))).collect();
-        let sign = signed(&Number::one(), is_flipped && entry.parity == Parity::Odd);
+        let sign = signed(&Number::one(), is_flipped && row.parity == Parity::Odd);
         self.lift(Operation::Scalar(primitive), operands, &[]).scaled(&sign)
     }
 
@@ -96,7 +97,7 @@ impl Store {
 
     fn special_value(&mut self, primitive: Primitive, arguments: &[Polynomial]) -> Option<Polynomial> {
         if arguments.iter().all(Polynomial::is_zero) {
-            return primitive.entry().at_zero.map(|value| Polynomial::constant(value.into()));
+            return primitive.row().at_zero.map(|value| Polynomial::constant(value.into()));
         }
         if primitive == Primitive::Log && arguments[0] == Polynomial::one() {
             return Some(Polynomial::default());

@@ -4,7 +4,8 @@
 //! function levels a pole off, as in `atan(1 / t)`; or a complex argument crosses a branch cut. Whether it does is not
 //! decidable, so the search has three answers.
 
-use combdiff_language::{MatrixFunction, Number, Primitive};
+use combdiff_language::{Number, Primitive};
+use combdiff_operations::{Cut, Far, Kink};
 use num_rational::Rational64;
 use num_traits::{CheckedMul, One, Signed, Zero as _};
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -151,16 +152,12 @@ impl Search<'_> {
     }
 
     fn node(&mut self, id: NodeId, reading: Reading) -> bool {
-        use Primitive::{Atan, Cosh, Erf, Exp, Max, Min, Pow, Relu, Sigmoid, Sinh, Softplus, Tanh};
         if let Some(&known) = self.seen.get(&(id, reading)) {
             return known;
         }
         let node = &self.store[id];
         let has_pole = node.operands.iter().fold(false, |has, operand| self.polynomial(&operand.value, reading) | has);
-        let levels_off = matches!(
-            node.operation,
-            Operation::Scalar(Atan | Cosh | Erf | Exp | Max | Min | Pow | Relu | Sigmoid | Sinh | Softplus | Tanh)
-        );
+        let levels_off = matches!(node.operation, Operation::Scalar(primitive) if primitive.row().far != Far::Plain);
         self.suspect(has_pole && levels_off);
         self.seen.insert((id, reading), has_pole);
         has_pole
@@ -168,14 +165,20 @@ impl Search<'_> {
 
     /// What a function of a moving argument brings itself.
     fn function(&mut self, factor: &Factor, reading: Reading) -> bool {
-        use Primitive::{Acos, Acosh, Angle, Asin, Atan, Erf, Log, Log1p, Max, Min, Pow, Sigmoid, Sign, Tan, Tanh};
         let (node, Some(argument)) = (&self.store[factor.node], self.argument(factor)) else { return false };
         let is_real = self.store.is_plainly_real(&argument);
         let zeros = argument.terms.first().map_or(Vec::new(), |term| self.moving_zeros(&term.1, reading));
         let mut crossings = zeros.iter().filter(|zero| !zero.has_kink && zero.order.numer() % 2 != 0);
+        let mut has_pole = false;
         match node.operation {
-            Operation::Scalar(Angle) if is_real => crossings.for_each(|zero| self.convict(&zero.place, reading)),
-            Operation::Scalar(Atan | Erf | Sigmoid | Tanh) if is_real => {
+            Operation::Scalar(Primitive::Angle) if is_real => {
+                crossings.for_each(|zero| self.convict(&zero.place, reading))
+            }
+            Operation::Scalar(Primitive::Atan2) => {
+                let x = node.operands[1].value.substitute(&Substitution::new(&node.axes, &factor.indices));
+                self.suspect(self.signs.may_cross_the_cut(&x.plus(argument.scaled(&Number::i()))))
+            }
+            Operation::Scalar(primitive) if is_real && primitive.row().far == Far::Levels => {
                 // An unknown function need not vanish anywhere.
                 let has_coordinate = |body: &Polynomial| {
                     body.factors().any(|factor| self.store[factor.node].operation == Operation::Coordinate)
@@ -190,20 +193,25 @@ impl Search<'_> {
                     self.convict(&zero.place, reading);
                 }
             }
-            Operation::Scalar(Angle | Log | Log1p | Pow | Sign) => {
-                self.suspect(self.signs.may_cross_the_cut(&argument))
+            Operation::Scalar(primitive) => {
+                let row = primitive.row();
+                self.suspect(match row.cut() {
+                    Cut::Uncut => false,
+                    Cut::Negative => self.signs.may_cross_the_cut(&argument),
+                    Cut::Other => !node.is_real(),
+                });
+                self.kinks.extend((row.kink == Kink::Elsewhere).then_some(factor.node));
+                has_pole = row.has_poles;
             }
-            Operation::Scalar(Atan) | Operation::Matrix(MatrixFunction::LogDeterminant) => {
-                self.suspect(!node.is_real())
+            Operation::Matrix(function) => {
+                self.suspect(function.row().has_cut && !node.is_real());
+                has_pole = function.row().has_pole;
             }
-            Operation::Scalar(Acos | Acosh | Asin | Max | Min) => self.kinks.extend([factor.node]),
-            Operation::Scalar(Tan) | Operation::Matrix(MatrixFunction::Inverse) => {
-                self.poles.insert(factor.node);
-                return true;
-            }
+            Operation::Reduce(reduction) if !reduction.row().takes_complex => self.kinks.extend([factor.node]),
             _ => {}
         }
-        false
+        self.poles.extend(has_pole.then_some(factor.node));
+        has_pole
     }
 
     /// The first operand at the factor's indices.
@@ -225,7 +233,7 @@ impl Search<'_> {
             return Vec::new();
         }
         let operation = &self.store[factor.node].operation;
-        let is_kink = matches!(operation, Operation::Scalar(Primitive::Abs | Primitive::Relu));
+        let is_kink = matches!(operation, Operation::Scalar(primitive) if primitive.row().kink == Kink::AtZero);
         let argument =
             (depth > 0 && (is_kink || *operation == Operation::Sum)).then(|| self.argument(factor)).flatten();
         let inner = match argument.as_ref().map(|argument| &argument.terms[..]) {

@@ -3,7 +3,8 @@
 //! The expression is written in each orientation of its free indices. The least is its key, and two orientations with
 //! one key are a symmetry: so `C * C'` is found to be Hermitian, and `ρ(n, -b)` to be `ρ(n, b)'`.
 
-use combdiff_language::{Affine, Comparison, Hint, Number, Parity, Primitive, Symmetry, Type, Typing};
+use combdiff_language::{Affine, Comparison, Hint, Number, Symmetry, Type};
+use combdiff_operations::{Arguments, Gives, Parity};
 
 use super::canonical::signed;
 use super::labelling::mix;
@@ -96,7 +97,8 @@ impl Store {
 
     fn gives_real(&self, operation: &Operation, operands: &[Operand]) -> bool {
         match operation {
-            Operation::Scalar(primitive) if primitive.entry().typing != Typing::Either => true,
+            Operation::Scalar(primitive) if primitive.row().gives_real() => true,
+            Operation::Reduce(reduction) | Operation::Weights(reduction) if !reduction.row().takes_complex => true,
             Operation::Compare { .. } | Operation::Coincide => true,
             Operation::Call { function, derivatives } => {
                 !super::operations::call_type(function.ty(), derivatives).is_complex()
@@ -115,8 +117,10 @@ impl Store {
     ) -> Vec<(Symmetry, Symmetry)> {
         let is_complex = operands.iter().any(|operand| !self.is_plainly_real(&operand.value));
         let commutes = match operation {
-            Operation::Scalar(primitive) => primitive.entry().commutes_with_conj,
-            Operation::Sum | Operation::Product | Operation::Matrix(_) => true,
+            Operation::Scalar(primitive) => primitive.row().commutes_with_conj(),
+            Operation::Matrix(function) => function.row().commutes_with_conj,
+            Operation::Reduce(reduction) => reduction.row().takes_complex,
+            Operation::Sum => true,
             _ => false,
         };
         let mut all = Vec::new();
@@ -205,11 +209,13 @@ impl Store {
             }
         }
         all.retain(|candidate| candidate.then(candidate) == Symmetry::permuting(0..axes.len()));
-        if let Operation::Matrix(function) = operation {
+        if let Operation::Matrix(function) = operation
+            && function.row().commutes_with_transpose
+        {
             for mut transposed in all.clone() {
                 // The flag carries the transposition to `key`, which clears it.
                 transposed.negate = true;
-                if function.gives_matrix() {
+                if function.row().gives == Gives::Matrix {
                     transposed.arguments.swap(batch, batch + 1);
                 }
                 all.push(transposed);
@@ -259,12 +265,12 @@ fn take_scale(operation: &Operation, operands: &mut [Operand]) -> Number {
             operands[0].value = operands[0].value.scaled(&leading.inverse().expect("a coefficient is never zero"));
             return leading;
         }
-        Operation::Scalar(primitive) if primitive.entry().parity != Parity::Neither && leading.leads_with_minus() => {
+        Operation::Scalar(primitive) if primitive.row().parity != Parity::Neither && leading.leads_with_minus() => {
             operands[0].value = operands[0].value.negated();
-            return signed(&Number::one(), primitive.entry().parity == Parity::Odd);
+            return signed(&Number::one(), primitive.row().parity == Parity::Odd);
         }
-        Operation::Scalar(Primitive::Max | Primitive::Min)
-        | Operation::Compare { comparison: Comparison::Equal | Comparison::NotEqual, .. } => operands.sort(),
+        Operation::Scalar(primitive) if primitive.row().arguments == Arguments::TwoAlike => operands.sort(),
+        Operation::Compare { comparison: Comparison::Equal | Comparison::NotEqual, .. } => operands.sort(),
         _ => {}
     }
     Number::one()

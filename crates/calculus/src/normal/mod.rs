@@ -11,6 +11,7 @@ mod deriv;
 mod functions;
 mod group;
 mod guards;
+mod images;
 mod index;
 mod jumps;
 mod labelling;
@@ -23,6 +24,7 @@ mod store;
 
 pub(crate) use arithmetic::content;
 pub use group::{Block, Group};
+pub(crate) use images::Images;
 pub use index::{Index, Part, Substitution, Variable, as_variable, each_variable, size_index};
 pub(crate) use jumps::Jump;
 pub use node::{Node, NodeId, NodeName, Operand, Operation};

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use combdiff_language as language;
-use combdiff_language::{Comparison, Constant, Derivative, Equation, MatrixFunction, Name, Primitive, Type};
+use combdiff_language::{Comparison, Constant, Derivative, Equation, MatrixFunction, Name, Primitive, Reduction, Type};
 use num_rational::Rational64;
 
 use super::{Group, Polynomial, Substitution, Variable};
@@ -67,8 +67,10 @@ pub enum Operation {
     },
     /// `[matrix]`, over two locals.
     Matrix(MatrixFunction),
-    /// `[value]`, multiplied over one local.
-    Product,
+    /// `[value]`, reduced over its locals. A sum is part of a network instead, and a product has one local.
+    Reduce(Reduction),
+    /// `[value]`: the gradient of its reduction, with an axis of its own for each local.
+    Weights(Reduction),
     /// `[a node at this one's axes]`, differentiated so many times along each.
     Deriv(Vec<u32>),
     /// `[arguments…]` of an unknown function with a complex or tensor parameter, or of derivatives of it.
@@ -146,8 +148,11 @@ impl Operation {
     /// Whether it can fail, or give NaN or an infinity, at finite operands.
     pub fn is_partial(&self) -> bool {
         match self {
-            Operation::Scalar(primitive) => primitive.is_partial(),
-            Operation::Matrix(function) => matches!(function, MatrixFunction::Inverse | MatrixFunction::LogDeterminant),
+            Operation::Scalar(primitive) => primitive.row().is_partial(),
+            Operation::Matrix(function) => function.row().needs_regular,
+            Operation::Reduce(reduction) => reduction.row().identity.is_infinite(),
+            Operation::Weights(reduction) => *reduction == Reduction::LogSumExp,
+            Operation::Constant(constant) => constant.value().is_infinite(),
             Operation::Solution { .. } => true,
             _ => false,
         }

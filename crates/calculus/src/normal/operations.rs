@@ -2,13 +2,19 @@
 
 use super::{Factor, Index, NodeId, Operand, Operation, Polynomial, Store, Substitution, Variable, as_variable};
 use combdiff_language as language;
-use combdiff_language::{Derivative, Domain, Equation, MatrixFunction, Number, Type};
+use combdiff_language::{Derivative, Domain, Equation, MatrixFunction, Number, Reduction, Type};
 use num_traits::One;
 
 impl Store {
-    fn flattened_operand(&mut self, operand: &Operand) -> Operand {
+    /// Fresh variables for the operand's own, and its value at them.
+    pub fn opened(&mut self, operand: &Operand) -> (Vec<Variable>, Polynomial) {
         let variables = self.fresh_like(&operand.locals);
         let value = operand.value.substitute(&Substitution::renaming(&operand.locals, &variables));
+        (variables, value)
+    }
+
+    fn flattened_operand(&mut self, operand: &Operand) -> Operand {
+        let (variables, value) = self.opened(operand);
         let value = self.grouped(&value);
         Operand::over(&variables, &self.real_if_it_is(value))
     }
@@ -19,13 +25,34 @@ impl Store {
         self.lift(Operation::Matrix(function), vec![matrix], own)
     }
 
-    pub(crate) fn product_over(&mut self, operand: &Operand) -> Polynomial {
+    /// Any reduction but a sum.
+    pub fn reduce(&mut self, reduction: Reduction, operand: &Operand) -> Polynomial {
         let operand = self.flattened_operand(operand);
-        if operand.value == Polynomial::one() {
-            operand.value
-        } else {
-            self.lift(Operation::Product, vec![operand], &[])
+        if reduction == Reduction::Product && operand.value == Polynomial::one() {
+            return operand.value;
         }
+        self.lift(Operation::Reduce(reduction), vec![operand], &[])
+    }
+
+    /// The value where all the guards hold, and elsewhere the identity of the reduction.
+    pub fn or_identity(&mut self, reduction: Reduction, guards: &[Factor], value: &Polynomial) -> Polynomial {
+        let identity = self.identity_of(reduction);
+        guards.iter().rev().fold(value.clone(), |inside, guard| {
+            inside.times(&guard.clone().into()).plus(identity.times(&self.complement(guard).into()))
+        })
+    }
+
+    pub(crate) fn identity_of(&mut self, reduction: Reduction) -> Polynomial {
+        match reduction.row().identity {
+            finite if finite.is_finite() => Polynomial::constant((finite as i64).into()),
+            infinite => self.constant(&language::Constant::infinity()).scaled(&(infinite.signum() as i64).into()),
+        }
+    }
+
+    /// The gradient of the reduction, at an index in `own` for each of the operand's locals.
+    pub fn weights(&mut self, reduction: Reduction, operand: &Operand, own: &[Variable]) -> Polynomial {
+        let operand = self.flattened_operand(operand);
+        self.lift(Operation::Weights(reduction), vec![operand], own)
     }
 
     pub(crate) fn coincide(&mut self, pair: &[Operand]) -> Polynomial {
@@ -129,7 +156,8 @@ impl Store {
                 if *holds { test } else { self.negate_guard(&test) }
             }
             (Operation::Matrix(function), _) => self.matrix(*function, &operands[0], own),
-            (Operation::Product, _) => self.product_over(&operands[0]),
+            (Operation::Reduce(reduction), _) => self.reduce(*reduction, &operands[0]),
+            (Operation::Weights(reduction), _) => self.weights(*reduction, &operands[0], own),
             (Operation::Coincide, _) => self.coincide(operands),
             (Operation::Call { function, derivatives }, _) => self.call(function, derivatives, operands, own),
             (Operation::Deriv(orders), _) => {

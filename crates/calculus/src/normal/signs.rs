@@ -1,6 +1,7 @@
 //! The signs of values along their real axes, for inputs in general position: `t^2 + eps^2` does not vanish.
 
-use combdiff_language::{Number, Primitive};
+use combdiff_language::Number;
+use combdiff_operations as operations;
 use num_traits::One;
 use rustc_hash::FxHashMap;
 
@@ -32,17 +33,20 @@ impl Store {
 impl<'a> Signs<'a> {
     /// `nodes` has each node after those that it reads.
     pub fn of(store: &'a Store, nodes: &[NodeId]) -> Self {
-        use Primitive::{Abs, Cosh, Exp, Max, Pow, Relu, Sigmoid, Softplus, Step};
         let mut signs = Signs { store, of_nodes: FxHashMap::default() };
         for &id in nodes {
             let mut operands = store[id].operands.iter().map(|operand| signs.polynomial(&operand.value));
             let sign = match &store[id].operation {
                 _ if !store[id].is_real() => None,
                 Operation::Constant(constant) if constant.value() > 0.0 => Some(Sign::Positive),
-                Operation::Scalar(Cosh | Exp | Sigmoid | Softplus) => Some(Sign::Positive),
-                Operation::Scalar(Abs | Relu | Step) => operands.chain([Sign::NeverNegative]).max(),
-                Operation::Scalar(Max) => operands.max(),
-                Operation::Sum | Operation::Scalar(Pow) => operands.next(),
+                Operation::Scalar(primitive) => match primitive.row().sign {
+                    operations::Sign::Any => None,
+                    operations::Sign::Positive => Some(Sign::Positive),
+                    operations::Sign::NeverNegative => operands.chain([Sign::NeverNegative]).max(),
+                    operations::Sign::OfFirst => operands.next(),
+                    operations::Sign::OfLargest => operands.max(),
+                },
+                Operation::Sum => operands.next(),
                 _ => None,
             };
             signs.of_nodes.insert(id, sign.unwrap_or(Sign::Unknown));

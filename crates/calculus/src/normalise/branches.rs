@@ -1,6 +1,7 @@
 //! Powers and scalar functions, and which branch a root or a logarithm takes of a complex number that is real.
 
 use combdiff_language::{Comparison, Diagnostic, Number, Op, Primitive, Result, Term};
+use combdiff_operations::Cut;
 
 use super::Normaliser;
 use crate::normal::Polynomial;
@@ -11,7 +12,7 @@ impl Normaliser {
         let (argument, values) = (&term.arguments()[0], self.scalars(term.arguments())?);
         let has_cut = match term.op() {
             Op::Power(exponent) => !exponent.is_integer(),
-            op => matches!(op, Op::Scalar(Primitive::Log | Primitive::Log1p | Primitive::Pow)),
+            op => matches!(op, Op::Scalar(primitive) if takes_a_branch(*primitive)),
         };
         if has_cut && argument.ty().is_complex() && !is_sum_of_squares(&values[0], self) {
             match across_the_cut(term).filter(|_| self.store.is_plainly_real(&values[0])) {
@@ -62,4 +63,9 @@ fn across_the_cut(term: &Term) -> Option<Term> {
     };
     let is_negative = Term::compare(Comparison::Less, x, Term::integer(0));
     Some(Term::when(&is_negative, &below) + Term::when(&is_negative.inside(Op::Not), &above))
+}
+
+/// Whether its complex value on the negative axis is another than its real one, which is NaN.
+fn takes_a_branch(primitive: Primitive) -> bool {
+    primitive.row().cut() == Cut::Negative && primitive.row().undefined.is_some()
 }

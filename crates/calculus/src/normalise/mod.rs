@@ -11,7 +11,7 @@ mod slopes;
 mod solutions;
 
 use combdiff_language as language;
-use combdiff_language::{Diagnostic, Op, Result, Sharing, Term, Type, limits};
+use combdiff_language::{Diagnostic, Op, Reduction, Result, Sharing, Term, Type, limits};
 use rustc_hash::FxHashMap;
 
 use crate::combinators::Steps;
@@ -112,13 +112,13 @@ impl Normaliser {
                 self.store.product(&factors)
             }
             Op::Power(_) | Op::Scalar(_) => self.function(term)?,
-            Op::Sum => {
+            Op::Reduce(Reduction::Sum) => {
                 let summand = self.tensor(&arguments[0])?;
                 self.integral(&summand)?
             }
-            Op::Product => {
-                let factors = self.tensor(&arguments[0])?;
-                self.store.product_over(&factors.operand())
+            Op::Reduce(reduction) => {
+                let entries = self.tensor(&arguments[0])?;
+                self.store.reduce(*reduction, &entries.operand())
             }
             Op::When => {
                 let guard = self.condition(&arguments[0], true)?;
@@ -154,10 +154,14 @@ impl Normaliser {
             Op::Matrix(function) => {
                 let (matrix, axes) = (self.tensor(&arguments[0])?.operand(), self.fresh_axes(term.ty()));
                 let value = self.store.matrix(*function, &matrix, &axes);
-                if *function == language::MatrixFunction::LogDeterminant {
+                if function.row().has_cut {
                     self.note_if_taken_as_positive(term, &value);
                 }
                 Ok(Tensor { value, axes })
+            }
+            Op::Weights(reduction) => {
+                let (entries, axes) = (self.tensor(&arguments[0])?.operand(), self.fresh_axes(term.ty()));
+                Ok(Tensor { value: self.store.weights(*reduction, &entries, &axes), axes })
             }
             Op::Deriv(axis) => self.deriv(&arguments[0], *axis),
             Op::ByParts(axis) => self.by_parts(&arguments[0], *axis),

@@ -142,15 +142,15 @@ impl Normaliser {
     fn operation(&mut self, node: &Node, scope: &Scope, batch: &[language::Variable]) -> Term {
         match &node.operation {
             Operation::Scalar(primitive) => {
-                let types = if primitive.entry().typing == language::Typing::RealOnly {
-                    vec![Type::Real; 2]
-                } else {
-                    Vec::new()
-                };
+                let types = if primitive.row().takes_complex() { Vec::new() } else { vec![Type::Real; 2] };
                 Term::scalar(*primitive, self.operands(node, &types, scope))
             }
             Operation::Matrix(function) => Term::new(Op::Matrix(*function), self.operands(node, &[], scope)),
-            Operation::Product => Term::new(Op::Product, self.operands(node, &[], scope)),
+            Operation::Reduce(reduction) | Operation::Weights(reduction) => {
+                let entries = typed(self.operand(&node.operands[0], None, scope), reduction.row().takes_complex);
+                let is_reduced = node.operation == Operation::Reduce(*reduction);
+                entries.inside(if is_reduced { Op::Reduce(*reduction) } else { Op::Weights(*reduction) })
+            }
             Operation::Coincide => {
                 let pair = self.operands(node, &[], scope);
                 Term::delta(&pair[0], &pair[1], &Term::integer(1))

@@ -5,7 +5,7 @@ use super::{Normaliser, Tensor};
 use crate::combinators;
 use crate::normal::{Factor, Jump, Monomial, NodeId, Operation, Part, Polynomial, Variable};
 use combdiff_language as language;
-use combdiff_language::{Diagnostic, Domain, Number, Primitive, Result, Shape, Term, Type};
+use combdiff_language::{Diagnostic, Domain, Number, Reduction, Result, Shape, Term, Type};
 
 impl Normaliser {
     pub(super) fn by_parts(&mut self, cotangent: &Term, axis: usize) -> Result<Tensor> {
@@ -150,7 +150,8 @@ impl Normaliser {
         };
         let is_opaque = |node: &std::sync::Arc<crate::normal::Node>| match &node.operation {
             Operation::Call { .. } | Operation::Zero | Operation::Compare { .. } | Operation::Coincide => true,
-            Operation::Scalar(Primitive::Step | Primitive::Sign) => true,
+            Operation::Scalar(primitive) if primitive.row().jumps => true,
+            Operation::Weights(reduction) if *reduction != Reduction::LogSumExp => true,
             // The coordinate on a circle jumps where it closes.
             Operation::Coordinate => node.axes[0].domain.is_periodic(),
             Operation::Deriv(_) => {

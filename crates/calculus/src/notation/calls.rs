@@ -85,12 +85,12 @@ impl Writer<'_> {
             Operation::Matrix(function) => {
                 self.names.builtin(function.name()).call(vec![self.operand(&node.operands[0], &at, false)])
             }
-            Operation::Product => {
+            Operation::Reduce(reduction) => {
                 let Operand { locals, value } = &node.operands[0];
                 let fresh = self.names.fresh_like(locals);
                 let value = value.substitute(&at).substitute(&Substitution::renaming(locals, &fresh));
                 let (binders, body) = self.bind(&fresh, false, |this| this.index_form(&value));
-                Expression::Reduce(self.names.builtin("prod").into(), binders, body.into())
+                Expression::Reduce(self.names.builtin(reduction.name()).into(), binders, body.into())
             }
             Operation::Call { function, derivatives } => {
                 let types =

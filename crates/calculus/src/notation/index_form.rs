@@ -1,6 +1,6 @@
 //! Polynomials in index notation.
 
-use combdiff_language::{Number, Primitive, Typing};
+use combdiff_language::{Number, Primitive};
 use num_rational::Rational64;
 use num_traits::{One, Signed as _, Zero};
 
@@ -274,7 +274,7 @@ impl Writer<'_> {
     pub(super) fn absorbs_conjugate(&self, factor: &Factor) -> bool {
         let node = &self.store[factor.node];
         let commutes = node.body().is_some()
-            || matches!(node.operation, Operation::Scalar(primitive) if primitive.entry().commutes_with_conj);
+            || matches!(node.operation, Operation::Scalar(primitive) if primitive.row().commutes_with_conj());
         let inner = node
             .operands
             .iter()
@@ -305,11 +305,7 @@ impl Writer<'_> {
             Operation::Scalar(primitive) => {
                 let arguments = node.operands.iter().map(|operand| {
                     let written = self.index_form(&self.operand_at(factor, operand));
-                    if primitive.entry().typing == Typing::RealOnly {
-                        self.as_real(&operand.value, written)
-                    } else {
-                        written
-                    }
+                    if !primitive.row().takes_complex() { self.as_real(&operand.value, written) } else { written }
                 });
                 let mut arguments: Vec<Expression> = arguments.collect();
                 match primitive {

@@ -3,7 +3,7 @@
 use super::{Notation, Writer, network};
 use crate::Output;
 use crate::normal::{Factor, Node, NodeId, Operand, Operation, Polynomial, Variable};
-use combdiff_language::{self as language, Typing};
+use combdiff_language::{self as language};
 use num_rational::Rational64;
 use num_traits::One;
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -117,7 +117,7 @@ impl Writer<'_> {
             }
             let is_complex = match &node.operation {
                 Operation::Input(_) | Operation::Call { .. } => !node.is_real(),
-                Operation::Scalar(primitive) if primitive.entry().typing != Typing::Either => false,
+                Operation::Scalar(primitive) if primitive.row().gives_real() => false,
                 Operation::Compare { .. } | Operation::Solution { .. } | Operation::Coincide => false,
                 _ => values().any(|value| self.looks_complex(value)),
             };

@@ -1,6 +1,6 @@
 //! Polynomials in matrix notation. Each function gives `None` where only indices will do.
 
-use combdiff_language::{MatrixFunction, Primitive, Typing};
+use combdiff_language::{MatrixFunction, Primitive};
 use egg::Id;
 use num_traits::{One, Signed as _};
 
@@ -204,8 +204,7 @@ impl Writer<'_> {
             } else {
                 self.matrix_form(&value, axes)?
             };
-            let is_real =
-                matches!(node.operation, Operation::Scalar(primitive) if primitive.entry().typing == Typing::RealOnly);
+            let is_real = matches!(node.operation, Operation::Scalar(primitive) if !primitive.row().takes_complex());
             arguments.push(if is_real { self.as_real(&value, written) } else { written });
         }
         Some(match node.operation {

@@ -1,6 +1,6 @@
 //! Factors of one term that cancel though they are different nodes. It is shorter, and the parts could overflow.
 
-use combdiff_language::{MatrixFunction, Primitive};
+use combdiff_language::{MatrixFunction, Primitive, Reduction};
 use num_traits::{One, Signed};
 
 use crate::normal::{Factor, Monomial, Node, Operand, Operation, Polynomial, Store, Substitution, Variable, connected};
@@ -80,8 +80,10 @@ fn partner(store: &mut Store, divisor: &Factor, others: &mut Vec<Factor>, opens:
     let at = Substitution::new(&node.axes, &divisor.indices);
     let mut operand = node.operands[0].with_value(node.operands[0].value.substitute(&at));
     if opens {
-        let (scale, bracket) =
-            operand.value.as_factor().filter(|(_, f)| node.operation == Operation::Product && f.exponent.is_one())?;
+        let (scale, bracket) = operand
+            .value
+            .as_factor()
+            .filter(|(_, f)| node.operation == Operation::Reduce(Reduction::Product) && f.exponent.is_one())?;
         let body = store[bracket.node].body().filter(|body| body.terms.len() == 1)?;
         operand.value = store.expand(&operand.value.terms[0].1, 0, body).scaled(scale);
     }
@@ -137,13 +139,13 @@ fn quotient(
             Some((store.matrix(MatrixFunction::Adjugate, operand, own), inverse.times(&once_less)))
         }
         // The product of the others, over the whole product.
-        Operation::Product => {
+        Operation::Reduce(Reduction::Product) => {
             let j = store.fresh_like(own);
             let equal = store.zero(own[0].domain.clone(), own[0].index().minus(&j[0].index()));
             let at = |index: &[Variable]| operand.value.substitute(&Substitution::renaming(&operand.locals, index));
             let other = Polynomial::from(store.complement(&equal)).times(&at(&j)).plus(equal.into());
             let reciprocal = store.power(&at(own), (-1).into())?;
-            Some((store.product_over(&Operand::over(&j, &other)), reciprocal.times(&once_less)))
+            Some((store.reduce(Reduction::Product, &Operand::over(&j, &other)), reciprocal.times(&once_less)))
         }
         _ => None,
     }

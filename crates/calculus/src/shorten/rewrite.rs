@@ -3,7 +3,7 @@
 use num_traits::One;
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use crate::normal::{Factor, Index, Monomial, NodeId, Operand, Operation, Part, Polynomial, Store, Substitution};
+use crate::normal::{Factor, Images, Monomial, NodeId, Operand, Operation, Polynomial, Store};
 
 /// How the rewritten nodes were used before.
 #[derive(Default)]
@@ -33,12 +33,6 @@ impl Uses {
     }
 }
 
-#[derive(Default)]
-struct Rewriter {
-    /// Each node that changed, at its own axes.
-    images: FxHashMap<NodeId, Polynomial>,
-}
-
 /// `improve` is given each sum with its nodes already rewritten. Uses are counted from the first `shown` values.
 pub(super) fn rewrite(
     store: &mut Store,
@@ -48,18 +42,14 @@ pub(super) fn rewrite(
 ) -> Vec<Polynomial> {
     let mut counts = count_uses(store, values);
     counts.extend(count_uses(store, &values[..shown]));
-    let (mut rewriter, mut uses) = (Rewriter::default(), Uses::default());
+    let (mut images, mut uses) = (Images::default(), Uses::default());
     for id in store.reachable(values) {
         let node = store[id].clone();
         let rewritten = node.operands.iter().enumerate().map(|(position, operand)| {
             // An equation is shown as it was posed; only its residual and Jacobian are improved.
             let improves =
                 node.body().is_some() || (matches!(node.operation, Operation::Solution { .. }) && position > 1);
-            let value = rewriter.polynomial(store, &operand.value);
-            // An operand's own variables are made free, since lifting inside it must treat them as axes.
-            let free = store.fresh_like(&operand.locals);
-            let value = value.substitute(&Substitution::renaming(&operand.locals, &free));
-            Operand::over(&free, &if improves { improve(store, &value, &uses) } else { value })
+            images.operand(store, operand, |store, value| if improves { improve(store, &value, &uses) } else { value })
         });
         let operands: Vec<Operand> = rewritten.collect();
         let image = store.rebuild(id, &operands);
@@ -73,11 +63,11 @@ pub(super) fn rewrite(
             }
         }
         if operands != node.operands {
-            rewriter.images.insert(id, image);
+            images.0.insert(id, image);
         }
     }
     let improved = values.iter().map(|value| {
-        let value = rewriter.polynomial(store, value);
+        let value = images.polynomial(store, value);
         improve(store, &value, &uses)
     });
     improved.collect()
@@ -95,45 +85,4 @@ fn count_uses(store: &Store, values: &[Polynomial]) -> FxHashMap<NodeId, (usize,
         }
     }
     counts
-}
-
-impl Rewriter {
-    fn polynomial(&self, store: &mut Store, value: &Polynomial) -> Polynomial {
-        if !value.factors().flat_map(Factor::nodes).any(|id| self.images.contains_key(&id)) {
-            return value.clone();
-        }
-        let terms: Polynomial =
-            value.terms.iter().map(|(coefficient, monomial)| self.monomial(store, monomial).scaled(coefficient)).sum();
-        store.collect(&terms)
-    }
-
-    fn monomial(&self, store: &mut Store, monomial: &Monomial) -> Polynomial {
-        let factors =
-            monomial.factors.iter().map(|factor| Factor { indices: self.indices(store, &factor.indices), ..*factor });
-        let mut result =
-            Polynomial::term(1.into(), Monomial { factors: factors.collect(), summed: monomial.summed.clone() });
-        // From the last, since a factor's image goes to the end.
-        for (position, factor) in monomial.factors.iter().enumerate().rev() {
-            let Some(image) = self.images.get(&factor.node) else { continue };
-            let power =
-                if factor.exponent.is_one() { Some(image.clone()) } else { store.power(image, factor.exponent) };
-            if let Some(power) = power {
-                result =
-                    result.terms.iter().map(|(scale, term)| store.expand(term, position, &power).scaled(scale)).sum();
-            }
-        }
-        result
-    }
-
-    fn indices(&self, store: &mut Store, indices: &[Index]) -> Vec<Index> {
-        let mut part = |part: &Part| {
-            let Part::Lookup(id, inner) = part else { return Index::of(part.clone()) };
-            let inner = self.indices(store, inner);
-            match self.images.get(id) {
-                Some(image) => Substitution::new(&store[*id].axes, &inner).apply(&store.lookup(image)),
-                None => Index::of(Part::Lookup(*id, inner)),
-            }
-        };
-        indices.iter().map(|index| index.substitute(&mut part)).collect()
-    }
 }

@@ -1,7 +1,9 @@
 //! Where a result has NaN, and what in the formula can have made it.
 
+use std::collections::BTreeSet;
+
 use combdiff_calculus::normal::{Node, Operation};
-use combdiff_language::{MatrixFunction, Primitive};
+use combdiff_language::Primitive;
 use ndarray::{ArrayRef, Dimension, IxDyn};
 
 use super::results::position;
@@ -35,19 +37,19 @@ pub fn causes_of_nan(derived: &Derived) -> String {
     let operands = || nodes.iter().flat_map(|node| &node.operands).map(|operand| &operand.value);
     let factors = || operands().chain(outputs()).flat_map(|value| value.factors());
 
-    let has_real = |operation: Operation| nodes.iter().any(|node| node.operation == operation && node.is_real());
-    let calls = |primitive: Primitive| has_real(Operation::Scalar(primitive));
+    let undefined = nodes.iter().filter(|node| node.is_real()).filter_map(|node| match node.operation {
+        Operation::Scalar(function) if function != Primitive::Pow => Some((function.name(), function.row().undefined?)),
+        Operation::Matrix(function) => Some((function.name(), function.row().undefined?)),
+        _ => None,
+    });
+    let undefined: BTreeSet<String> = undefined.map(|(name, place)| format!("`{name}` {place}")).collect();
+    let has_power = nodes.iter().any(|node| node.operation == Operation::Scalar(Primitive::Pow) && node.is_real());
     let has_root = factors().any(|factor| !factor.exponent.is_integer() && formula.store[factor.node].is_real());
-    let may_fail = |node: &&Node| node.operation.is_partial() && !matches!(node.operation, Operation::Scalar(_));
+    let may_fail = |node: &&Node| {
+        node.operation.is_partial() && matches!(node.operation, Operation::Matrix(_) | Operation::Solution { .. })
+    };
     let causes = [
-        (has_real(Operation::Matrix(MatrixFunction::LogDeterminant)), "`logdet` where the determinant is negative"),
-        (calls(Primitive::Log), "`log` of a negative number"),
-        (calls(Primitive::Log1p), "`log1p` of a number below -1"),
-        (calls(Primitive::Asin), "`asin` of a number outside -1..1"),
-        (calls(Primitive::Acos), "`acos` of a number outside -1..1"),
-        (calls(Primitive::Atanh), "`atanh` of a number outside -1..1"),
-        (calls(Primitive::Acosh), "`acosh` of a number below 1"),
-        (has_root || calls(Primitive::Pow), "a root or a fractional power of a negative number"),
+        (has_root || has_power, "a root or a fractional power of a negative number"),
         (factors().any(|factor| *factor.exponent.numer() < 0), "0 / 0"),
         (
             nodes.iter().any(may_fail) && nodes.iter().any(|node| node.is_guard()),
@@ -55,6 +57,7 @@ pub fn causes_of_nan(derived: &Derived) -> String {
         ),
         (true, "an input or an intermediate that is not finite"),
     ];
-    let causes: Vec<&str> = causes.into_iter().filter_map(|(applies, cause)| applies.then_some(cause)).collect();
+    let others = causes.into_iter().filter_map(|(applies, cause)| applies.then_some(cause));
+    let causes: Vec<&str> = undefined.iter().map(String::as_str).chain(others).collect();
     format!("possible causes: {}", causes.join("; "))
 }

@@ -123,7 +123,9 @@ impl Subject {
             matches!(part.op(), Op::Lambda(..))
                 && part.ty().axes().is_some_and(|axes| axes.iter().any(|axis| !axis.is_sampled()))
         };
-        !all.parts().iter().any(|part| *part.op() == Op::Sum && is_integral(&part.arguments()[0]))
+        !all.parts().iter().any(|part| {
+            *part.op() == Op::Reduce(combdiff_language::Reduction::Sum) && is_integral(&part.arguments()[0])
+        })
     }
 
     fn at(&self, draw: &Draw) -> Judged<Verdict> {

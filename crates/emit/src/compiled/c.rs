@@ -3,9 +3,9 @@
 use std::collections::HashSet;
 use std::sync::LazyLock;
 
-use combdiff_plan::{Binary, Comparison, Element, Unary};
+use combdiff_plan::{Comparison, Element, Primitive};
 
-use super::library::{blas_letter, function_name, helpers_in, kind};
+use super::library::{blas_letter, function_words, helpers_in, kind};
 use super::syntax::{Argument, Array, BlasArgument, Failure, Routine, STATUS, Syntax, Transposition};
 use super::wrapping::broken;
 use crate::code::{Binding, Code, indented, list, product, words};
@@ -31,7 +31,10 @@ fn is_reserved(name: &str) -> bool {
     static WORDS: LazyLock<HashSet<String>> = LazyLock::new(|| {
         let listed = words(include_str!("helpers/c.reserved"));
         let mathematical = listed.flat_map(|word| [word.to_owned(), format!("c{word}")]);
-        mathematical.chain(helpers().into_iter().map(|helper| helper.name)).collect()
+        mathematical
+            .chain(helpers().into_iter().map(|helper| helper.name))
+            .chain(function_words(|code| code.c))
+            .collect()
     });
     let in_capitals = name.len() > 2 && name.chars().all(|c| c.is_ascii_uppercase() || c.is_ascii_digit() || c == '_');
     let is_prefixed = ["cblas_", "Cblas", "openblas_"].iter().any(|p| name.starts_with(p));
@@ -186,24 +189,8 @@ impl Syntax for C {
         call("modulo", &[integer, length])
     }
 
-    fn unary(&self, function: Unary, operand: &Code, element: Element) -> Code {
-        let name = match (function_name(function), element) {
-            (Ok("conj"), _) => "conj".into(),
-            (Ok("abs"), Element::Real) => "fabs".into(),
-            (Err("log1p"), Element::Real) => "log1p".into(),
-            (Err("angle"), _) => "carg".into(),
-            (Ok(name), _) => format!("{}{name}", prefix(element)),
-            (Err(helper), _) => format!("{helper}_{}", kind(element)),
-        };
-        call(&name, &[operand])
-    }
-
-    fn binary(&self, function: Binary, left: &Code, right: &Code, element: Element) -> Code {
-        match function {
-            Binary::Max => call("max_real", &[left, right]),
-            Binary::Min => call("min_real", &[left, right]),
-            Binary::Power => call(&format!("{}pow", prefix(element)), &[left, right]),
-        }
+    fn function(&self, function: Primitive, arguments: &[Code], element: Element) -> Code {
+        Code::spelt(function.row().code(element == Element::Complex).c, arguments)
     }
 
     fn whole_power(&self, base: &Code, exponent: i64, element: Element) -> Code {

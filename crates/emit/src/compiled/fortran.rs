@@ -1,11 +1,11 @@
 //! Fortran 2008, with the formula's own subscripts.
 
-use std::collections::HashSet;
+use std::collections::{BTreeSet, HashSet};
 use std::sync::LazyLock;
 
-use combdiff_plan::{Binary, Comparison, Element, Unary};
+use combdiff_plan::{Comparison, Element, Primitive};
 
-use super::library::{blas_letter, function_name, helpers_in, kind};
+use super::library::{blas_letter, function_words, helpers_in};
 use super::syntax::{Argument, Array, BlasArgument, Failure, Routine, STATUS, Syntax, Transposition};
 use super::wrapping::broken;
 use crate::code::{Code, indented, list, words};
@@ -26,11 +26,27 @@ fn helpers() -> Vec<Helper> {
     helpers_in(include_str!("helpers/fortran.template"), type_of)
 }
 
+/// Declares each `libm_NAME` in the code as the function of one real number that C's library has under that name.
+fn interfaces_to_c(code: &str) -> Vec<String> {
+    let names: BTreeSet<&str> =
+        words(code).filter(|word| is_reserved(word)).filter_map(|word| word.strip_prefix("libm_")).collect();
+    let declare = |name: &&str| {
+        let lines =
+            ["use, intrinsic :: iso_c_binding, only: c_double", "real(c_double), value :: x", "real(c_double) :: y"];
+        let heading = format!("pure function libm_{name}(x) result(y) bind(c, name=\"{name}\")");
+        enclosed("interface", enclosed(&heading, lines.map(str::to_owned).to_vec(), "end function"), "end interface")
+    };
+    names.iter().flat_map(declare).collect()
+}
+
 /// Keywords, intrinsic procedures, and the helpers.
 fn is_reserved(name: &str) -> bool {
     static WORDS: LazyLock<HashSet<String>> = LazyLock::new(|| {
         let listed = words(include_str!("helpers/fortran.reserved")).map(str::to_owned);
-        listed.chain(helpers().into_iter().map(|helper| helper.name)).collect()
+        listed
+            .chain(helpers().into_iter().map(|helper| helper.name))
+            .chain(function_words(|code| code.fortran))
+            .collect()
     });
     WORDS.contains(name)
 }
@@ -140,11 +156,14 @@ impl Syntax for Fortran {
             format!("subroutine {name}({})", list(routine.arguments.iter().map(Argument::name).chain(["info"])));
         let mut procedures = enclosed(&heading, self.statements(routine), &format!("end subroutine {name}"));
         let code = procedures.iter().filter(|line| !line.trim_start().starts_with('!')).cloned().collect::<Vec<_>>();
-        for helper in needed(helpers(), &code.join("\n")) {
+        let helpers = needed(helpers(), &code.join("\n"));
+        let interfaces = interfaces_to_c(&[code, helpers.clone()].concat().join("\n"));
+        for helper in helpers {
             procedures.extend([""].into_iter().chain(helper.lines()).map(str::to_owned));
         }
         let opening = ["use, intrinsic :: iso_fortran_env, only: dp => real64", "implicit none", "private"];
-        let opening = opening.into_iter().map(str::to_owned).chain([format!("public :: {name}")]).collect();
+        let opening =
+            opening.into_iter().map(str::to_owned).chain([format!("public :: {name}")]).chain(interfaces).collect();
         let mut lines = enclosed(&format!("module {name}_module"), opening, "");
         lines.extend(enclosed("contains\n", procedures, &format!("end module {name}_module")));
         format!("{comment}\n{}\n", lines.into_iter().flat_map(continued).collect::<Vec<_>>().join("\n"))
@@ -202,21 +221,8 @@ impl Syntax for Fortran {
         call("modulo", &[integer, length])
     }
 
-    fn unary(&self, function: Unary, operand: &Code, element: Element) -> Code {
-        match function_name(function) {
-            Ok("conj") => call("conjg", &[operand]),
-            Ok("imag") => call("aimag", &[operand]),
-            Ok(name) => call(name, &[operand]),
-            Err(helper) => call(&format!("{helper}_{}", kind(element)), &[operand]),
-        }
-    }
-
-    fn binary(&self, function: Binary, left: &Code, right: &Code, _: Element) -> Code {
-        match function {
-            Binary::Max => call("max_real", &[left, right]),
-            Binary::Min => call("min_real", &[left, right]),
-            Binary::Power => left.infix("**", right),
-        }
+    fn function(&self, function: Primitive, arguments: &[Code], element: Element) -> Code {
+        Code::spelt(function.row().code(element == Element::Complex).fortran, arguments)
     }
 
     fn whole_power(&self, base: &Code, exponent: i64, _: Element) -> Code {

@@ -1,6 +1,7 @@
 //! The routines that generated code calls: the languages' own, those of BLAS, and our helpers.
 
-use combdiff_plan::{Element, Unary};
+use combdiff_operations::Code;
+use combdiff_plan::{Element, Primitive};
 
 use crate::helpers::Helper;
 
@@ -35,34 +36,9 @@ pub fn helpers_in(file: &str, type_of: fn(Element) -> &'static str) -> Vec<Helpe
     file.split("\n\n\n").skip(1).flat_map(instances).map(helper).collect()
 }
 
-/// The name of the function in both languages' libraries, or else of the helpers that stand in for it.
-pub fn function_name(function: Unary) -> Result<&'static str, &'static str> {
-    match function {
-        Unary::Exp => Ok("exp"),
-        Unary::Log => Ok("log"),
-        Unary::Sin => Ok("sin"),
-        Unary::Cos => Ok("cos"),
-        Unary::Tan => Ok("tan"),
-        Unary::Atan => Ok("atan"),
-        Unary::Sinh => Ok("sinh"),
-        Unary::Cosh => Ok("cosh"),
-        Unary::Tanh => Ok("tanh"),
-        Unary::Asin => Ok("asin"),
-        Unary::Acos => Ok("acos"),
-        Unary::Asinh => Ok("asinh"),
-        Unary::Acosh => Ok("acosh"),
-        Unary::Atanh => Ok("atanh"),
-        Unary::Erf => Ok("erf"),
-        Unary::Abs => Ok("abs"),
-        Unary::Real => Ok("real"),
-        Unary::Imag => Ok("imag"),
-        Unary::Conj => Ok("conj"),
-        Unary::Angle => Err("angle"),
-        Unary::Sign => Err("sign"),
-        Unary::Log1p => Err("log1p"),
-        Unary::Sigmoid => Err("sigmoid"),
-        Unary::Softplus => Err("softplus"),
-        Unary::Relu => Err("relu"),
-        Unary::Step => Err("step"),
-    }
+/// Every word in one language's spellings of the scalar functions, which no variable may hide.
+pub fn function_words(spelling: fn(&Code) -> &'static str) -> impl Iterator<Item = String> {
+    let codes =
+        Primitive::ALL.iter().flat_map(|function| [false, true].map(|is_complex| function.row().code(is_complex)));
+    codes.flat_map(move |code| crate::code::words(spelling(code))).filter(|word| word.len() > 1).map(str::to_owned)
 }

@@ -1,6 +1,6 @@
 //! A map as a nest of loops. Threads share out entries of the output, or the terms of a scalar.
 
-use combdiff_plan::{Binary, Element, Expression, Index, LoopId, Map, Read, Reduction, Size, TensorId};
+use combdiff_plan::{Element, Expression, Index, LoopId, Map, Primitive, Read, Reduction, Size, TensorId};
 
 use super::scalar::Known;
 use super::{Writer, loops_over};
@@ -10,14 +10,6 @@ use crate::indices::{distinct, loops_in, plain_targets};
 
 /// With fewer points than this, starting threads costs more than it saves.
 const WORTH_THREADS: f64 = 1e4;
-
-fn identity(reduction: Reduction) -> f64 {
-    match reduction {
-        Reduction::Sum => 0.0,
-        Reduction::Product => 1.0,
-        Reduction::Max => f64::NEG_INFINITY,
-    }
-}
 
 impl Writer<'_> {
     /// `output = value` at each entry, where `value` is given the entry's indices.
@@ -54,7 +46,7 @@ impl Writer<'_> {
         if scatters && map.reduction == Reduction::Sum {
             self.clear(map.output);
         } else if scatters {
-            self.fill(map.output, |_| real_number(identity(map.reduction)));
+            self.fill(map.output, |_| real_number(map.reduction.row().identity));
         }
         self.enter(&map.loops);
         let outer = self.in_memory_order(plain.into_iter().flatten().collect());
@@ -85,7 +77,7 @@ impl Writer<'_> {
                 }
             });
         }
-        let start = self.stored(&real_number(identity(map.reduction)), Element::Real, &mut Known::of(&map.value));
+        let start = self.stored(&real_number(map.reduction.row().identity), Element::Real, &mut Known::of(&map.value));
         if outer.is_empty() {
             return self.total(map, inner, &start);
         }
@@ -112,6 +104,8 @@ impl Writer<'_> {
             Reduction::Sum => "+",
             Reduction::Product => "*",
             Reduction::Max => "max",
+            Reduction::Min => "min",
+            Reduction::LogSumExp => unreachable!("no loop has this reduction"),
         };
         self.threaded(loops, 1, Some(vec![format!("reduction({operator}:{total})")]), &mut |writer| {
             writer.accumulate(map, &total, &map.value, &mut Known::of(&map.value));
@@ -178,9 +172,10 @@ impl Writer<'_> {
             return self.when(&condition, |writer| writer.accumulate(map, place, then, known));
         }
         let output = self.tensor(map.output).element;
-        let line = if map.reduction == Reduction::Max {
+        let line = if matches!(map.reduction, Reduction::Max | Reduction::Min) {
+            let keep = if map.reduction == Reduction::Max { Primitive::Max } else { Primitive::Min };
             let value = self.scalar_as(value, Element::Real, known);
-            self.syntax.assign(place, &self.syntax.binary(Binary::Max, place, &value, Element::Real))
+            self.syntax.assign(place, &self.syntax.function(keep, &[place.clone(), value], Element::Real))
         } else {
             let value = self.stored(value, output, known);
             self.syntax.update(place, if map.reduction == Reduction::Sum { "+" } else { "*" }, &value)

@@ -1,6 +1,6 @@
 //! An expression at one point of the loops. A condition becomes a statement, so the other branch is never evaluated.
 
-use combdiff_plan::{Binary, Bounds, Comparison, Element, Expression, Index, Read, Size, TensorId, Unary};
+use combdiff_plan::{Bounds, Comparison, Element, Expression, Index, Primitive, Read, Size, TensorId};
 
 use super::Writer;
 use crate::arithmetic::{Fraction, element, signed_terms, whole};
@@ -57,7 +57,7 @@ impl Writer<'_> {
             entry = value;
         }
         if read.conjugate && element == Element::Complex {
-            self.syntax.unary(Unary::Conj, &entry, element)
+            self.syntax.function(Primitive::Conj, &[entry], element)
         } else {
             entry
         }
@@ -113,22 +113,21 @@ impl Writer<'_> {
                     (1, 2) => self.syntax.square_root(&base, own),
                     (above, below) => {
                         let exponent = self.syntax.real(above as f64).infix("/", &Code::number(below));
-                        self.syntax.binary(Binary::Power, &base, &exponent, own)
+                        self.syntax.function(Primitive::Pow, &[base, exponent], own)
                     }
                 }
             }
-            Expression::Unary(function, operand) => match (function, element(&self.plan, operand)) {
-                (Unary::Conj | Unary::Real, Element::Real) => self.scalar(operand, known),
-                (Unary::Imag, Element::Real) => self.syntax.real(0.0),
-                (_, element) => {
-                    let element = if *function == Unary::Angle { Element::Complex } else { element };
-                    let operand = self.scalar_as(operand, element, known);
-                    self.syntax.unary(*function, &operand, element)
+            Expression::Function(function, operands) => {
+                let given = operands.iter().map(|operand| element(&self.plan, operand)).fold(Element::Real, Ord::max);
+                match (function, given) {
+                    (Primitive::Conj | Primitive::Real, Element::Real) => self.scalar(&operands[0], known),
+                    (Primitive::Imag, Element::Real) => self.syntax.real(0.0),
+                    _ => {
+                        let codes: Vec<Code> =
+                            operands.iter().map(|operand| self.scalar_as(operand, given, known)).collect();
+                        self.syntax.function(*function, &codes, given)
+                    }
                 }
-            },
-            Expression::Binary(function, left, right) => {
-                let (left, right) = (self.scalar_as(left, own, known), self.scalar_as(right, own, known));
-                self.syntax.binary(*function, &left, &right, own)
             }
             Expression::Where { comparison, left, right, then } => {
                 let condition = self.comparison(*comparison, left, right, known);

@@ -1,6 +1,6 @@
 //! The steps that are a call to a helper, and the checks.
 
-use combdiff_plan::{Check, Element, MatrixFunction, Step, Table, TensorId};
+use combdiff_plan::{Check, Element, Step, Table, TensorId};
 
 use super::library::kind;
 use super::syntax::Failure;
@@ -13,7 +13,10 @@ impl Writer<'_> {
         match step {
             Step::Map(map) => self.map(map),
             Step::Contract(contraction) => self.contraction(contraction),
-            Step::Matrix { function, matrix, output } => self.matrix_function(*function, *matrix, *output),
+            Step::Matrix { function, matrix, output } => {
+                self.on_last_axes(function.row().compiled, 2, *matrix, *output)
+            }
+            Step::ProductOfOthers { operand, output } => self.on_last_axes("product_of_others", 1, *operand, *output),
             Step::Solve { matrix, transpose, right, output } => self.solve(*matrix, *transpose, *right, *output),
             Step::Derivative { operand, axis, period, output } => self.derivative(*operand, *axis, *period, *output),
             Step::Table(Table::Points { terms, constant, target, output }) => {
@@ -74,14 +77,8 @@ impl Writer<'_> {
         }
     }
 
-    fn matrix_function(&mut self, function: MatrixFunction, matrix: TensorId, output: TensorId) {
-        let (name, axes) = match function {
-            MatrixFunction::Inverse => ("inverse", 2),
-            MatrixFunction::Determinant => ("determinant", 2),
-            MatrixFunction::LogDeterminant => ("log_determinant", 2),
-            MatrixFunction::Adjugate => ("adjugate", 2),
-            MatrixFunction::ProductOfOthers => ("product_of_others", 1),
-        };
+    /// Calls a helper for each position along the axes before those.
+    fn on_last_axes(&mut self, name: &str, axes: usize, matrix: TensorId, output: TensorId) {
         let element = self.tensor(output).element;
         let matrix = self.promoted(matrix, element);
         let extents = self.array(matrix).extents;

@@ -1,6 +1,6 @@
 //! Where C and Fortran differ.
 
-use combdiff_plan::{Binary, Comparison, Element, Unary};
+use combdiff_plan::{Comparison, Element, Primitive};
 
 use crate::code::Code;
 use crate::names::Namer;
@@ -92,9 +92,8 @@ pub trait Syntax {
     /// In `0..length`, also for a negative integer.
     fn modulo(&self, integer: &Code, length: &Code) -> Code;
     /// The parts of a number are only asked of complex ones.
-    fn unary(&self, function: Unary, operand: &Code, element: Element) -> Code;
-    /// On operands of one element.
-    fn binary(&self, function: Binary, left: &Code, right: &Code, element: Element) -> Code;
+    /// `element` is that of the arguments.
+    fn function(&self, function: Primitive, arguments: &[Code], element: Element) -> Code;
     fn whole_power(&self, base: &Code, exponent: i64, element: Element) -> Code;
     fn square_root(&self, operand: &Code, element: Element) -> Code;
     fn compare(&self, comparison: Comparison, left: &Code, right: &Code, element: Element) -> Code;

@@ -1,6 +1,6 @@
 //! Where the four array libraries differ in spelling.
 
-use combdiff_plan::{Binary, Element, Reduction, Unary};
+use combdiff_plan::{Element, Primitive, Reduction};
 
 use super::tuple;
 use crate::code::{Code, list};
@@ -107,59 +107,26 @@ impl Library {
             }
             (Reduction::Product, _) => array.suffix(&format!(".prod({along})")),
             (Reduction::Max, Torch | Dask) => Code::atom(format!("_largest({array}, {})", tuple(axes))),
-            (Reduction::Max, _) => {
-                let comma = if along.is_empty() { "" } else { ", " };
-                array.suffix(&format!(".max({along}{comma}initial=-{}.inf)", self.ufuncs()))
+            (Reduction::Min, Torch | Dask) => {
+                Code::atom(format!("_largest({}, {})", array.negated(), tuple(axes))).negated()
             }
+            (Reduction::Max | Reduction::Min, _) => {
+                let (method, sign) = if reduction == Reduction::Max { ("max", "-") } else { ("min", "") };
+                let comma = if along.is_empty() { "" } else { ", " };
+                array.suffix(&format!(".{method}({along}{comma}initial={sign}{}.inf)", self.ufuncs()))
+            }
+            (Reduction::LogSumExp, _) => unreachable!("no loop has this reduction"),
         }
     }
 
-    /// On an array that is complex if the function tells the parts of a number apart.
-    pub fn unary(self, function: Unary, x: &Code) -> Code {
-        let zero = Code::number(0);
-        let name = match (function, self) {
-            (Unary::Conj, _) => return x.suffix(".conj()"),
-            (Unary::Real, _) => return x.suffix(".real"),
-            (Unary::Imag, _) => return x.suffix(".imag"),
-            (Unary::Step, _) => return self.cast(&x.infix(">", &zero), Element::Real),
-            (Unary::Erf, Numpy | Dask | Jax) => return Code::atom(format!("special.erf({x})")),
-            (Unary::Sigmoid, Jax) => return Code::atom(format!("special.expit({x})")),
-            (Unary::Sigmoid, Numpy | Dask) => return Code::atom(format!("np.exp(-np.logaddexp(0, {}))", x.negated())),
-            (Unary::Softplus, Torch) => return self.call("logaddexp", &[x, &self.scalar(&zero, Element::Real)]),
-            (Unary::Softplus, _) => return self.call("logaddexp", &[x, &zero]),
-            (Unary::Relu, Numpy | Dask | Jax) => return self.call("maximum", &[x, &zero]),
-            (Unary::Relu, Torch) => "relu",
-            (Unary::Erf, Torch) => "erf",
-            (Unary::Sigmoid, Torch) => "sigmoid",
-            (Unary::Sign, Torch) => "sgn",
-            (Unary::Sign, _) => "sign",
-            (Unary::Abs, _) => "abs",
-            (Unary::Angle, _) => "angle",
-            (Unary::Exp, _) => "exp",
-            (Unary::Log, _) => "log",
-            (Unary::Log1p, _) => "log1p",
-            (Unary::Sin, _) => "sin",
-            (Unary::Cos, _) => "cos",
-            (Unary::Tan, _) => "tan",
-            (Unary::Atan, _) => "arctan",
-            (Unary::Sinh, _) => "sinh",
-            (Unary::Cosh, _) => "cosh",
-            (Unary::Tanh, _) => "tanh",
-            (Unary::Asin, _) => "arcsin",
-            (Unary::Acos, _) => "arccos",
-            (Unary::Asinh, _) => "arcsinh",
-            (Unary::Acosh, _) => "arccosh",
-            (Unary::Atanh, _) => "arctanh",
+    pub fn function(self, function: Primitive, arguments: &[Code], element: Element) -> Code {
+        let code = function.row().code(element == Element::Complex);
+        let spelling = match self {
+            Numpy | Dask => code.numpy,
+            Jax => code.jax,
+            Torch => code.torch,
         };
-        self.call(name, &[x])
-    }
-
-    pub fn binary(self, function: Binary, left: &Code, right: &Code) -> Code {
-        match function {
-            Binary::Max => self.call("maximum", &[left, right]),
-            Binary::Min => self.call("minimum", &[left, right]),
-            Binary::Power => left.infix("**", right),
-        }
+        Code::spelt(spelling, arguments)
     }
 
     /// Each import, after the name by which code uses it.

@@ -1,6 +1,7 @@
 //! An expression at all points of the loops at once, by broadcasting.
 
-use combdiff_plan::{Binary, Comparison, Element, Expression, Unary};
+use combdiff_operations::Arguments;
+use combdiff_plan::{Comparison, Element, Expression, Primitive};
 use num_complex::Complex64;
 
 use super::Writer;
@@ -98,16 +99,7 @@ impl Writer<'_> {
                     _ => base[0].infix("**", &Code::number(numerator).infix("/", &Code::number(denominator))),
                 })
             }
-            Expression::Unary(function, operand) => {
-                let operand = self.operand(operand, known);
-                self.unary(*function, operand)
-            }
-            Expression::Binary(function, left, right) => {
-                let (left, right) = (self.operand(left, known), self.real_or_complex(right, known));
-                let needs_array = self.library == Library::Torch && *function != Binary::Power;
-                let right = if needs_array { self.array(right) } else { right };
-                self.combine(&[&left, &right], |codes| self.library.binary(*function, &codes[0], &codes[1]))
-            }
+            Expression::Function(function, operands) => self.function_of(*function, operands, known),
             Expression::Where { comparison, left, right, then } => {
                 let condition = self.comparison(*comparison, left, right, known);
                 let then = self.real_or_complex(then, known);
@@ -135,20 +127,26 @@ impl Writer<'_> {
         }
     }
 
-    fn unary(&self, function: Unary, operand: Value) -> Value {
-        let code = self.library.unary(function, &operand.code);
-        match (function, operand.element) {
-            (Unary::Conj, _) => self.conjugated(operand),
-            (Unary::Real, Element::Real) => operand,
-            (Unary::Imag, Element::Real) => {
-                Value { code: self.library.call("zeros_like", &[&operand.code]), ..operand }
-            }
-            (Unary::Real | Unary::Imag, _) => Value { code, element: Element::Real, ..operand },
-            (Unary::Sign, Element::Complex) if self.library != Library::Torch => {
-                Value::fresh(Code::atom(format!("_sign({})", operand.code)), operand.axes, Element::Complex)
-            }
-            (Unary::Abs | Unary::Angle, _) => Value::fresh(code, operand.axes, Element::Real),
-            _ => Value::fresh(code, operand.axes, operand.element),
+    fn function_of(&mut self, function: Primitive, operands: &[Expression], known: &mut Known) -> Value {
+        let row = function.row();
+        let mut values = Vec::new();
+        for (position, operand) in operands.iter().enumerate() {
+            // PyTorch's functions take no plain numbers, though its operators do.
+            let needs_array = match row.arguments {
+                Arguments::OrderAndOne => position == 1,
+                _ => position == 0 || (self.library == Library::Torch && function != Primitive::Pow),
+            };
+            values.push(if needs_array { self.operand(operand, known) } else { self.real_or_complex(operand, known) });
+        }
+        let element = values.iter().map(|value| value.element).fold(Element::Real, Ord::max);
+        let value =
+            self.combine(&values.iter().collect::<Vec<_>>(), |codes| self.library.function(function, codes, element));
+        let element = if row.gives_real() { Element::Real } else { element };
+        match function {
+            Primitive::Conj => self.conjugated(values.remove(0)),
+            // These may be views of their operand.
+            Primitive::Real | Primitive::Imag => Value { code: value.code, element, ..values.remove(0) },
+            _ => Value::fresh(value.code, value.axes, element),
         }
     }
 

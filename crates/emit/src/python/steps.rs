@@ -19,6 +19,9 @@ impl Writer<'_> {
                 return Ok(());
             }
             Step::Newton(newton) => (newton.output, self.newton(newton)?),
+            Step::ProductOfOthers { operand, output } => {
+                (*output, self.on_last_axes("_product_of_others", 1, *operand, *output))
+            }
             Step::Matrix { function, matrix, output } => (*output, self.matrix_function(*function, *matrix, *output)),
             Step::Solve { matrix, transpose, right, output } => {
                 (*output, self.solve(*matrix, *transpose, *right, *output))
@@ -77,15 +80,13 @@ impl Writer<'_> {
     }
 
     fn matrix_function(&self, function: MatrixFunction, matrix: TensorId, output: TensorId) -> String {
-        let (name, axes) = match function {
-            MatrixFunction::Inverse => (format!("{}.linalg.inv", self.library.ufuncs()), 2),
-            MatrixFunction::Determinant => (format!("{}.linalg.det", self.library.ufuncs()), 2),
-            MatrixFunction::LogDeterminant => ("_logdet".into(), 2),
-            MatrixFunction::Adjugate => ("_adjugate".into(), 2),
-            MatrixFunction::ProductOfOthers => ("_product_of_others".into(), 1),
-        };
+        let name = function.row().python.replace("xp.", &format!("{}.", self.library.ufuncs()));
+        self.on_last_axes(&name, 2, matrix, output)
+    }
+
+    fn on_last_axes(&self, name: &str, axes: usize, matrix: TensorId, output: TensorId) -> String {
         let (batch, element) = (self.sizes(matrix).len() - axes, self.element(output));
-        self.on_whole_axes(&name, batch, &[self.promoted(matrix, element)], self.sizes(output), element)
+        self.on_whole_axes(name, batch, &[self.promoted(matrix, element)], self.sizes(output), element)
     }
 
     fn solve(&self, matrix: TensorId, transpose: bool, right: TensorId, output: TensorId) -> String {

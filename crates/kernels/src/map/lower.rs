@@ -1,6 +1,6 @@
 //! From a plan's expressions, real or complex, to the graph of real operations.
 
-use combdiff_plan::{Binary, Bounds, Comparison, Element, Expression, Index, Read, TensorId, Unary};
+use combdiff_plan::{Bounds, Comparison, Element, Expression, Index, Primitive, Read, TensorId};
 
 use super::graph::{Access, Affine, Graph, Node, NodeId};
 use super::operation::{ComplexFunction, Operation};
@@ -42,19 +42,16 @@ impl Lowering<'_> {
                 let base = self.expression(base)?;
                 self.rational_power(base, *numerator, *denominator)
             }
-            Expression::Unary(function, operand) => {
-                let operand = self.expression(operand)?;
-                match operand.im {
-                    None => real(self.real_function(*function, operand.re)),
-                    Some(im) => self.complex_function(*function, operand.re, im)?,
-                }
-            }
-            Expression::Binary(function, left, right) => {
-                let (left, right) = (self.expression(left)?, self.expression(right)?);
-                match function {
-                    Binary::Max => real(self.graph.apply(Operation::Max, [left.re, right.re])),
-                    Binary::Min => real(self.graph.apply(Operation::Min, [left.re, right.re])),
-                    Binary::Power => self.power(left, right),
+            Expression::Function(function, operands) => {
+                let values = operands.iter().map(|operand| self.expression(operand)).collect::<Result<Vec<_>>>()?;
+                match values[..] {
+                    [base, exponent] if *function == Primitive::Pow => self.power(base, exponent),
+                    [Value { re, im: None }] => real(self.real_function(*function, re)),
+                    [Value { re, im: Some(im) }] if function.row().takes_complex() => {
+                        self.complex_function(*function, re, im)
+                    }
+                    [left, right] => real(self.graph.apply(Operation::Real(*function), [left.re, right.re])),
+                    _ => return Err(Error::Internal(format!("`{}` is given the wrong arguments", function.name()))),
                 }
             }
             Expression::Where { comparison, left, right, then } => {
@@ -214,26 +211,32 @@ impl Lowering<'_> {
 
     fn power(&mut self, base: Value, exponent: Value) -> Value {
         if base.im.or(exponent.im).is_none() {
-            return real(self.graph.apply(Operation::Power, [base.re, exponent.re]));
+            return real(self.graph.apply(Operation::Real(Primitive::Pow), [base.re, exponent.re]));
         }
         // z^w = |z|^Re w · exp(i Im w · log |z| + i w · angle z), which is right at z = 0 too.
         let (base_im, exponent_im, zero) = (self.imaginary(base), self.imaginary(exponent), self.graph.number(0.0));
         let size = self.graph.apply(Operation::Hypot, [base.re, base_im]);
-        let angle = self.graph.apply(Operation::Angle, [base.re, base_im]);
-        let log = self.graph.apply(Operation::Log, [size]);
+        let angle = self.graph.apply(Operation::Real(Primitive::Atan2), [base_im, base.re]);
+        let log = self.graph.apply(Operation::Real(Primitive::Log), [size]);
         let log = self.graph.apply(Operation::Where(Comparison::NotEqual), [size, zero, log]);
         let (turn, twist) = (self.multiply(exponent, complex(zero, angle)), self.graph.multiply(exponent_im, log));
         let phase = self.add(turn, complex(zero, twist));
         let phase_im = self.imaginary(phase);
         let (rotation, length) =
-            (self.exp(phase.re, phase_im), self.graph.apply(Operation::Power, [size, exponent.re]));
+            (self.exp(phase.re, phase_im), self.graph.apply(Operation::Real(Primitive::Pow), [size, exponent.re]));
         self.multiply(real(length), rotation)
     }
 
     fn exp(&mut self, re: NodeId, im: NodeId) -> Value {
-        let length =
-            if re == self.graph.number(0.0) { self.graph.number(1.0) } else { self.graph.apply(Operation::Exp, [re]) };
-        let rotation = complex(self.graph.apply(Operation::Cos, [im]), self.graph.apply(Operation::Sin, [im]));
+        let length = if re == self.graph.number(0.0) {
+            self.graph.number(1.0)
+        } else {
+            self.graph.apply(Operation::Real(Primitive::Exp), [re])
+        };
+        let rotation = complex(
+            self.graph.apply(Operation::Real(Primitive::Cos), [im]),
+            self.graph.apply(Operation::Real(Primitive::Sin), [im]),
+        );
         self.multiply(real(length), rotation)
     }
 
@@ -242,87 +245,83 @@ impl Lowering<'_> {
         complex(part(false), part(true))
     }
 
-    fn real_function(&mut self, function: Unary, x: NodeId) -> NodeId {
+    fn real_function(&mut self, function: Primitive, x: NodeId) -> NodeId {
         let graph = &mut self.graph;
         let (zero, one) = (graph.number(0.0), graph.number(1.0));
-        let operation = match function {
-            Unary::Conj | Unary::Real => return x,
-            Unary::Imag => return zero,
-            Unary::Angle => return graph.apply(Operation::Angle, [x, zero]),
-            Unary::Relu => return graph.apply(Operation::Max, [x, zero]),
-            Unary::Step => return graph.apply(Operation::Where(Comparison::Less), [zero, x, one]),
-            Unary::Sign => {
+        match function {
+            Primitive::Conj | Primitive::Real => x,
+            Primitive::Imag => zero,
+            Primitive::Angle => graph.apply(Operation::Real(Primitive::Atan2), [zero, x]),
+            Primitive::Relu => graph.apply(Operation::Real(Primitive::Max), [x, zero]),
+            Primitive::Step => graph.apply(Operation::Where(Comparison::Less), [zero, x, one]),
+            Primitive::Sign => {
                 let less = Operation::Where(Comparison::Less);
                 let (above, below) = (graph.apply(less, [zero, x, one]), graph.apply(less, [x, zero, one]));
                 let not_a_number = graph.apply(Operation::Where(Comparison::NotEqual), [x, x, x]);
                 let sign = graph.subtract(above, below);
-                return graph.add(sign, not_a_number);
+                graph.add(sign, not_a_number)
             }
-            Unary::Tan => {
-                let operands = [graph.apply(Operation::Sin, [x]), graph.apply(Operation::Cos, [x])];
-                return graph.apply(Operation::Divide, operands);
+            Primitive::Tan => {
+                let operands = [
+                    graph.apply(Operation::Real(Primitive::Sin), [x]),
+                    graph.apply(Operation::Real(Primitive::Cos), [x]),
+                ];
+                graph.apply(Operation::Divide, operands)
             }
-            Unary::Softplus => {
+            Primitive::Softplus => {
                 // max(x, 0) + log1p(exp(-|x|)) never overflows.
-                let steps = [Operation::Abs, Operation::Negate, Operation::Exp, Operation::Log1p];
+                let steps = [
+                    Operation::Real(Primitive::Abs),
+                    Operation::Negate,
+                    Operation::Real(Primitive::Exp),
+                    Operation::Real(Primitive::Log1p),
+                ];
                 let bend = steps.into_iter().fold(x, |value, operation| graph.apply(operation, [value]));
-                let ramp = graph.apply(Operation::Max, [x, zero]);
-                return graph.add(ramp, bend);
+                let ramp = graph.apply(Operation::Real(Primitive::Max), [x, zero]);
+                graph.add(ramp, bend)
             }
-            Unary::Asin => Operation::Asin,
-            Unary::Acos => Operation::Acos,
-            Unary::Asinh => Operation::Asinh,
-            Unary::Acosh => Operation::Acosh,
-            Unary::Atanh => Operation::Atanh,
-            Unary::Abs => Operation::Abs,
-            Unary::Exp => Operation::Exp,
-            Unary::Log => Operation::Log,
-            Unary::Log1p => Operation::Log1p,
-            Unary::Sin => Operation::Sin,
-            Unary::Cos => Operation::Cos,
-            Unary::Tanh => Operation::Tanh,
-            Unary::Sigmoid => Operation::Sigmoid,
-            Unary::Atan => return graph.apply(Operation::Angle, [one, x]),
-            Unary::Sinh => Operation::Sinh,
-            Unary::Cosh => Operation::Cosh,
-            Unary::Erf => Operation::Erf,
-        };
-        graph.apply(operation, [x])
+            Primitive::Atan => graph.apply(Operation::Real(Primitive::Atan2), [x, one]),
+            _ => graph.apply(Operation::Real(function), [x]),
+        }
     }
 
-    fn complex_function(&mut self, function: Unary, re: NodeId, im: NodeId) -> Result<Value> {
+    fn complex_function(&mut self, function: Primitive, re: NodeId, im: NodeId) -> Value {
         let size = self.graph.apply(Operation::Hypot, [re, im]);
-        let angle = self.graph.apply(Operation::Angle, [re, im]);
+        let angle = self.graph.apply(Operation::Real(Primitive::Atan2), [im, re]);
         let mut product = |of_re, of_im| {
             let (left, right) = (self.real_function(of_re, re), self.real_function(of_im, im));
             self.graph.multiply(left, right)
         };
-        Ok(match function {
-            Unary::Sin => complex(product(Unary::Sin, Unary::Cosh), product(Unary::Cos, Unary::Sinh)),
-            Unary::Cos => {
-                let (first, second) = (product(Unary::Cos, Unary::Cosh), product(Unary::Sin, Unary::Sinh));
+        match function {
+            Primitive::Sin => {
+                complex(product(Primitive::Sin, Primitive::Cosh), product(Primitive::Cos, Primitive::Sinh))
+            }
+            Primitive::Cos => {
+                let (first, second) =
+                    (product(Primitive::Cos, Primitive::Cosh), product(Primitive::Sin, Primitive::Sinh));
                 complex(first, self.graph.negate(second))
             }
-            Unary::Sinh => complex(product(Unary::Sinh, Unary::Cos), product(Unary::Cosh, Unary::Sin)),
-            Unary::Cosh => complex(product(Unary::Cosh, Unary::Cos), product(Unary::Sinh, Unary::Sin)),
-            Unary::Conj => complex(re, self.graph.negate(im)),
-            Unary::Real => real(re),
-            Unary::Imag => real(im),
-            Unary::Abs => real(size),
-            Unary::Angle => real(angle),
-            Unary::Sign => self.each_part(complex(re, im), |graph, part| {
+            Primitive::Sinh => {
+                complex(product(Primitive::Sinh, Primitive::Cos), product(Primitive::Cosh, Primitive::Sin))
+            }
+            Primitive::Cosh => {
+                complex(product(Primitive::Cosh, Primitive::Cos), product(Primitive::Sinh, Primitive::Sin))
+            }
+            Primitive::Conj => complex(re, self.graph.negate(im)),
+            Primitive::Real => real(re),
+            Primitive::Imag => real(im),
+            Primitive::Abs => real(size),
+            Primitive::Angle => real(angle),
+            Primitive::Sign => self.each_part(complex(re, im), |graph, part| {
                 let operands = [size, graph.number(0.0), graph.apply(Operation::Divide, [part, size])];
                 graph.apply(Operation::Where(Comparison::NotEqual), operands)
             }),
-            Unary::Exp => self.exp(re, im),
-            Unary::Log => complex(self.graph.apply(Operation::Log, [size]), angle),
-            Unary::Log1p => self.lane_by_lane(ComplexFunction::Log1p, re, im),
-            Unary::Tan => self.lane_by_lane(ComplexFunction::Tan, re, im),
-            Unary::Atan => self.lane_by_lane(ComplexFunction::Atan, re, im),
-            Unary::Tanh => self.lane_by_lane(ComplexFunction::Tanh, re, im),
+            Primitive::Exp => self.exp(re, im),
+            Primitive::Log => complex(self.graph.apply(Operation::Real(Primitive::Log), [size]), angle),
             _ => {
-                return Err(Error::Internal(format!("{function:?} is given a complex number")));
+                let value = self.lane_by_lane(ComplexFunction::Of(function), re, im);
+                if function.row().gives_real() { real(value.re) } else { value }
             }
-        })
+        }
     }
 }

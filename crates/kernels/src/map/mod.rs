@@ -18,7 +18,7 @@ use combdiff_plan::{Element, Index, Map, Read, Reduction, Step, TensorId};
 use num_complex::Complex64;
 
 use self::nest::{Nest, has};
-use self::run::{Job, identity, reduce_into, scratch_words};
+use self::run::{Job, reduce_into, scratch_words};
 use self::tape::Tape;
 use self::tiling::Tiling;
 use crate::error::{Error, Result};
@@ -101,9 +101,9 @@ impl Operation for MapKernel {
         // SAFETY (here and below): outputs are row-major, and partial outputs are as long.
         let start = |output: Address| unsafe {
             match width {
-                1 => std::slice::from_raw_parts_mut(output.0, words).fill(identity(reduction)),
+                1 => std::slice::from_raw_parts_mut(output.0, words).fill(reduction.row().identity),
                 _ => std::slice::from_raw_parts_mut(output.0.cast(), words / 2)
-                    .fill(Complex64::from(identity(reduction))),
+                    .fill(Complex64::from(reduction.row().identity)),
             }
         };
         match &self.work {

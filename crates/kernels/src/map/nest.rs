@@ -48,7 +48,7 @@ impl Nest {
             roots.push(lowering.imaginary(value));
         }
         match (map.reduction, value.im, roots.len()) {
-            (Reduction::Product, Some(_), 1) | (Reduction::Max, _, 2) => {
+            (Reduction::Product, Some(_), 1) | (Reduction::Max | Reduction::Min, _, 2) => {
                 return Err(Error::Internal("a reduction mixes real and complex numbers".into()));
             }
             _ => {}

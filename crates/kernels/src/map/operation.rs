@@ -1,6 +1,6 @@
 //! The operations on real numbers that maps are made of, each run over a whole tile.
 
-use combdiff_plan::Comparison;
+use combdiff_plan::{Comparison, Primitive};
 use num_complex::Complex64;
 
 use crate::simd::{LANES, Vector, math};
@@ -19,9 +19,6 @@ pub(super) enum Operation {
     /// `c − a·b`
     SubtractProduct,
     Sqrt,
-    Abs,
-    Max,
-    Min,
     /// `c` where `a` and `b` compare so, else 0.
     Where(Comparison),
     /// `a` if it is in `b..=c`, else NaN.
@@ -30,25 +27,8 @@ pub(super) enum Operation {
     Wrap,
     /// Reads the bits as an `i64`.
     FromInteger,
-    Exp,
-    Log,
-    Log1p,
-    Sin,
-    Cos,
-    Tanh,
-    Sigmoid,
-    Power,
     Hypot,
-    /// Of `a + bi`.
-    Angle,
-    Sinh,
-    Cosh,
-    Asin,
-    Acos,
-    Asinh,
-    Acosh,
-    Atanh,
-    Erf,
+    Real(Primitive),
     /// The real or the imaginary part of a function of `a + bi`, lane by lane.
     Complex {
         function: ComplexFunction,
@@ -59,29 +39,17 @@ pub(super) enum Operation {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(super) enum ComplexFunction {
     Sqrt,
-    Log1p,
-    Tan,
-    Atan,
-    Tanh,
+    Of(Primitive),
 }
 
 impl ComplexFunction {
     #[inline(never)]
     fn of(self, z: Complex64) -> Complex64 {
-        // Beyond 300 the hyperbolic tangent is ±1 to 260 digits, and its formula would overflow.
-        let tanh = |z: Complex64| Complex64::new(z.re.clamp(-300.0, 300.0), z.im).tanh();
         match self {
             ComplexFunction::Sqrt => z.sqrt(),
-            ComplexFunction::Log1p if z.l1_norm() < 0.5 => {
-                Complex64::new(0.5 * (z.re * (2.0 + z.re) + z.im * z.im).ln_1p(), z.im.atan2(1.0 + z.re))
+            ComplexFunction::Of(function) => {
+                function.row().complex_version().map_or(f64::NAN.into(), |version| (version.value)(z, z))
             }
-            ComplexFunction::Log1p => (z + 1.0).ln(),
-            ComplexFunction::Tan => -Complex64::I * tanh(Complex64::I * z),
-            ComplexFunction::Atan => {
-                let log1p = |z| ComplexFunction::Log1p.of(z);
-                (log1p(Complex64::I * z) - log1p(-Complex64::I * z)) * Complex64::new(0.0, -0.5)
-            }
-            ComplexFunction::Tanh => tanh(z),
         }
     }
 }
@@ -111,8 +79,7 @@ impl Operation {
         use Operation::*;
         match self {
             Divide | Sqrt | Wrap | Hypot => 8.0,
-            Exp | Log | Log1p | Sin | Cos | Tanh | Sigmoid | Sinh | Cosh => 25.0,
-            Power | Angle | Asin | Acos | Asinh | Acosh | Atanh | Erf => 50.0,
+            Real(function) => (2.5 * function.row().flops - 1.5).max(1.0),
             Complex { .. } => 400.0,
             _ => 1.0,
         }
@@ -143,9 +110,7 @@ impl Operation {
             Operation::MultiplySubtract => each!(|a, b, c| a.mul_add(b, c ^ sign)),
             Operation::SubtractProduct => each!(|a, b, c| (a ^ sign).mul_add(b, c)),
             Operation::Sqrt => each!(|a| a.sqrt()),
-            Operation::Abs => each!(|a| a.abs()),
-            Operation::Max => each!(|a, b| a.max(b)),
-            Operation::Min => each!(|a, b| a.min(b)),
+
             Operation::Where(Comparison::Equal) => each!(|a, b, c| a.equal(b) & c),
             Operation::Where(Comparison::NotEqual) => each!(|a, b, c| a.equal(b).not() & c),
             Operation::Where(Comparison::Less) => each!(|a, b, c| a.less(b) & c),
@@ -159,27 +124,42 @@ impl Operation {
                 }
                 V::from_array(lanes)
             }),
-            Operation::Exp => each!(|a| math::exp(a)),
-            Operation::Log => each!(|a| math::log(a)),
-            Operation::Log1p => each!(|a| math::log1p(a)),
-            Operation::Sin => each!(|a| math::sin(a)),
-            Operation::Cos => each!(|a| math::cos(a)),
-            Operation::Tanh => each!(|a| math::tanh(a)),
-            Operation::Sigmoid => each!(|a| {
-                let small = math::exp(a | sign);
-                a.less(zero).select(small, one) / (one + small)
-            }),
-            Operation::Power => each!(|a, b| math::power(a, b)),
             Operation::Hypot => each!(|a, b| math::hypot(a, b)),
-            Operation::Angle => each!(|a, b| math::angle(a, b)),
-            Operation::Sinh => each!(|a| math::sinh(a)),
-            Operation::Cosh => each!(|a| math::cosh(a)),
-            Operation::Asin => each!(|a| math::asin(a)),
-            Operation::Acos => each!(|a| math::acos(a)),
-            Operation::Asinh => each!(|a| math::asinh(a)),
-            Operation::Acosh => each!(|a| math::acosh(a)),
-            Operation::Atanh => each!(|a| math::atanh(a)),
-            Operation::Erf => each!(|a| math::erf(a)),
+            Operation::Real(function) => match function {
+                Primitive::Abs => each!(|a| a.abs()),
+                Primitive::Max => each!(|a, b| a.max(b)),
+                Primitive::Min => each!(|a, b| a.min(b)),
+                Primitive::Floor => each!(|a| a.floor()),
+                Primitive::Ceil => each!(|a| (a ^ sign).floor() ^ sign),
+                Primitive::Round => each!(|a| {
+                    // From 2^52 on every number is whole, so adding that rounds a smaller one.
+                    let (size, whole) = (a.abs(), V::splat(4_503_599_627_370_496.0));
+                    size.less(whole).select(size + whole - whole, size) | (a & sign)
+                }),
+                Primitive::Exp => each!(|a| math::exp(a)),
+                Primitive::Log => each!(|a| math::log(a)),
+                Primitive::Log1p => each!(|a| math::log1p(a)),
+                Primitive::Sin => each!(|a| math::sin(a)),
+                Primitive::Cos => each!(|a| math::cos(a)),
+                Primitive::Tanh => each!(|a| math::tanh(a)),
+                Primitive::Sinh => each!(|a| math::sinh(a)),
+                Primitive::Cosh => each!(|a| math::cosh(a)),
+                Primitive::Asin => each!(|a| math::asin(a)),
+                Primitive::Acos => each!(|a| math::acos(a)),
+                Primitive::Asinh => each!(|a| math::asinh(a)),
+                Primitive::Acosh => each!(|a| math::acosh(a)),
+                Primitive::Atanh => each!(|a| math::atanh(a)),
+                Primitive::Erf => each!(|a| math::erf(a)),
+                Primitive::Sigmoid => each!(|a| {
+                    let small = math::exp(a | sign);
+                    a.less(zero).select(small, one) / (one + small)
+                }),
+                Primitive::Pow => each!(|a, b| math::power(a, b)),
+                Primitive::Atan2 => each!(|a, b| math::angle(b, a)),
+                // A vector version is optional: the others take their row's plain one, lane by lane.
+                _ if function.row().arity() == 1 => each!(|a| math::unless(zero, a, a, a, function.row().real.value)),
+                _ => each!(|a, b| math::unless(zero, a, a, b, function.row().real.value)),
+            },
             Operation::Complex { function, imaginary } => unsafe {
                 let varies = sources[0].step + sources[1].step > 0;
                 for lane in 0..len {

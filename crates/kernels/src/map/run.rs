@@ -31,14 +31,6 @@ pub(super) fn scratch_words(tape: &Tape) -> usize {
     tape.register_words + tape.nodes + tape.counts.len()
 }
 
-pub(super) fn identity(reduction: Reduction) -> f64 {
-    match reduction {
-        Reduction::Sum => 0.0,
-        Reduction::Product => 1.0,
-        Reduction::Max => f64::NEG_INFINITY,
-    }
-}
-
 /// Reduces a number into the entry at `to`, which has as many words as `complex` says.
 #[inline(always)]
 pub(super) unsafe fn reduce_into(to: *mut f64, reduction: Reduction, complex: bool, value: Complex64) {
@@ -49,7 +41,9 @@ pub(super) unsafe fn reduce_into(to: *mut f64, reduction: Reduction, complex: bo
             Reduction::Sum => *to += value.re,
             Reduction::Product => *to *= value.re,
             Reduction::Max if value.re > *to || value.re.is_nan() => *to = value.re,
-            Reduction::Max => {}
+            Reduction::Min if value.re < *to || value.re.is_nan() => *to = value.re,
+            Reduction::Max | Reduction::Min => {}
+            Reduction::LogSumExp => unreachable!("no loop has this reduction"),
         }
     }
 }
@@ -190,7 +184,7 @@ unsafe fn accumulate<V: Vector>(
     unsafe {
         if afresh {
             for lane in (0..tape.len).step_by(LANES) {
-                V::splat(identity(tape.reduction)).store(to.add(lane));
+                V::splat(tape.reduction.row().identity).store(to.add(lane));
             }
         }
         match (tape.reduction, factor) {
@@ -200,6 +194,8 @@ unsafe fn accumulate<V: Vector>(
             (Reduction::Sum, _) => each!(|so_far, number| so_far + values.vector(number)),
             (Reduction::Product, _) => each!(|so_far, number| so_far * values.vector(number)),
             (Reduction::Max, _) => each!(|so_far, number| so_far.max(values.vector(number))),
+            (Reduction::Min, _) => each!(|so_far, number| so_far.min(values.vector(number))),
+            (Reduction::LogSumExp, _) => unreachable!("no loop has this reduction"),
         }
     }
 }

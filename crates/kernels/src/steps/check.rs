@@ -1,7 +1,7 @@
 //! Refuses data that breaks what a formula relies on.
 
 use combdiff_plan::{
-    Binary, Check, Comparison, Element, Expression, Index, Loop, LoopId, Map, Read, Reduction, TensorId, Unary,
+    Check, Comparison, Element, Expression, Index, Loop, LoopId, Map, Primitive, Read, Reduction, TensorId,
 };
 use num_complex::Complex64;
 
@@ -78,17 +78,17 @@ impl Symmetry {
         let (loops, entry) = every_entry(tensor, &layouts[tensor.0]);
         let sign = if negate { -1.0 } else { 1.0 };
         let read = |read: &Read, sign: f64| Expression::Product(vec![number(sign), Expression::Read(read.clone())]);
-        let larger_part = |size: &dyn Fn(Unary) -> Expression| match layouts[tensor.0].is_complex() {
-            true => Expression::Binary(Binary::Max, Box::new(size(Unary::Real)), Box::new(size(Unary::Imag))),
-            false => size(Unary::Real),
+        let larger_part = |size: &dyn Fn(Primitive) -> Expression| match layouts[tensor.0].is_complex() {
+            true => Expression::Function(Primitive::Max, vec![size(Primitive::Real), size(Primitive::Imag)]),
+            false => size(Primitive::Real),
         };
         // Equal infinities do not deviate, though their difference is not a number.
         let deviation = larger_part(&|part| {
             let difference = Expression::Sum(vec![read(&entry, 1.0), read(&image, -sign)]);
             let (found, expected) = (unary(part, read(&entry, 1.0)), unary(part, read(&image, sign)));
-            only_where(found, Comparison::NotEqual, expected, unary(Unary::Abs, unary(part, difference)))
+            only_where(found, Comparison::NotEqual, expected, unary(Primitive::Abs, unary(part, difference)))
         });
-        let size = larger_part(&|part| unary(Unary::Abs, unary(part, read(&entry, 1.0))));
+        let size = larger_part(&|part| unary(Primitive::Abs, unary(part, read(&entry, 1.0))));
         let finite_size = only_where(size.clone(), Comparison::Less, number(f64::INFINITY), size);
         let layouts = [layouts, &[Layout::dense("largest", Element::Real, Vec::new())]].concat();
         let mut check = Symmetry {
@@ -162,8 +162,8 @@ fn number(value: f64) -> Expression {
     Expression::Number(value.into())
 }
 
-fn unary(function: Unary, operand: Expression) -> Expression {
-    Expression::Unary(function, Box::new(operand))
+fn unary(function: Primitive, operand: Expression) -> Expression {
+    Expression::Function(function, vec![operand])
 }
 
 fn only_where(left: Expression, comparison: Comparison, right: Expression, then: Expression) -> Expression {

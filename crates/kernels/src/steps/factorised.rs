@@ -36,7 +36,6 @@ struct Shared<T> {
 /// The step's matrix, if it is one of ours, and whether the step works in complex numbers.
 fn matrix_of(step: &Step, layouts: &[Layout]) -> Option<(TensorId, bool)> {
     let matrix = match *step {
-        Step::Matrix { function: MatrixFunction::ProductOfOthers, .. } => return None,
         Step::Matrix { matrix, .. } | Step::Solve { matrix, .. } => matrix,
         _ => return None,
     };
@@ -119,7 +118,7 @@ impl<T: Scalar + Number> Run<'_, T> {
                 let outcome = factors.log_determinant().map(|log| number[0] = log);
                 self.unless_singular(outcome, &mut number)?;
             }
-            MatrixFunction::Determinant | MatrixFunction::ProductOfOthers => {}
+            MatrixFunction::Determinant => {}
         }
         tensors.store(output, 0, &number);
         Ok(())

@@ -51,15 +51,11 @@ fn apply<T: Scalar + Number>(
 ) -> Result<()> {
     let (layout, entries) = (&tensors.layouts[matrix.0], tensors.entries::<T>(matrix)?);
     let n = layout.shape.last().copied().unwrap_or(1);
-    let (size, result_size, order) = match function {
-        MatrixFunction::Inverse | MatrixFunction::Adjugate => (n * n, n * n, n),
-        MatrixFunction::Determinant | MatrixFunction::LogDeterminant => (n * n, 1, n),
-        MatrixFunction::ProductOfOthers => (n, n, 0),
-    };
+    let (size, result_size) = (n * n, n.pow(function.row().gives.axes() as u32));
     let members = tensors.layouts[output.0].len() / result_size.max(1);
     each_member(
         members,
-        order,
+        n,
         options,
         team,
         || filled(result_size, T::zero()),
@@ -71,7 +67,6 @@ fn apply<T: Scalar + Number>(
                 MatrixFunction::Determinant => result[0] = T::determinant(n, entries),
                 MatrixFunction::LogDeterminant => outcome = T::log_determinant(n, entries).map(|log| result[0] = log),
                 MatrixFunction::Adjugate => T::adjugate(n, entries, result),
-                MatrixFunction::ProductOfOthers => product_of_others(entries, result),
             }
             outcome.or_else(|Singular| singular(layout, &tensors.layouts[output.0], result))?;
             tensors.store(output, member * result_size, result);
@@ -80,8 +75,34 @@ fn apply<T: Scalar + Number>(
     )
 }
 
+pub(super) fn product_of_others(
+    operand: TensorId,
+    output: TensorId,
+    layouts: &[Layout],
+    options: Options,
+) -> Box<dyn Operation> {
+    let complex = layouts[operand.0].is_complex() || layouts[output.0].is_complex();
+    let run = if complex { multiply_each_row::<Complex64> } else { multiply_each_row::<f64> };
+    Box::new(move |tensors: Tensors, team: &Team| run([operand, output], tensors, &options, team))
+}
+
+fn multiply_each_row<T: Scalar + Number>(
+    [operand, output]: [TensorId; 2],
+    tensors: Tensors,
+    options: &Options,
+    team: &Team,
+) -> Result<()> {
+    let (n, entries) = (tensors.layouts[operand.0].shape.last().copied().unwrap_or(1), tensors.entries::<T>(operand)?);
+    let work = |row: usize, result: &mut Vec<T>| {
+        multiply_others(&entries[row * n..][..n], result);
+        tensors.store(output, row * n, result);
+        Ok(())
+    };
+    each_member(entries.len() / n.max(1), 0, options, team, || filled(n, T::zero()), work)
+}
+
 /// By products from both ends, since dividing the whole product fails at a zero.
-fn product_of_others<T: Scalar>(factors: &[T], result: &mut [T]) {
+fn multiply_others<T: Scalar>(factors: &[T], result: &mut [T]) {
     let (mut before, mut after) = (T::one(), T::one());
     for (entry, &factor) in result.iter_mut().zip(factors) {
         (*entry, before) = (before, before * factor);

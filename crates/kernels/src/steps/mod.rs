@@ -62,6 +62,7 @@ pub(crate) fn compile(
         },
         Step::Contract(ref contraction) => contraction::compile(contraction, layouts, options)?,
         Step::Matrix { function, matrix, output } => matrix::function(function, matrix, output, layouts, *options),
+        Step::ProductOfOthers { operand, output } => matrix::product_of_others(operand, output, layouts, *options),
         Step::Solve { matrix, transpose, right, output } => {
             matrix::solve([matrix, right, output], transpose, layouts, *options)
         }

@@ -26,8 +26,8 @@ pub fn number(value: f64) -> Expression {
     Expression::Number(value.into())
 }
 
-pub fn unary(function: Unary, operand: Expression) -> Expression {
-    Expression::Unary(function, Box::new(operand))
+pub fn unary(function: Primitive, operand: Expression) -> Expression {
+    Expression::Function(function, vec![operand])
 }
 
 pub fn power(base: Expression, exponent: i64) -> Expression {

@@ -10,8 +10,8 @@ use crate::harness::{NEVER, dense, hold_to_naive};
 use crate::naive::{self, Number};
 use crate::random::Random;
 
-const ANALYTIC: [Unary; 10] = {
-    use Unary::*;
+const ANALYTIC: [Primitive; 10] = {
+    use Primitive::*;
     [Exp, Log, Log1p, Sin, Cos, Tan, Atan, Sinh, Cosh, Tanh]
 };
 
@@ -48,19 +48,21 @@ fn assert_accurate(value: impl Fn(Expression) -> Expression, exact: impl Fn(Numb
 
 #[test]
 fn real_functions_are_right_to_a_few_units_in_the_last_place() {
-    use Unary::*;
-    for function in
-        ANALYTIC.into_iter().chain([Abs, Sign, Asin, Acos, Asinh, Acosh, Atanh, Erf, Sigmoid, Softplus, Relu, Step])
-    {
+    for &function in Primitive::ALL.iter().filter(|function| function.row().arity() == 1) {
         assert_accurate(|x| unary(function, x), |x| naive::unary(function, x), 4.0);
+        assert_accurate(
+            |x| unary(function, x),
+            |x| Number::Real((function.row().real.value)(x.complex().re, 0.0)),
+            6.0,
+        );
     }
 }
 
 #[test]
 fn real_powers_are_right() {
     for exponent in [0.0, 3.0, -2.0, 0.37, -5.0 / 3.0] {
-        let value = |x| Expression::Binary(Binary::Power, Box::new(x), Box::new(number(exponent)));
-        assert_accurate(value, |x| naive::binary(Binary::Power, x, Number::Real(exponent)), 64.0);
+        let value = |x| Expression::Function(Primitive::Pow, vec![x, number(exponent)]);
+        assert_accurate(value, |x| naive::binary(Primitive::Pow, x, Number::Real(exponent)), 64.0);
     }
 }
 
@@ -68,10 +70,10 @@ fn real_powers_are_right() {
 fn complex_functions_take_their_principal_values() {
     let (mut plan, mut random) = (Plan::default(), Random(2));
     let [z, w] = [(); 2].map(|()| entry(plan.input(Element::Complex, &[101], false), &[0]));
-    let others = [Unary::Conj, Unary::Real, Unary::Imag, Unary::Abs, Unary::Angle, Unary::Sign];
+    let others = [Primitive::Conj, Primitive::Real, Primitive::Imag, Primitive::Abs, Primitive::Angle, Primitive::Sign];
     let functions = ANALYTIC.into_iter().chain(others).map(|function| unary(function, z.clone()));
     let powers = [(1, 2), (-3, 2), (5, 1), (-2, 1), (2, 3)].map(|(p, q)| Expression::Power(Box::new(z.clone()), p, q));
-    for value in functions.chain(powers).chain([Expression::Binary(Binary::Power, Box::new(z.clone()), Box::new(w))]) {
+    for value in functions.chain(powers).chain([Expression::Function(Primitive::Pow, vec![z.clone(), w])]) {
         let output = plan.output(Element::Complex, &[101]);
         plan.steps.push(map(&[101], value, output, &[0]));
     }
@@ -91,7 +93,7 @@ fn the_angle_is_right_in_every_octant() {
                 Expression::Product(vec![Expression::Number(Complex64::I), x]),
             ])
         };
-        assert_accurate(|x| unary(Unary::Angle, point(x)), |x| Number::Real(im.atan2(x.complex().re + 0.0)), 4.0);
-        assert_accurate(|x| unary(Unary::Angle, turned(x)), |x| Number::Real((im + x.complex().re).atan2(re)), 4.0);
+        assert_accurate(|x| unary(Primitive::Angle, point(x)), |x| Number::Real(im.atan2(x.complex().re + 0.0)), 4.0);
+        assert_accurate(|x| unary(Primitive::Angle, turned(x)), |x| Number::Real((im + x.complex().re).atan2(re)), 4.0);
     }
 }

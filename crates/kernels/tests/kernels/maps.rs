@@ -79,7 +79,7 @@ impl Generator<'_> {
                 self.random.pick(&[-1.0, 0.0, 1.0, 0.3]),
                 f64::from(element == Element::Complex),
             )),
-            1 => unary(Unary::Sin, position(self)),
+            1 => unary(Primitive::Sin, position(self)),
             2..6 => {
                 let (indices, shape) = self.indices();
                 let value = self.random.dense(element, &shape);
@@ -93,20 +93,22 @@ impl Generator<'_> {
             8 | 9 => Expression::Product(vec![operand(self), operand(self)]),
             10 => {
                 let shared = operand(self);
-                let square = Expression::Product(vec![shared.clone(), unary(Unary::Conj, shared.clone())]);
-                let positive = unary(Unary::Real, Expression::Sum(vec![number(1.0), square]));
+                let square = Expression::Product(vec![shared.clone(), unary(Primitive::Conj, shared.clone())]);
+                let positive = unary(Primitive::Real, Expression::Sum(vec![number(1.0), square]));
                 let (numerator, denominator) = self.random.pick(&[(-1, 1), (-3, 2), (1, 2), (-2, 3)]);
                 Expression::Product(vec![shared, Expression::Power(Box::new(positive), numerator, denominator)])
             }
             11 => {
                 let any = self.random.element();
-                let part =
-                    unary(self.random.pick(&[Unary::Real, Unary::Imag, Unary::Abs]), self.expression(any, depth - 1));
-                unary(self.random.pick(&[Unary::Tanh, Unary::Cos, Unary::Atan, Unary::Relu]), part)
+                let part = unary(
+                    self.random.pick(&[Primitive::Real, Primitive::Imag, Primitive::Abs]),
+                    self.expression(any, depth - 1),
+                );
+                unary(self.random.pick(&[Primitive::Tanh, Primitive::Cos, Primitive::Atan, Primitive::Relu]), part)
             }
             12 => {
                 let [left, right] = [(); 2].map(|()| Box::new(self.expression(Element::Real, depth - 1)));
-                Expression::Binary(self.random.pick(&[Binary::Max, Binary::Min]), left, right)
+                Expression::Function(self.random.pick(&[Primitive::Max, Primitive::Min]), vec![*left, *right])
             }
             _ => {
                 let comparison = self.random.pick(&[

@@ -65,7 +65,8 @@ impl State<'_> {
         let identity = match map.reduction {
             Reduction::Sum => 0.0,
             Reduction::Product => 1.0,
-            Reduction::Max => f64::NEG_INFINITY,
+            Reduction::Max | Reduction::LogSumExp => f64::NEG_INFINITY,
+            Reduction::Min => f64::INFINITY,
         };
         let mut output = Dense::from_elem(shape(tensor), identity.into());
         for point in ndarray::indices(map.loops.iter().map(|each| each.extent.extent(&[])).collect::<Vec<_>>()) {
@@ -79,6 +80,8 @@ impl State<'_> {
                 Reduction::Sum => *entry += value,
                 Reduction::Product => *entry *= value,
                 Reduction::Max => entry.re = entry.re.max(value.re),
+                Reduction::Min => entry.re = entry.re.min(value.re),
+                Reduction::LogSumExp => unreachable!("no loop has this reduction"),
             }
         }
         self.values[map.output.0] = output;
@@ -122,10 +125,12 @@ impl State<'_> {
                 factors.iter().map(of).fold(Number::Real(1.0), |a, b| a.join(b, |x, y| x * y, |x, y| x * y))
             }
             Expression::Power(base, numerator, denominator) => {
-                binary(Binary::Power, of(base), Number::Real(*numerator as f64 / *denominator as f64))
+                binary(Primitive::Pow, of(base), Number::Real(*numerator as f64 / *denominator as f64))
             }
-            Expression::Unary(function, operand) => unary(*function, of(operand)),
-            Expression::Binary(function, left, right) => binary(*function, of(left), of(right)),
+            Expression::Function(function, operands) => match &operands[..] {
+                [left, right] => binary(*function, of(left), of(right)),
+                _ => unary(*function, of(&operands[0])),
+            },
             Expression::Where { comparison, left, right, then } => {
                 let (left, right) = (of(left).complex().re, of(right).complex().re);
                 let holds = match comparison {
@@ -144,49 +149,54 @@ impl State<'_> {
     }
 }
 
-pub fn binary(function: Binary, left: Number, right: Number) -> Number {
+pub fn binary(function: Primitive, left: Number, right: Number) -> Number {
     match function {
-        Binary::Max => Number::Real(left.complex().re.max(right.complex().re)),
-        Binary::Min => Number::Real(left.complex().re.min(right.complex().re)),
-        Binary::Power => left.join(right, f64::powf, Complex64::powc),
+        Primitive::Max => Number::Real(left.complex().re.max(right.complex().re)),
+        Primitive::Min => Number::Real(left.complex().re.min(right.complex().re)),
+        Primitive::Pow => left.join(right, f64::powf, Complex64::powc),
+        _ => Number::Real((function.row().real.value)(left.complex().re, right.complex().re)),
     }
 }
 
-pub fn unary(function: Unary, operand: Number) -> Number {
+pub fn unary(function: Primitive, operand: Number) -> Number {
     let (z, x) = (operand.complex(), operand.complex().re);
     let either = |real: f64, complex: Complex64| match operand {
         Number::Real(_) => Number::Real(real),
         Number::Complex(_) => Number::Complex(complex),
     };
     match function {
-        Unary::Conj => either(x, z.conj()),
-        Unary::Real => Number::Real(x),
-        Unary::Imag => Number::Real(z.im),
-        Unary::Abs => Number::Real(z.norm()),
-        Unary::Angle => Number::Real((z + 0.0).arg()),
-        Unary::Sign if z == Complex64::ZERO => either(0.0, z),
-        Unary::Sign => either(x.signum(), z / z.norm()),
-        Unary::Exp => either(x.exp(), z.exp()),
-        Unary::Log => either(x.ln(), z.ln()),
-        Unary::Log1p => either(x.ln_1p(), (z + 1.0).ln()),
-        Unary::Sin => either(x.sin(), z.sin()),
-        Unary::Cos => either(x.cos(), z.cos()),
-        Unary::Tan => either(x.tan(), z.tan()),
-        Unary::Atan => either(x.atan(), z.atan()),
-        Unary::Sinh => either(x.sinh(), z.sinh()),
-        Unary::Cosh => either(x.cosh(), z.cosh()),
-        Unary::Tanh => either(x.tanh(), z.tanh()),
-        Unary::Asin => Number::Real(libm::asin(x)),
-        Unary::Acos => Number::Real(libm::acos(x)),
-        Unary::Asinh => Number::Real(libm::asinh(x)),
-        Unary::Acosh if x < 1.0 => Number::Real(f64::NAN),
-        Unary::Acosh => Number::Real(libm::acosh(x)),
-        Unary::Atanh => Number::Real(libm::atanh(x)),
-        Unary::Erf => Number::Real(libm::erf(x)),
-        Unary::Sigmoid if x < 0.0 => Number::Real(x.exp() / (1.0 + x.exp())),
-        Unary::Sigmoid => Number::Real(1.0 / (1.0 + (-x).exp())),
-        Unary::Softplus => Number::Real(if x > 40.0 { x } else { x.exp().ln_1p() }),
-        Unary::Relu => Number::Real(if x < 0.0 { 0.0 } else { x }),
-        Unary::Step => Number::Real(f64::from(x > 0.0)),
+        Primitive::Conj => either(x, z.conj()),
+        Primitive::Real => Number::Real(x),
+        Primitive::Imag => Number::Real(z.im),
+        Primitive::Abs => Number::Real(z.norm()),
+        Primitive::Angle => Number::Real((z + 0.0).arg()),
+        Primitive::Sign if z == Complex64::ZERO => either(0.0, z),
+        Primitive::Sign => either(x.signum(), z / z.norm()),
+        Primitive::Exp => either(x.exp(), z.exp()),
+        Primitive::Log => either(x.ln(), z.ln()),
+        Primitive::Log1p => either(x.ln_1p(), (z + 1.0).ln()),
+        Primitive::Sin => either(x.sin(), z.sin()),
+        Primitive::Cos => either(x.cos(), z.cos()),
+        Primitive::Tan => either(x.tan(), z.tan()),
+        Primitive::Atan => either(x.atan(), z.atan()),
+        Primitive::Sinh => either(x.sinh(), z.sinh()),
+        Primitive::Cosh => either(x.cosh(), z.cosh()),
+        Primitive::Tanh => either(x.tanh(), z.tanh()),
+        Primitive::Asin => Number::Real(libm::asin(x)),
+        Primitive::Acos => Number::Real(libm::acos(x)),
+        Primitive::Asinh => Number::Real(libm::asinh(x)),
+        Primitive::Acosh if x < 1.0 => Number::Real(f64::NAN),
+        Primitive::Acosh => Number::Real(libm::acosh(x)),
+        Primitive::Atanh => Number::Real(libm::atanh(x)),
+        Primitive::Erf => Number::Real(libm::erf(x)),
+        Primitive::Sigmoid if x < 0.0 => Number::Real(x.exp() / (1.0 + x.exp())),
+        Primitive::Sigmoid => Number::Real(1.0 / (1.0 + (-x).exp())),
+        Primitive::Softplus => Number::Real(if x > 40.0 { x } else { x.exp().ln_1p() }),
+        Primitive::Relu => Number::Real(if x < 0.0 { 0.0 } else { x }),
+        Primitive::Step => Number::Real(f64::from(x > 0.0)),
+        _ => match function.row().complex_version() {
+            Some(version) => either((function.row().real.value)(x, x), (version.value)(z, z)),
+            None => Number::Real((function.row().real.value)(x, x)),
+        },
     }
 }

@@ -98,7 +98,7 @@ fn an_endless_sum_stops_when_asked() {
     let mut plan = Plan::default();
     let index = Index { loops: vec![(LoopId(0), 1), (LoopId(1), 3)], ..Index::default() };
     let output = plan.output(Real, &[]);
-    plan.steps.push(map(&[1 << 25, 1 << 25], unary(Unary::Tanh, Expression::Index(index)), output, &[]));
+    plan.steps.push(map(&[1 << 25, 1 << 25], unary(Primitive::Tanh, Expression::Index(index)), output, &[]));
     for threads in [1, 2] {
         let (asked, options) = (Cell::new(0), Options { threads, ..Options::default() });
         let result = evaluate(&plan, &[], &[], &[], &options, &|| asked.replace(asked.get() + 1) == 1);

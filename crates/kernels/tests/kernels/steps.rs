@@ -28,7 +28,10 @@ fn matrix_functions_act_on_each_of_a_batch() {
     };
     assert_gives(apply(MatrixFunction::Determinant, &[2]), array![0., 6.]);
     assert_gives(apply(MatrixFunction::Adjugate, &[2; 3]), array![[[4., -2.], [-2., 1.]], [[3., -1.], [0., 2.]]]);
-    assert_gives(apply(MatrixFunction::ProductOfOthers, &[2; 3]), array![[[2., 1.], [4., 2.]], [[1., 2.], [3., 0.]]]);
+    let mut plan = Plan::default();
+    let (operand, output) = (plan.input(Real, &[2; 3], false), plan.output(Real, &[2; 3]));
+    plan.steps.push(Step::ProductOfOthers { operand, output });
+    assert_gives(once(&plan, &[matrices.view().into()]), array![[[2., 1.], [4., 2.]], [[1., 2.], [3., 0.]]]);
     assert_eq!(apply(MatrixFunction::Inverse, &[2; 3]), Err(Error::Singular { matrix: "T0".into() }));
 }
 
@@ -153,7 +156,7 @@ fn polynomial(x: &Expression, coefficients: &[f64]) -> Expression {
 
 #[test]
 fn newton_finds_roots_where_plain_steps_diverge() {
-    let atan = |x: Expression| vec![unary(Unary::Atan, x.clone()), power(polynomial(&x, &[1., 0., 1.]), -1)];
+    let atan = |x: Expression| vec![unary(Primitive::Atan, x.clone()), power(polynomial(&x, &[1., 0., 1.]), -1)];
     assert_gives(newton(array![0., 3., -50.], atan), array![0., 0., 0.]);
     let square = |x| vec![polynomial(&x, &[-2., 0., 1.]), polynomial(&x, &[0., 2.])];
     assert_gives(newton(array![1e6, -1e-3], square), array![2f64.sqrt(), -(2f64.sqrt())]);

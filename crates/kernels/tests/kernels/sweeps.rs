@@ -29,7 +29,7 @@ fn a_sweep_gives_what_its_steps_give() {
         let [kept, summed] = [[n, r], [m, r]].map(|shape| plan.output(element, &shape));
         plan.steps.push(contract(&[m, n, r], 2.0, read(residual, &[0, 1]), read(y, &[0, 2]), kept, &[1, 2]));
         plan.steps.push(contract(&[m, n, r], 2.0, read(residual, &[0, 1]), read(kept, &[1, 2]), summed, &[0, 2]));
-        let (value, output) = (unary(Unary::Abs, entry(model, &[0, 1])), plan.output(Element::Real, &[]));
+        let (value, output) = (unary(Primitive::Abs, entry(model, &[0, 1])), plan.output(Element::Real, &[]));
         plan.steps.push(Step::Map(Map {
             loops: loops(&[m, n]),
             value,

@@ -6,7 +6,7 @@ use super::operators::{Shape, power};
 use super::ranges::Obligation;
 use super::shorthands::SHORTHANDS;
 use super::value::{Argument, Function, Value};
-use crate::{Diagnostic, Equation, MatrixFunction, Number, Op, Primitive, Result, Span, Term, Typing, Variable};
+use crate::{Diagnostic, Equation, MatrixFunction, Number, Op, Primitive, Result, Span, Term, Variable};
 
 pub(super) const INTEGRAL: &str = "an integral is a sum over a real domain: `sum(t::R, u(t)^2)` over the line, or \
     `sum(t::T, ...)` after `@domain T begin base = R; lower = 0; upper = 1 end`";
@@ -39,7 +39,11 @@ const SPELLINGS: [(&str, &str); 4] = [("∫", "sum"), ("π", "pi"), ("Σ", "sum"
 /// Those that a result may hold.
 fn printed() -> impl Iterator<Item = &'static str> {
     let others = OTHERS.iter().map(|(name, _)| *name);
-    CONSTANTS.into_iter().chain(DERIVATIVES).chain(others).chain(Primitive::all().map(Primitive::name))
+    CONSTANTS
+        .into_iter()
+        .chain(DERIVATIVES)
+        .chain(others)
+        .chain(Primitive::ALL.iter().copied().filter(|&primitive| primitive <= Primitive::Pow).map(Primitive::name))
 }
 
 pub(super) fn names() -> impl Iterator<Item = &'static str> {
@@ -104,7 +108,12 @@ impl Elaborator {
         if let Some(value) = self.shorthand(name, arguments, span)? {
             return Ok(value);
         }
-        if let Some(primitive) = Primitive::all().find(|primitive| primitive.name() == name) {
+        if let Some(primitive) = Primitive::ALL
+            .iter()
+            .copied()
+            .filter(|&primitive| primitive <= Primitive::Pow)
+            .find(|primitive| primitive.name() == name)
+        {
             return self.primitive(primitive, arguments, span);
         }
         if let ("deriv", [function, axis]) = (name, arguments) {
@@ -162,7 +171,9 @@ impl Elaborator {
             "prod" => {
                 self.require_discrete(&tensor, operand.span);
                 let (indices, entry) = tensor.open_fully();
-                indices.chunks(1).rev().fold(entry, |product, index| Term::lambda(index, &product).inside(Op::Product))
+                indices.chunks(1).rev().fold(entry, |product, index| {
+                    Term::lambda(index, &product).inside(Op::Reduce(crate::Reduction::Product))
+                })
             }
             "dot" => {
                 let other = self.tensor(&arguments[1])?;
@@ -197,22 +208,24 @@ impl Elaborator {
     }
 
     fn primitive(&mut self, primitive: Primitive, arguments: &[Argument], span: Span) -> Result<Value> {
-        let entry = primitive.entry();
-        if entry.arity == 1 || arguments.len() < entry.arity {
-            check_count(&format!("`{}`", entry.name), entry.arity, arguments, span)?;
+        let entry = primitive.row();
+        if entry.arity() == 1 || arguments.len() < entry.arity() {
+            check_count(&format!("`{}`", entry.name), entry.arity(), arguments, span)?;
         }
-        if primitive.has_matrix_function() {
+        if entry.has_matrix_function {
             self.refuse_matrix(entry.name, &arguments[0])?;
         }
         self.entrywise(arguments, |this, entries| {
-            for (value, argument) in entries.iter().zip(arguments).filter(|_| entry.typing == Typing::RealOnly) {
+            for (value, argument) in entries.iter().zip(arguments).filter(|_| !entry.takes_complex()) {
                 this.real(
                     &Value::Term(value.clone()).at(argument.span),
                     &format!("a real argument of `{}`", entry.name),
                 )?;
             }
-            let first = Term::scalar(primitive, entries[..entry.arity].to_vec());
-            Ok(entries[entry.arity..].iter().fold(first, |all, next| Term::scalar(primitive, vec![all, next.clone()])))
+            let first = Term::scalar(primitive, entries[..entry.arity()].to_vec());
+            Ok(entries[entry.arity()..]
+                .iter()
+                .fold(first, |all, next| Term::scalar(primitive, vec![all, next.clone()])))
         })
     }
 

@@ -213,7 +213,7 @@ impl Elaborator {
             for variable in variables.chunks(1).rev() {
                 self.obligations
                     .extend(variable[0].ty().domain().map(|d| super::ranges::Obligation::Discrete(d, indices.span)));
-                result = Term::lambda(variable, &result).inside(Op::Product);
+                result = Term::lambda(variable, &result).inside(Op::Reduce(crate::Reduction::Product));
             }
         }
         Ok(if let Value::Row(_) = value { Value::Row(result) } else { result.into() })

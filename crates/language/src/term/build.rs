@@ -6,7 +6,7 @@ use num_rational::Rational64;
 use num_traits::{One, Zero};
 
 use super::{Comparison, Op, Sharing, Term, Variable};
-use crate::{Constant, Domain, Number, Primitive, Size, Type, limits};
+use crate::{Constant, Domain, Number, Primitive, Reduction, Size, Type, limits};
 
 impl Term {
     pub fn new(op: Op, arguments: Vec<Term>) -> Term {
@@ -76,7 +76,11 @@ impl Term {
 
     /// The sum of a scalar over the variables.
     pub fn sum(variables: &[Variable], body: &Term) -> Term {
-        if variables.is_empty() { body.clone() } else { Term::lambda(variables, body).inside(Op::Sum) }
+        if variables.is_empty() {
+            body.clone()
+        } else {
+            Term::lambda(variables, body).inside(Op::Reduce(Reduction::Sum))
+        }
     }
 }
 
@@ -98,7 +102,7 @@ fn trivial(op: &Op, arguments: &[Term]) -> Option<Term> {
         (Op::AsComplex, _) if first?.ty().is_complex() => first.cloned(),
         (Op::When | Op::Delta, _) if arguments.last()?.is_zero() => Some(Term::integer(0)),
         (Op::When, Some(Op::And)) if first?.arguments().is_empty() => Some(arguments[1].clone()),
-        (Op::Sum, Some(Op::Lambda(..))) if first?.arguments()[0].is_zero() => Some(Term::integer(0)),
+        (Op::Reduce(Reduction::Sum), Some(Op::Lambda(..))) if first?.arguments()[0].is_zero() => Some(Term::integer(0)),
         (Op::Wrap(domain), _) if !can_wrap(domain, first?) => first.cloned(),
         // Under a binder the application waits until that is opened.
         (Op::Apply, Some(Op::Lambda(parameters, height))) if arguments.iter().all(|part| part.0.loose == 0) => {

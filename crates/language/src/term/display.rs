@@ -92,10 +92,11 @@ impl Printer {
             Op::Scalar(Primitive::Pow) => (self.joined(arguments, "^", ATOM), POWER),
             Op::Scalar(Primitive::Conj) => (format!("{}'", self.at(&arguments[0], ATOM)), ATOM),
             Op::Scalar(primitive) => self.call(primitive.name(), arguments),
-            Op::Sum | Op::Product => {
+            Op::Reduce(reduction) => {
                 let (parameters, body) = self.function(&arguments[0]);
-                (format!("{}({parameters}, {body})", if *term.op() == Op::Sum { "sum" } else { "prod" }), ATOM)
+                (format!("{}({parameters}, {body})", reduction.name()), ATOM)
             }
+            Op::Weights(reduction) => self.call(&format!("grad({})", reduction.name()), arguments),
             Op::Compare(comparison) => (self.joined(arguments, &format!(" {} ", comparison.symbol()), SUM), COMPARISON),
             Op::And => (self.joined(arguments, " && ", COMPARISON), COMPARISON),
             Op::Or => (format!("({})", self.joined(arguments, " || ", COMPARISON)), ATOM),

@@ -21,7 +21,10 @@ use num_rational::Rational64;
 use rustc_hash::{FxBuildHasher, FxHashMap};
 use smallvec::SmallVec;
 
-use crate::{Constant, Diagnostic, Domain, Hint, Name, Number, Primitive, Result, SizeId, Type, limits};
+use crate::{
+    Constant, Diagnostic, Domain, Hint, MatrixFunction, Name, Number, Primitive, Reduction, Result, SizeId, Type,
+    limits,
+};
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum Op {
@@ -42,10 +45,11 @@ pub enum Op {
     Mul,
     Power(Rational64),
     Scalar(Primitive),
-    /// `[lambda]`: a sum or an integral, as the types of its parameters say.
-    Sum,
-    /// `[lambda]` of one parameter.
-    Product,
+    /// `[lambda]`, over its parameters. A sum over a real domain is an integral.
+    Reduce(Reduction),
+    /// `[tensor]`: the gradient of its reduction. That is the softmax of `logsumexp`, and for a maximum or a minimum
+    /// equal shares among the entries that reach it.
+    Weights(Reduction),
     Compare(Comparison),
     And,
     Or,
@@ -98,14 +102,6 @@ pub enum Sharing {
     Shared,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
-pub enum MatrixFunction {
-    Inverse,
-    Determinant,
-    LogDeterminant,
-    Adjugate,
-}
-
 /// The signature of the derivative of `f(x…)` with respect to `xₙ`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub enum Derivative {
@@ -132,16 +128,6 @@ impl Comparison {
     /// The opposite comparison, which holds of the operands exchanged.
     pub fn opposite(self) -> Comparison {
         [Comparison::NotEqual, Comparison::Equal, Comparison::LessOrEqual, Comparison::Less][self as usize]
-    }
-}
-
-impl MatrixFunction {
-    pub fn name(self) -> &'static str {
-        ["inv", "det", "logdet", "adjugate"][self as usize]
-    }
-
-    pub fn gives_matrix(self) -> bool {
-        matches!(self, MatrixFunction::Inverse | MatrixFunction::Adjugate)
     }
 }
 

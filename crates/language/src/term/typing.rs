@@ -1,7 +1,9 @@
 //! The type of a term, from those of its parts. Debug builds check every term of every pass here, as it is made.
 
 use super::{Derivative, Op, Term};
-use crate::{Signature, Type, primitive::Typing};
+use combdiff_operations::{Demand, Gives};
+
+use crate::{Signature, Type};
 
 pub(super) fn type_of(op: &Op, arguments: &[Term]) -> Type {
     let any_complex = || Type::number(arguments.iter().any(|argument| argument.ty().is_complex()));
@@ -18,13 +20,16 @@ pub(super) fn type_of(op: &Op, arguments: &[Term]) -> Type {
         }
         Op::Apply => function().result.clone(),
         Op::Wrap(domain) => Type::over(domain.clone()),
-        Op::Scalar(primitive) if primitive.entry().typing != Typing::Either => Type::Real,
-        Op::Add | Op::Mul | Op::Power(_) | Op::Scalar(_) | Op::Sum | Op::Product | Op::When => any_complex(),
+        Op::Scalar(primitive) if primitive.row().gives_real() => Type::Real,
+        Op::Add | Op::Mul | Op::Power(_) | Op::Scalar(_) | Op::Reduce(_) | Op::When => any_complex(),
         Op::Delta => arguments[2].ty().plain(),
         Op::Compare(_) | Op::And | Op::Or | Op::Not => Type::Condition,
         Op::Define(..) | Op::Hold => arguments[0].ty().clone(),
-        Op::Matrix(matrix) if !matrix.gives_matrix() => any_complex(),
-        Op::Matrix(_) | Op::Deriv(_) | Op::ByParts(_) => arguments[0].ty().plain(),
+        Op::Matrix(function) => match function.row().gives {
+            Gives::Number => any_complex(),
+            Gives::Matrix => arguments[0].ty().plain(),
+        },
+        Op::Weights(_) | Op::Deriv(_) | Op::ByParts(_) => arguments[0].ty().plain(),
         Op::Pullback => Type::Tuple(function().parameters.clone()),
         Op::Opaque(derivative, position) => derivative.signature(function(), *position),
         Op::Solution(_) => function().parameters[0].plain(),
@@ -56,17 +61,21 @@ fn is_well_formed(op: &Op, arguments: &[Term]) -> bool {
     match op {
         Op::Add | Op::Mul | Op::Power(_) | Op::Wrap(_) | Op::Compare(_) => scalars(arguments),
         Op::Scalar(primitive) => {
-            let entry = primitive.entry();
+            let row = primitive.row();
             let is_real = || arguments.iter().all(|argument| !argument.ty().is_complex());
-            scalars(arguments) && arguments.len() == entry.arity && (entry.typing != Typing::RealOnly || is_real())
+            scalars(arguments) && arguments.len() == row.arity() && (row.takes_complex() || is_real())
         }
         Op::Apply => arity() == Some(arguments.len() - 1),
         Op::Pullback => arity() == Some(arguments.len() - 2),
-        Op::Sum | Op::Product => arguments[0].ty().signature().is_some_and(|signature| signature.result.is_scalar()),
+        Op::Reduce(reduction) | Op::Weights(reduction) => arguments[0].ty().signature().is_some_and(|signature| {
+            signature.result.is_scalar() && (reduction.row().takes_complex || !signature.result.is_complex())
+        }),
         Op::When => *arguments[0].ty() == Type::Condition && scalars(&arguments[1..]),
         Op::Delta => scalars(&arguments[2..]),
         Op::And | Op::Or | Op::Not => arguments.iter().all(|argument| *argument.ty() == Type::Condition),
-        Op::Matrix(_) => arity() == Some(2),
+        Op::Matrix(function) => match function.row().demands {
+            Demand::Square => arity() == Some(2),
+        },
         _ => true,
     }
 }

@@ -3,7 +3,7 @@
 use combdiff_calculus::normal::{Factor, Index, Operation, Part, Polynomial, Substitution};
 use combdiff_language as language;
 use combdiff_language::{Number, Primitive, Result};
-use combdiff_plan::{Binary, Comparison, Expression, Read, Unary};
+use combdiff_plan::{Comparison, Expression, Read};
 use num_complex::Complex64;
 
 use super::{Lowering, Scope, Stored, internal};
@@ -26,7 +26,7 @@ impl Lowering<'_, '_> {
                 Some(position) => {
                     rest.remove(position);
                     let z = self.entry(scope, factor)?;
-                    let squares = [Unary::Real, Unary::Imag]
+                    let squares = [Primitive::Real, Primitive::Imag]
                         .map(|part| Expression::Power(Box::new(unary(part, z.clone())), 2, 1));
                     operands.push(power(Expression::Sum(squares.to_vec()), factor));
                 }
@@ -39,7 +39,7 @@ impl Lowering<'_, '_> {
     fn factor(&mut self, scope: &Scope, factor: &Factor) -> Result<Expression> {
         Ok(match power(self.entry(scope, factor)?, factor) {
             Expression::Read(read) => Expression::Read(Read { conjugate: read.conjugate != factor.conjugate, ..read }),
-            value if factor.conjugate => unary(Unary::Conj, value),
+            value if factor.conjugate => unary(Primitive::Conj, value),
             value => value,
         })
     }
@@ -88,8 +88,8 @@ impl Lowering<'_, '_> {
             }
             Operation::Sum => sum(self.operands(scope, factor, false)?),
             Operation::Scalar(primitive) => {
-                let is_real_only = primitive.entry().typing == language::Typing::RealOnly;
-                apply(*primitive, self.operands(scope, factor, is_real_only)?)?
+                let are_real = !primitive.row().takes_complex();
+                Expression::Function(*primitive, self.operands(scope, factor, are_real)?)
             }
             _ => return self.call_at(scope, factor),
         };
@@ -116,8 +116,8 @@ impl Lowering<'_, '_> {
         operands.iter().map(|operand| operand.value.substitute(&values)).collect()
     }
 
-    fn real_part(&self, value: Expression) -> Expression {
-        if value.is_complex(&self.plan.tensors) { unary(Unary::Real, value) } else { value }
+    pub(super) fn real_part(&self, value: Expression) -> Expression {
+        if value.is_complex(&self.plan.tensors) { unary(Primitive::Real, value) } else { value }
     }
 
     /// Without the factor's conjugate.
@@ -137,45 +137,6 @@ impl Lowering<'_, '_> {
     }
 }
 
-fn apply(primitive: Primitive, mut arguments: Vec<Expression>) -> Result<Expression> {
-    let last = arguments.pop().ok_or_else(|| internal("a function has no argument"))?;
-    let function = match (primitive, arguments.pop()) {
-        (Primitive::Max, Some(first)) => return Ok(Expression::Binary(Binary::Max, first.into(), last.into())),
-        (Primitive::Min, Some(first)) => return Ok(Expression::Binary(Binary::Min, first.into(), last.into())),
-        (Primitive::Pow, Some(first)) => return Ok(Expression::Binary(Binary::Power, first.into(), last.into())),
-        (Primitive::Max | Primitive::Min | Primitive::Pow | Primitive::Abs2, _) => {
-            return Err(internal("a function is not in normal form"));
-        }
-        (Primitive::Conj, _) => Unary::Conj,
-        (Primitive::Real, _) => Unary::Real,
-        (Primitive::Imag, _) => Unary::Imag,
-        (Primitive::Abs, _) => Unary::Abs,
-        (Primitive::Angle, _) => Unary::Angle,
-        (Primitive::Sign, _) => Unary::Sign,
-        (Primitive::Exp, _) => Unary::Exp,
-        (Primitive::Log, _) => Unary::Log,
-        (Primitive::Log1p, _) => Unary::Log1p,
-        (Primitive::Sin, _) => Unary::Sin,
-        (Primitive::Cos, _) => Unary::Cos,
-        (Primitive::Tan, _) => Unary::Tan,
-        (Primitive::Atan, _) => Unary::Atan,
-        (Primitive::Sinh, _) => Unary::Sinh,
-        (Primitive::Cosh, _) => Unary::Cosh,
-        (Primitive::Tanh, _) => Unary::Tanh,
-        (Primitive::Asin, _) => Unary::Asin,
-        (Primitive::Acos, _) => Unary::Acos,
-        (Primitive::Asinh, _) => Unary::Asinh,
-        (Primitive::Acosh, _) => Unary::Acosh,
-        (Primitive::Atanh, _) => Unary::Atanh,
-        (Primitive::Erf, _) => Unary::Erf,
-        (Primitive::Sigmoid, _) => Unary::Sigmoid,
-        (Primitive::Softplus, _) => Unary::Softplus,
-        (Primitive::Relu, _) => Unary::Relu,
-        (Primitive::Step, _) => Unary::Step,
-    };
-    Ok(unary(function, last))
-}
-
 fn power(base: Expression, factor: &Factor) -> Expression {
     if is_linear(factor) {
         base
@@ -184,8 +145,8 @@ fn power(base: Expression, factor: &Factor) -> Expression {
     }
 }
 
-fn unary(function: Unary, operand: Expression) -> Expression {
-    Expression::Unary(function, operand.into())
+fn unary(function: Primitive, operand: Expression) -> Expression {
+    Expression::Function(function, vec![operand])
 }
 
 pub(super) fn when(comparison: Comparison, left: Expression, right: Expression, then: Expression) -> Expression {

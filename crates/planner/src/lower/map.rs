@@ -125,19 +125,6 @@ impl Lowering<'_, '_> {
         self.push_map(target, &scope, value, Reduction::Sum)
     }
 
-    /// Over the operand's own variables. A maximum passes over the points where a guard is false.
-    pub(super) fn reduce(&mut self, reduction: Reduction, operand: &Operand, target: Target) -> Result<TensorId> {
-        let mut scope = self.scope([target.axes, &operand.locals].concat())?;
-        scope.layout = self.loop_layout(&[&operand.value])?;
-        let mut value = self.polynomial(&scope, &operand.value)?;
-        let guards: Vec<Factor> = operand.value.factors().filter(|f| self.graph.is_guard(f)).cloned().collect();
-        if reduction == Reduction::Max && !guards.is_empty() {
-            let missing = sum(vec![self.term(&scope, &Number::one(), &guards)?, number(-1.0)]);
-            value = sum(vec![value, product(vec![number(f64::MAX), missing])]);
-        }
-        self.push_map(target, &scope, value, reduction)
-    }
-
     fn scatter(&mut self, target: Target, summed: &[Variable], scale: &Number, scatter: Scatter) -> Result<TensorId> {
         let Scatter { values: Substitution(values), rest, .. } = scatter;
         let value_of = |axis: &Variable| values.iter().find(|(variable, _)| variable == axis).map(|(_, value)| value);

@@ -2,7 +2,7 @@
 
 use combdiff_calculus::Output;
 use combdiff_calculus::normal::{Factor, Monomial, NodeId, Operand, Operation, Polynomial, Variable, as_variable};
-use combdiff_language as language;
+
 use combdiff_language::{Number, Result};
 use combdiff_plan::{Element, Expression, MatrixFunction, Read, Reduction, Step, TensorId};
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -17,7 +17,7 @@ const MOST_SOLVES: usize = 3;
 
 /// The inverses that only ever multiply something. That of a constant is formed once instead.
 pub(super) fn solved(graph: &Graph, recipes: &Recipes, outputs: &[Output]) -> FxHashSet<NodeId> {
-    let is_inverse = |id: NodeId| graph.store[id].operation == Operation::Matrix(language::MatrixFunction::Inverse);
+    let is_inverse = |id: NodeId| graph.store[id].operation == Operation::Matrix(MatrixFunction::Inverse);
     let mut uses: FxHashMap<NodeId, usize> = FxHashMap::default();
     let operands =
         recipes.operands.iter().flat_map(|(&id, operands)| operands.iter().map(move |o| (Some(id), &o.value)));
@@ -63,19 +63,14 @@ impl Lowering<'_, '_> {
     pub(super) fn matrix_function(
         &mut self,
         id: NodeId,
-        function: language::MatrixFunction,
+        function: MatrixFunction,
         operand: &Operand,
         target: Target,
     ) -> Result<TensorId> {
-        let batch = &target.axes[..target.axes.len() - if function.gives_matrix() { 2 } else { 0 }];
+        let batch = &target.axes[..target.axes.len() - function.row().gives.axes()];
         let element = self.element_of(&operand.value).max(target.element);
         let matrix = self.operand(batch, operand, element)?;
-        let function = match function {
-            language::MatrixFunction::Inverse => MatrixFunction::Inverse,
-            language::MatrixFunction::Determinant => MatrixFunction::Determinant,
-            language::MatrixFunction::LogDeterminant => MatrixFunction::LogDeterminant,
-            language::MatrixFunction::Adjugate => MatrixFunction::Adjugate,
-        };
+
         let output = self.tensor_for(Target { element, ..target })?;
         self.push_fallible(id, Step::Matrix { function, matrix, output });
         if element == target.element { Ok(output) } else { self.copy(target, output, target.axes) }
@@ -130,7 +125,7 @@ impl Lowering<'_, '_> {
         let matrix = self.operand(&batch, &operand.with_value(entry), element)?;
         let axes = [batch, vec![left_out]].concat();
         let output = self.tensor_for(Target { element, axes: &axes, ..target })?;
-        self.plan.steps.push(Step::Matrix { function: MatrixFunction::ProductOfOthers, matrix, output });
+        self.plan.steps.push(Step::ProductOfOthers { operand: matrix, output });
         if axes == target.axes && element == target.element { Ok(output) } else { self.copy(target, output, &axes) }
     }
 

@@ -9,12 +9,13 @@ mod layout;
 mod map;
 mod matrix;
 mod newton;
+mod reduction;
 mod table;
 mod untaken;
 
 use combdiff_calculus::normal::{Factor, NodeId, Operand, Operation, Variable};
 use combdiff_calculus::{Formula, Output};
-use combdiff_language::{Diagnostic, Primitive, Result};
+use combdiff_language::{Diagnostic, Result};
 use combdiff_plan as plan;
 use combdiff_plan::{Element, Loop, LoopId, Plan, Reduction, Size, Step, Tensor, TensorId};
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -154,10 +155,9 @@ impl Lowering<'_, '_> {
             Operation::Coincide => return Err(formula_only("it has a delta on a space of tensors".to_owned())),
             Operation::Zero => self.dirac(target)?,
             Operation::Matrix(function) => self.matrix_function(id, *function, &operands[0], target)?,
-            Operation::Product => self.product(&operands[0], target)?,
-            Operation::Scalar(Primitive::Max) if operands.len() == 1 => {
-                self.reduce(Reduction::Max, &operands[0], target)?
-            }
+            Operation::Reduce(Reduction::Product) => self.product(&operands[0], target)?,
+            Operation::Reduce(reduction) => self.reduce(*reduction, &operands[0], target)?,
+            Operation::Weights(reduction) => self.shares(*reduction, &operands[0], target)?,
             Operation::Deriv(orders) => return self.derivative(id, orders),
             Operation::Call { function, derivatives } => self.call(function, derivatives, operands, target)?,
             Operation::Solution { .. } => self.newton(id, operands, target)?,

@@ -2,7 +2,7 @@
 
 use combdiff_calculus::Output;
 use combdiff_calculus::normal::{Factor, NodeId, Operation, Polynomial};
-use combdiff_language::Primitive;
+
 use rustc_hash::FxHashSet;
 
 use crate::arrange::Recipes;
@@ -28,6 +28,8 @@ pub(super) fn guarded(graph: &Graph, recipes: &Recipes, outputs: &[Output]) -> F
 }
 
 fn hides_nan(operation: &Operation) -> bool {
-    use Primitive::{Max, Min, Pow, Relu, Sign, Step};
-    matches!(operation, Operation::Compare { .. } | Operation::Scalar(Max | Min | Pow | Relu | Sign | Step))
+    match operation {
+        Operation::Scalar(primitive) => primitive.row().hides_nan,
+        _ => matches!(operation, Operation::Compare { .. }),
+    }
 }

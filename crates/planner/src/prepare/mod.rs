@@ -7,7 +7,7 @@ mod roots;
 mod window;
 
 use combdiff_calculus::Output;
-use combdiff_calculus::normal::{Factor, NodeId, Operand, Operation, Polynomial, Substitution};
+use combdiff_calculus::normal::{Factor, NodeId, Operand, Operation, Polynomial};
 use combdiff_language::Primitive;
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -80,8 +80,7 @@ fn rewritten(graph: &mut Graph, expander: &mut Expander, value: &Polynomial) -> 
 
 /// Only a `Sum` node sums.
 fn without_sums(graph: &mut Graph, operand: &Operand) -> Operand {
-    let variables = graph.store.fresh_like(&operand.locals);
-    let value = operand.value.substitute(&Substitution::renaming(&operand.locals, &variables));
+    let (variables, value) = graph.store.opened(operand);
     let value = localise::localised(graph, &value);
     let has_sums = value.terms.iter().any(|(_, monomial)| !monomial.summed.is_empty());
     Operand::over(&variables, &if has_sums { graph.store.grouped(&value) } else { value })

@@ -5,6 +5,7 @@ import math
 
 import numpy as np
 import numpy as xp
+from scipy import special
 
 
 def _also_named(names):
@@ -83,6 +84,11 @@ def _sign(z):
     """Before version 2, NumPy's own gives the sign of the real part."""
     size = abs(z)
     return z / (size + (size == 0))
+
+
+def _polygamma(order, x):
+    """For an order of at least 1."""
+    return (-1.0) ** (order + 1) * math.factorial(order) * special.zeta(order + 1.0, x)
 
 
 def _solve(matrices, right):

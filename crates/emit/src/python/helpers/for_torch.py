@@ -47,3 +47,13 @@ def _derivative(samples, axis, period):
 
 def _indices(position, like):
     return torch.tensor(position, device=like.device)
+
+
+def _gamma(x):
+    sign = torch.where(x < 0, 1 - 2 * (x.floor() % 2), 1)
+    return torch.where((x < 0) & (x == x.floor()), math.nan, sign * x.lgamma().exp())
+
+
+def _polygamma(order, x):
+    """PyTorch's own has only eight digits for the order 1."""
+    return (-1.0) ** (order + 1) * math.factorial(order) * torch.special.zeta(order + 1.0, x)

@@ -1,0 +1,47 @@
+//! Writes the operations that no step computes in terms of those that one does.
+
+use combdiff_calculus::Output;
+use combdiff_calculus::normal::{Operand, Operation, Polynomial, Store, Substitution, Variable};
+use combdiff_language::{Constant, Primitive, Reduction};
+
+pub fn spell_out(store: &mut Store, outputs: &mut [Output]) {
+    let values: Vec<Polynomial> = outputs.iter().map(|output| output.value.clone()).collect();
+    let values = store.replaced(&values, |store, node, operands| match node.operation {
+        Operation::Reduce(Reduction::LogSumExp) => {
+            let Shifted { shift, total, .. } = Shifted::new(store, &operands[0]);
+            let logarithm = store.scalar(Primitive::Log, &[total]);
+            Some(store.grouped(&shift.plus(logarithm)))
+        }
+        Operation::Weights(Reduction::LogSumExp) => {
+            let Shifted { over, exponential, total, .. } = Shifted::new(store, &operands[0]);
+            let own = Substitution::renaming(&over, &node.axes[node.axes.len() - over.len()..]);
+            let quotient = exponential.substitute(&own).times(&store.power(&total, (-1).into())?);
+            Some(store.collect(&quotient))
+        }
+        _ => None,
+    });
+    outputs.iter_mut().zip(values).for_each(|(output, value)| output.value = value);
+}
+
+/// The exponentials of some entries, divided by the largest so that none overflows.
+struct Shifted {
+    over: Vec<Variable>,
+    shift: Polynomial,
+    /// `exp(entry - shift)`
+    exponential: Polynomial,
+    total: Polynomial,
+}
+
+impl Shifted {
+    fn new(store: &mut Store, entries: &Operand) -> Shifted {
+        let largest = store.reduce(Reduction::Max, entries);
+        // An infinite shift would make NaN of an infinite entry.
+        let bound = store.constant(&Constant::new("floatmax".into(), None, f64::MAX));
+        let above = store.scalar(Primitive::Max, &[largest, bound.negated()]);
+        let shift = store.scalar(Primitive::Min, &[above, bound]);
+        let (over, entry) = store.opened(entries);
+        let exponential = store.scalar(Primitive::Exp, &[entry.plus(shift.negated())]);
+        let total = store.grouped(&exponential.summed_over(&over));
+        Shifted { over, shift, exponential, total }
+    }
+}

@@ -1,11 +1,12 @@
 //! The inputs that are given once, and the plans that are prepared on them.
 
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::Arc;
 
 use combdiff_plan::{Check, Plan, Step, TensorId};
 
 use crate::array::Unwritten;
 use crate::error::{Error, Result};
+use crate::fork::{ForkSafe, Locked};
 use crate::layout::Layout;
 use crate::machine::Machine;
 use crate::resolve::{Resolved, copy};
@@ -18,7 +19,7 @@ use crate::{Array, Options, Program};
 /// A private copy of a program's constant inputs, packed where they are large and symmetric.
 pub struct Constants {
     /// Each in the form, packed or dense, that the last plan wanted.
-    values: Mutex<Vec<Arc<Stored>>>,
+    values: ForkSafe<Vec<Arc<Stored>>>,
     domains: Vec<Option<Array<'static>>>,
     options: Options,
     store: Store,
@@ -74,7 +75,7 @@ impl Constants {
             let copies = constants
                 .numbered(plan)
                 .map(|(tensor, value)| value.copy(is_checked(tensor) && setup.suits_packing(tensor), &context, &team));
-            constants.values = Mutex::new(copies.collect::<Result<_>>()?);
+            constants.values = ForkSafe::new(copies.collect::<Result<_>>()?);
             Ok(constants)
         })
     }
@@ -99,11 +100,11 @@ impl Constants {
             }
         });
         let domains = domains.iter().map(|array| array.as_ref().map(Array::to_owned_array)).collect();
-        work(Constants { values: Mutex::new(values.collect()), domains, options: *options, store: Store::default() })
+        work(Constants { values: ForkSafe::new(values.collect()), domains, options: *options, store: Store::default() })
     }
 
-    fn values(&self) -> MutexGuard<'_, Vec<Arc<Stored>>> {
-        self.values.lock().unwrap_or_else(PoisonError::into_inner)
+    fn values(&self) -> Locked<'_, Vec<Arc<Stored>>> {
+        self.values.lock()
     }
 
     fn numbered(&self, plan: &Plan) -> impl Iterator<Item = (TensorId, Arc<Stored>)> {

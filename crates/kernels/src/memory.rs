@@ -3,51 +3,12 @@
 use std::alloc;
 use std::cell::Cell;
 use std::ptr::NonNull;
-use std::sync::OnceLock;
 
 use crate::error::{Error, Result};
+use crate::memory_limit;
 
 pub(crate) const CACHE_LINE: usize = 64;
 const HUGE_PAGE: usize = 2 << 20;
-
-/// The most bytes that one run may ask for: the machine's memory, or less in a container or under `ulimit -v`.
-///
-/// A system may grant more than that, and then kill the process when it is used.
-pub fn memory_limit() -> u64 {
-    static LIMIT: OnceLock<u64> = OnceLock::new();
-    *LIMIT.get_or_init(|| {
-        let container = ["/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"]
-            .into_iter()
-            .filter_map(|path| std::fs::read_to_string(path).ok()?.trim().parse().ok());
-        // Offsets pass through `f64`, and stay exact below this.
-        container.chain(physical_memory()).chain(address_space()).fold(1 << 52, u64::min)
-    })
-}
-
-#[cfg(unix)]
-fn physical_memory() -> Option<u64> {
-    // SAFETY: `sysconf` has no preconditions.
-    let [pages, size] = [libc::_SC_PHYS_PAGES, libc::_SC_PAGESIZE].map(|name| unsafe { libc::sysconf(name) });
-    u64::try_from(pages).ok()?.checked_mul(size.try_into().ok()?)
-}
-
-#[cfg(unix)]
-fn address_space() -> Option<u64> {
-    let mut limit = libc::rlimit { rlim_cur: 0, rlim_max: 0 };
-    // SAFETY: the call writes only `limit`.
-    let is_known = unsafe { libc::getrlimit(libc::RLIMIT_AS, &mut limit) } == 0;
-    is_known.then(|| u128::from(limit.rlim_cur).try_into().ok())?
-}
-
-#[cfg(not(unix))]
-fn address_space() -> Option<u64> {
-    None
-}
-
-#[cfg(not(unix))]
-fn physical_memory() -> Option<u64> {
-    None
-}
 
 pub(crate) fn affordable(bytes: u128) -> Result<usize> {
     let fits = bytes < 1 << 24 || bytes <= memory_limit().into();

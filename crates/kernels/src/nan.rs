@@ -4,6 +4,7 @@ use std::sync::OnceLock;
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 
+use crate::fork::once;
 use crate::simd::{Kernel, LANES, Vector};
 use crate::team::{Team, part};
 use crate::{Array, Options};
@@ -23,7 +24,7 @@ pub fn has_nan(array: &Array<'_>) -> bool {
 
 fn scan(words: &[f64]) -> bool {
     static OPTIONS: OnceLock<Options> = OnceLock::new();
-    let options = OPTIONS.get_or_init(Options::default);
+    let options = once(&OPTIONS, Options::default);
     // One stretch a thread: that which it has just written, and still has in its cache.
     let (tasks, found) = (options.tasks(2.0 * words.len() as f64, options.threads), AtomicBool::new(false));
     let outcome = Team::new(options.threads, &|| false).run(tasks, &|task, _| {

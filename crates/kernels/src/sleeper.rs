@@ -3,100 +3,160 @@
 //! In a virtual machine Linux takes an idle core for a busy one, and wakes a thread on its waker's. The two then share
 //! that core for some milliseconds, which is longer than most calls.
 
-use std::sync::Arc;
-use std::sync::atomic::AtomicBool;
-use std::sync::atomic::Ordering::{Acquire, Release};
+use std::sync::{Arc, OnceLock};
 use std::thread::{self, Thread};
+
+use affinity::{Detour, Task};
 
 pub(crate) struct Sleeper {
     thread: Thread,
-    cores: Option<Cores>,
-    is_woken: AtomicBool,
+    task: Task,
+    /// The waker sets it.
+    woken: OnceLock<Option<Detour>>,
 }
 
 impl Sleeper {
     pub fn this_thread() -> Arc<Sleeper> {
-        Arc::new(Sleeper {
-            thread: thread::current(),
-            cores: Cores::of_this_thread(),
-            is_woken: AtomicBool::new(false),
-        })
+        Arc::new(Sleeper { thread: thread::current(), task: Task::current(), woken: OnceLock::new() })
     }
 
     /// On its own thread, until [`Sleeper::wake`].
     pub fn sleep(&self) {
-        while !self.is_woken.load(Acquire) {
+        while self.woken.get().is_none() {
             thread::park();
         }
-        self.cores.iter().for_each(Cores::allow_all);
+        if let Some(Some(detour)) = self.woken.get() {
+            self.task.end(detour);
+        }
     }
 
     pub fn wake(&self) {
-        self.cores.iter().for_each(Cores::forbid_the_current);
-        self.is_woken.store(true, Release);
+        self.woken.get_or_init(|| self.task.avoid_this_core());
         self.thread.unpark();
     }
 }
 
-/// The cores that a thread may use.
+// SAFETY, throughout: a set is plain bits, the calls are told its size, and a thread lives until it is woken.
 #[cfg(target_os = "linux")]
-struct Cores {
-    thread: libc::pthread_t,
-    all: libc::cpu_set_t,
-}
+mod affinity {
+    use libc::cpu_set_t;
 
-// SAFETY, throughout: a set is plain bits, the calls are told its size, and the thread lives until it is woken.
-#[cfg(target_os = "linux")]
-impl Cores {
-    const BYTES: usize = size_of::<libc::cpu_set_t>();
+    const BYTES: usize = size_of::<cpu_set_t>();
 
-    fn of_this_thread() -> Option<Cores> {
-        let mut cores = unsafe { Cores { thread: libc::pthread_self(), all: std::mem::zeroed() } };
-        (unsafe { libc::pthread_getaffinity_np(cores.thread, Self::BYTES, &mut cores.all) } == 0).then_some(cores)
+    /// A thread, as the scheduler numbers it.
+    pub struct Task(libc::pid_t);
+
+    /// The cores that a thread had when it was woken, and those that its waker left it.
+    pub struct Detour {
+        all: cpu_set_t,
+        others: cpu_set_t,
     }
 
-    fn allow_all(&self) {
-        unsafe { libc::pthread_setaffinity_np(self.thread, Self::BYTES, &self.all) };
-    }
+    impl Task {
+        pub fn current() -> Task {
+            Task(unsafe { libc::syscall(libc::SYS_gettid) } as libc::pid_t)
+        }
 
-    /// The system refuses to forbid a thread's only core.
-    fn forbid_the_current(&self) {
-        let (core, mut others) = (usize::try_from(unsafe { libc::sched_getcpu() }), self.all);
-        if let Some(core) = core.ok().filter(|&core| core < 8 * Self::BYTES) {
-            unsafe {
-                libc::CPU_CLR(core, &mut others);
-                libc::pthread_setaffinity_np(self.thread, Self::BYTES, &others);
+        pub fn cores(&self) -> Option<cpu_set_t> {
+            let mut cores = unsafe { std::mem::zeroed() };
+            (unsafe { libc::sched_getaffinity(self.0, BYTES, &mut cores) } == 0).then_some(cores)
+        }
+
+        pub fn pin(&self, cores: &cpu_set_t) -> bool {
+            unsafe { libc::sched_setaffinity(self.0, BYTES, cores) == 0 }
+        }
+
+        /// The cores are read only now, since the user may have pinned the thread while it slept.
+        pub fn avoid_this_core(&self) -> Option<Detour> {
+            let core = usize::try_from(unsafe { libc::sched_getcpu() }).ok().filter(|&core| core < 8 * BYTES)?;
+            let all = self.cores().filter(|all| unsafe { libc::CPU_ISSET(core, all) && libc::CPU_COUNT(all) > 1 })?;
+            let mut others = all;
+            unsafe { libc::CPU_CLR(core, &mut others) };
+            self.pin(&others).then_some(Detour { all, others })
+        }
+
+        /// Any other cores than those of the detour are the user's choice, and stay.
+        pub fn end(&self, detour: &Detour) {
+            if self.cores().is_some_and(|cores| unsafe { libc::CPU_EQUAL(&cores, &detour.others) }) {
+                self.pin(&detour.all);
             }
         }
     }
 }
 
 #[cfg(not(target_os = "linux"))]
-enum Cores {}
+mod affinity {
+    pub struct Task;
 
-#[cfg(not(target_os = "linux"))]
-impl Cores {
-    fn of_this_thread() -> Option<Cores> {
-        None
+    pub enum Detour {}
+
+    impl Task {
+        pub fn current() -> Task {
+            Task
+        }
+
+        pub fn avoid_this_core(&self) -> Option<Detour> {
+            None
+        }
+
+        pub fn end(&self, _: &Detour) {}
     }
-
-    fn allow_all(&self) {}
-
-    fn forbid_the_current(&self) {}
 }
 
 #[cfg(all(test, target_os = "linux"))]
 mod tests {
     use super::*;
 
+    fn allowed() -> Vec<usize> {
+        let cores = Task::current().cores().unwrap();
+        (0..libc::CPU_SETSIZE as usize).filter(|&core| unsafe { libc::CPU_ISSET(core, &cores) }).collect()
+    }
+
+    fn pin(task: &Task, cores: &[usize]) {
+        let mut set = unsafe { std::mem::zeroed() };
+        cores.iter().for_each(|&core| unsafe { libc::CPU_SET(core, &mut set) });
+        assert!(task.pin(&set));
+    }
+
+    /// What a new thread is left with, once `waker` has dealt with it from the first core.
+    fn after_sleep(waker: impl FnOnce(&Sleeper) + Send) -> Vec<usize> {
+        let run = || {
+            let sleeper = Sleeper::this_thread();
+            thread::scope(|scope| {
+                scope.spawn(|| {
+                    pin(&Task::current(), &allowed()[..1]);
+                    waker(&sleeper);
+                });
+            });
+            sleeper.sleep();
+            allowed()
+        };
+        thread::scope(|scope| scope.spawn(run).join().unwrap())
+    }
+
     #[test]
     fn a_woken_thread_has_all_its_cores_again() {
-        let allowed = || Cores::of_this_thread().map(|cores| unsafe { libc::CPU_COUNT(&cores.all) });
-        let (before, sleeper) = (allowed(), Sleeper::this_thread());
-        thread::scope(|scope| {
-            scope.spawn(|| sleeper.wake());
-            sleeper.sleep();
+        assert_eq!(after_sleep(Sleeper::wake), allowed());
+    }
+
+    #[test]
+    fn a_thread_that_is_pinned_in_its_sleep_stays_pinned() {
+        for core in allowed() {
+            let cores = after_sleep(|sleeper| {
+                pin(&sleeper.task, &[core]);
+                sleeper.wake();
+            });
+            assert_eq!(cores, [core]);
+        }
+    }
+
+    #[test]
+    fn a_thread_that_is_pinned_as_it_wakes_stays_pinned() {
+        let first = &allowed()[..1];
+        let cores = after_sleep(|sleeper| {
+            sleeper.wake();
+            pin(&sleeper.task, first);
         });
-        assert_eq!(allowed(), before);
+        assert_eq!(cores, first);
     }
 }

@@ -4,12 +4,13 @@
 //! unknown, find each other's results.
 
 use std::collections::{HashMap, HashSet};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak};
+use std::sync::{Arc, Weak};
 
 use combdiff_plan::{Step, TensorId};
 
 use crate::Array;
 use crate::error::Result;
+use crate::fork::{ForkSafe, Locked};
 use crate::layout::Layout;
 use crate::machine::Machine;
 use crate::memory::{Address, Buffer};
@@ -83,7 +84,7 @@ pub(crate) struct Recipe(usize);
 
 /// It keeps no tensor alive.
 #[derive(Default)]
-pub(crate) struct Store(Mutex<Shelves>);
+pub(crate) struct Store(ForkSafe<Shelves>);
 
 #[derive(Default)]
 struct Shelves {
@@ -94,8 +95,8 @@ struct Shelves {
 }
 
 impl Store {
-    fn shelves(&self) -> MutexGuard<'_, Shelves> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    fn shelves(&self) -> Locked<'_, Shelves> {
+        self.0.lock()
     }
 
     fn intern(&self, description: String) -> Recipe {

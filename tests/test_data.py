@@ -2,6 +2,7 @@
 
 import io
 import pickle
+import unicodedata
 import zipfile
 
 import numpy as np
@@ -31,6 +32,49 @@ def test_every_numeric_type(evaluate, kind, order):
     array = np.asarray(MATRIX * scale, dtype, order[1])
     np.save("A.npy", array)
     np.testing.assert_array_equal(evaluate(COMPLEX, "A=A.npy"), array.astype(complex))
+
+
+def test_long_doubles_below_the_range_of_doubles(evaluate):
+    if np.finfo(np.longdouble).nmant != 63:
+        pytest.skip("this machine's long double is not x86's")
+    array = np.ldexp(np.longdouble(-1) / 3, -np.array([[*range(1015, 1080), 0, 5000, 16400]]))
+    np.save("A.npy", array)
+    np.testing.assert_array_equal(evaluate(REAL, "A=A.npy"), array.astype(float))
+
+
+@pytest.mark.parametrize("dtype", [np.float16, np.float32, np.complex64])
+def test_a_symmetry_is_judged_at_the_precision_of_its_file(run, dtype):
+    program = f"(A::RM) -> grad((S::{'Her' if dtype == np.complex64 else 'Sym'}) -> real(tr(A * S * S)))"
+    rounded = np.array([[2, 1], [1, 2]], dtype)
+    rounded[0, 1] += np.finfo(dtype).eps ** 0.75
+    np.savez("in.npz", S=rounded, A=np.eye(2))
+    np.save("S.npy", rounded)
+    for data in ["in.npz"], ["S=S.npy", "A=in.npz"]:
+        run("eval", "-e", program, *data, "-o", "out.npz")
+        np.testing.assert_allclose(np.load("out.npz")["grad_S"], [[4, 2], [2, 4]], rtol=np.finfo(dtype).eps ** 0.6)
+    run("check", "-e", program, "in.npz")
+    for S in rounded * np.ones(2), np.tri(2, dtype=dtype):
+        np.savez("in.npz", S=S, A=np.eye(2, dtype=np.float16))
+        for command in "eval", "check":
+            assert "`S` lacks its declared symmetry" in run(command, "-e", program, "in.npz", status=1).stderr
+
+
+@pytest.mark.parametrize("name", ["ℓ", "ϵ", "ϕ", "µ", "x\u0307"])
+def test_a_name_that_python_normalises(evaluate, run, name):
+    key = unicodedata.normalize("NFKC", name)
+    np.savez("in.npz", **{key: 0.7, "other": 1})
+    for data in "in.npz", f"{name}=in.npz", f"{name}=in.npz:{name}", f"{key}=0.7":
+        assert evaluate(f"({name}::R) -> {name}", data) == 0.7
+    both = f"({name}::R, {key}::R) -> {name} - {key}"
+    assert f"no data for `{name}`" in run("eval", "-e", both, "in.npz", status=1).stderr
+    np.savez("in.npz", **{key: 1, name: 5})
+    assert evaluate(both, "in.npz") == 4
+
+
+def test_a_table_into_a_lattice_counts_from_zero(evaluate, run):
+    program = "@domain L begin base = I; periodic = true end; (t::((N,) -> L), f::((L,) -> R)) -> (i::N) -> f(t(i))"
+    assert evaluate(program, "t=[0, 2]", "f=[5, 6, 7]").tolist() == [5, 7]
+    assert "t(2) = 3" in run("eval", "-e", program, "t=[1, 3]", "f=[5, 6, 7]", status=1).stderr
 
 
 def test_every_half_precision_number(evaluate):

@@ -1,7 +1,8 @@
 from os import PathLike
 from typing import Any, Literal, TypeAlias, final
 
-from numpy.typing import ArrayLike
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 _Notation: TypeAlias = Literal["auto", "index"]
 _Target: TypeAlias = Literal["numpy", "jax", "torch", "dask", "c", "fortran"]
@@ -59,6 +60,7 @@ class Bound:
     def __call__(self, /, *inputs: ArrayLike, **named: ArrayLike) -> Any: ...
     def value(self, /, *inputs: ArrayLike, **named: ArrayLike) -> Any: ...
     def hvp(self, /, *arguments: ArrayLike, **named: ArrayLike) -> Any: ...
+    def _orbits(self, name: str, *inputs: ArrayLike) -> NDArray[np.uintp] | None: ...
 
 @final
 class Check:

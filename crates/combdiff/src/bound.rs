@@ -4,12 +4,14 @@ use std::fmt;
 use std::sync::{Arc, OnceLock, RwLock};
 
 use combdiff_calculus::Formula;
-use combdiff_kernels::{Array, Constants, Options, Program};
+use combdiff_kernels::{Array, Constants, ForkDelay, Options, Program};
 use combdiff_plan::{Plan, SizeId, Tensor};
 use combdiff_planner::{Interface, Purpose, Request};
 
 use crate::arguments::{Arguments, Extents, input_tensors};
 use crate::conversion::{fitted, suits};
+use crate::derived::derivation;
+use crate::orbits::Orbits;
 use crate::planning::require_memory;
 use crate::wording::listed;
 use crate::{Derived, Error, ErrorKind};
@@ -49,6 +51,7 @@ enum Task {
 struct Prepared {
     task: Task,
     shapes: Vec<Vec<usize>>,
+    epsilons: Vec<f64>,
     program: Program,
 }
 
@@ -87,7 +90,8 @@ impl Derived {
         };
         if known.iter().all(Option::is_some) {
             let shape = |tensor: &Tensor| tensor.shape.iter().map(|size| size.extent(&sizes)).collect();
-            bound.keep(Task::Call, bound.parameters[..bound.names.len()].iter().map(shape).collect(), &plan, &sizes)?;
+            let shapes = bound.parameters[..bound.names.len()].iter().map(shape).collect();
+            bound.keep(Task::Call, shapes, &[], &plan, &sizes)?;
         }
         Ok(bound)
     }
@@ -136,20 +140,42 @@ impl Bound {
 
     /// The outputs of [`Derived::eval`], in order: for `grad(f)` the value, then the gradients.
     pub fn call(&self, inputs: &[Array<'_>]) -> Result<Vec<Array<'static>>, Error> {
-        require_count("inputs", &self.parameters[..self.names.len()], inputs)?;
-        self.run(Task::Call, inputs)
+        self.call_with_epsilons(inputs, &[])
     }
 
     /// The value of `f` alone, where the result is `grad(f)`.
     pub fn value(&self, inputs: &[Array<'_>]) -> Result<Array<'static>, Error> {
-        self.require_objective("value")?;
-        require_count("inputs", &self.parameters[..self.names.len()], inputs)?;
-        Ok(self.run(Task::Value, inputs)?.swap_remove(0))
+        self.value_with_epsilons(inputs, &[])
     }
 
     /// The Hessian of `f` times a direction, where the result is `grad(f)`. There is a direction, and an output, for
     /// each parameter of `f` that is not bound.
     pub fn hvp(&self, inputs: &[Array<'_>], directions: &[Array<'_>]) -> Result<Vec<Array<'static>>, Error> {
+        self.hvp_with_epsilons(inputs, directions, &[])
+    }
+
+    /// For the binding, as are the next two: `epsilons` is empty, or has one for each input.
+    /// See [`Derived::with_epsilons`].
+    #[doc(hidden)]
+    pub fn call_with_epsilons(&self, inputs: &[Array<'_>], epsilons: &[f64]) -> Result<Vec<Array<'static>>, Error> {
+        require_count("inputs", &self.parameters[..self.names.len()], inputs)?;
+        self.run(Task::Call, inputs, epsilons)
+    }
+
+    #[doc(hidden)]
+    pub fn value_with_epsilons(&self, inputs: &[Array<'_>], epsilons: &[f64]) -> Result<Array<'static>, Error> {
+        self.require_objective("value")?;
+        require_count("inputs", &self.parameters[..self.names.len()], inputs)?;
+        Ok(self.run(Task::Value, inputs, epsilons)?.swap_remove(0))
+    }
+
+    #[doc(hidden)]
+    pub fn hvp_with_epsilons(
+        &self,
+        inputs: &[Array<'_>],
+        directions: &[Array<'_>],
+        epsilons: &[f64],
+    ) -> Result<Vec<Array<'static>>, Error> {
         self.require_objective("Hessian")?;
         let (points, others) = self.parameters.split_at(self.names.len());
         require_count("inputs", points, inputs)?;
@@ -158,7 +184,27 @@ impl Bound {
             return Ok(Vec::new());
         }
         let all: Vec<Array> = inputs.iter().map(Array::view).chain(directions.iter().map(Array::view)).collect();
-        self.run(Task::HessianProduct, &all)
+        self.run(Task::HessianProduct, &all, epsilons)
+    }
+
+    /// For the binding: the epsilon that a constant was bound with.
+    #[doc(hidden)]
+    pub fn epsilon(&self, constant: &str) -> f64 {
+        self.derived.epsilon(constant)
+    }
+
+    /// For the binding: if the input `name` has a symmetry, a label for each of its real numbers and then for the
+    /// negative of each, at the sizes of `inputs`. Those with one label are equal.
+    #[doc(hidden)]
+    pub fn orbits(&self, name: &str, inputs: &[Array<'_>]) -> Result<Option<Vec<usize>>, Error> {
+        Ok(self.orbits_of(name, inputs)?.map(|orbits| orbits.0))
+    }
+
+    pub(crate) fn orbits_of(&self, name: &str, inputs: &[Array<'_>]) -> Result<Option<Orbits>, Error> {
+        let plan = &self.interface.plan;
+        let Some(position) = input_tensors(plan).position(|tensor| tensor.name == name) else { return Ok(None) };
+        let sizes = guessed(plan, &self.extents, &self.shapes(&self.fitted(inputs)?))?;
+        Orbits::of(&self.derived, &self.interface, &self.extents, &sizes, position)
     }
 
     /// Copies of all that was bound, by name.
@@ -180,39 +226,56 @@ impl Bound {
         Err(Error::new(ErrorKind::Program, format!("the program's result is not `grad(f)`, so it has no {wanted}")))
     }
 
-    fn run(&self, task: Task, arrays: &[Array<'_>]) -> Result<Vec<Array<'static>>, Error> {
-        let pairs = || self.parameters.iter().zip(arrays);
-        if !pairs().all(|(tensor, array)| suits(tensor, array)) {
-            let arrays = pairs().map(|(tensor, array)| fitted(tensor, array.view())).collect::<Result<Vec<_>, _>>()?;
-            return self.run(task, &arrays);
+    fn fitted<'a>(&self, arrays: &'a [Array<'_>]) -> Result<Vec<Array<'a>>, Error> {
+        self.parameters.iter().zip(arrays).map(|(tensor, array)| fitted(tensor, array.view())).collect()
+    }
+
+    /// Of all inputs in the program's order, and then of the directions.
+    fn shapes<'a>(&'a self, arrays: &'a [Array<'_>]) -> Vec<Option<&'a [usize]>> {
+        let mut given = arrays.iter().map(Array::shape);
+        let mut shapes: Vec<_> =
+            self.bound_shapes.iter().map(|shape| shape.as_deref().or_else(|| given.next())).collect();
+        shapes.extend(given.map(Some));
+        shapes
+    }
+
+    fn run(&self, task: Task, arrays: &[Array<'_>], epsilons: &[f64]) -> Result<Vec<Array<'static>>, Error> {
+        if !self.parameters.iter().zip(arrays).all(|(tensor, array)| suits(tensor, array)) {
+            return self.run(task, &self.fitted(arrays)?, epsilons);
         }
         let serves = |prepared: &&Arc<Prepared>| {
-            prepared.task == task && prepared.shapes.iter().zip(arrays).all(|(shape, array)| shape == array.shape())
+            (prepared.task == task && prepared.epsilons == epsilons)
+                && prepared.shapes.iter().zip(arrays).all(|(shape, array)| shape == array.shape())
         };
         let kept = self.programs.try_read().ok().and_then(|programs| programs.iter().find(serves).cloned());
-        let prepared = kept.map_or_else(|| self.prepare(task, arrays), Ok)?;
+        let prepared = kept.map_or_else(|| self.prepare(task, arrays, epsilons), Ok)?;
         prepared.program.call(arrays, &*self.derived.interrupt).map_err(Error::of_kernels)
     }
 
-    fn prepare(&self, task: Task, arrays: &[Array<'_>]) -> Result<Arc<Prepared>, Error> {
+    fn prepare(&self, task: Task, arrays: &[Array<'_>], epsilons: &[f64]) -> Result<Arc<Prepared>, Error> {
         let (formula, interface) = match task {
             Task::HessianProduct => self.second_order().map(|(formula, interface)| (formula, interface))?,
             _ => (self.derived.formula(), &self.interface),
         };
         let bound: Vec<Option<&[usize]>> = self.bound_shapes.iter().map(Option::as_deref).collect();
-        let mut given = arrays.iter().map(Array::shape);
-        let mut shapes: Vec<Option<&[usize]>> = bound.iter().map(|shape| shape.or_else(|| given.next())).collect();
-        shapes.extend(given.map(Some));
-        let sizes = self.extents.all_sizes(&interface.plan, &shapes)?;
+        let sizes = self.extents.all_sizes(&interface.plan, &self.shapes(arrays))?;
         let request = request(interface, &self.extents, &bound, sizes.iter().copied().map(Some).collect(), task);
-        let plan = self.derived.planned(formula, interface, &request)?;
-        self.keep(task, arrays.iter().map(|array| array.shape().to_vec()).collect(), &plan, &sizes)
+        let derived = self.derived.with_epsilons(self.names.iter().map(String::as_str).zip(epsilons.iter().copied()));
+        let plan = derived.planned(formula, interface, &request)?;
+        self.keep(task, arrays.iter().map(|array| array.shape().to_vec()).collect(), epsilons, &plan, &sizes)
     }
 
-    fn keep(&self, task: Task, shapes: Vec<Vec<usize>>, plan: &Plan, sizes: &[usize]) -> Result<Arc<Prepared>, Error> {
+    fn keep(
+        &self,
+        task: Task,
+        shapes: Vec<Vec<usize>>,
+        epsilons: &[f64],
+        plan: &Plan,
+        sizes: &[usize],
+    ) -> Result<Arc<Prepared>, Error> {
         require_memory(plan, sizes, &self.options)?;
         let program = self.constants.prepare(plan, sizes, &*self.derived.interrupt).map_err(Error::of_kernels)?;
-        let prepared = Arc::new(Prepared { task, shapes, program });
+        let prepared = Arc::new(Prepared { task, shapes, epsilons: epsilons.to_vec(), program });
         if let Ok(mut programs) = self.programs.try_write() {
             programs.insert(0, prepared.clone());
             programs.truncate(MOST_PROGRAMS);
@@ -225,9 +288,9 @@ impl Bound {
             return Ok(known);
         }
         let options = combdiff_calculus::Options { directions: self.variables.clone(), ..Default::default() };
-        let derivation = combdiff_calculus::derive(self.derived.source().text(), options);
-        let formula = derivation.map_err(|diagnostic| self.derived.locate(diagnostic))?.formula;
+        let formula = derivation(self.derived.source(), options)?.formula;
         let interface = self.derived.native_interface(&formula)?;
+        let _delay = ForkDelay::begin();
         Ok(self.second_order.get_or_init(|| (formula, interface)))
     }
 }

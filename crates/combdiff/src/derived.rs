@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use combdiff_calculus::{Derivation, Formula, Notation, Options};
 use combdiff_emit::Target;
+use combdiff_kernels::ForkDelay;
 use combdiff_language::{Diagnostic, Domain, Shape};
 
 use crate::{Error, ErrorKind, Source};
@@ -13,10 +14,12 @@ use crate::{Error, ErrorKind, Source};
 pub fn derive(source: impl Into<Source>) -> Result<Derived, Error> {
     let source = source.into();
     let derivation = Arc::new(derivation(&source, Options::default())?);
-    Ok(Derived { source, derivation, interrupt: Arc::new(|| false) })
+    Ok(Derived { source, derivation, interrupt: Arc::new(|| false), epsilons: Vec::new() })
 }
 
-fn derivation(source: &Source, options: Options) -> Result<Derivation, Error> {
+pub(crate) fn derivation(source: &Source, options: Options) -> Result<Derivation, Error> {
+    // Here and in the notation, tables that all threads share are filled under locks.
+    let _delay = ForkDelay::begin();
     combdiff_calculus::derive(source.text(), options).map_err(|diagnostic| Error::located(diagnostic, source))
 }
 
@@ -26,6 +29,8 @@ pub struct Derived {
     source: Source,
     derivation: Arc<Derivation>,
     pub(crate) interrupt: Arc<dyn Fn() -> bool + Send + Sync>,
+    /// Of the inputs that were stored in fewer than 64 bits.
+    pub(crate) epsilons: Vec<(String, f64)>,
 }
 
 /// A parameter of the result's outer lambdas.
@@ -76,16 +81,19 @@ impl Derived {
 
     /// A whole program, declarations and input types included.
     pub fn text(&self, notation: Notation) -> String {
+        let _delay = ForkDelay::begin();
         self.formula().text(notation)
     }
 
     /// For display math, without delimiters. A long formula is broken into lines.
     pub fn latex(&self, notation: Notation) -> String {
+        let _delay = ForkDelay::begin();
         self.formula().latex(notation)
     }
 
     /// The formula as JSON.
     pub fn json(&self, notation: Notation) -> String {
+        let _delay = ForkDelay::begin();
         self.formula().json(notation)
     }
 
@@ -96,6 +104,7 @@ impl Derived {
 
     /// The source code of one function called `name`. `sizes` tune it; it is right for all sizes.
     pub fn emit(&self, target: Target, name: &str, sizes: &[(&str, usize)]) -> Result<String, Error> {
+        let _delay = ForkDelay::begin();
         combdiff_emit::emit(&self.plan_for_code(sizes)?, target, name, &self.to_string())
             .map_err(|unsupported| Error::new(ErrorKind::Program, unsupported))
     }

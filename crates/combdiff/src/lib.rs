@@ -28,7 +28,9 @@ pub mod command;
 mod conversion;
 mod derived;
 mod error;
+mod orbits;
 mod planning;
+mod precision;
 mod source;
 mod wording;
 

@@ -3,7 +3,7 @@
 use std::fmt;
 
 use combdiff_calculus::Formula;
-use combdiff_kernels::{Array, Options, memory_limit};
+use combdiff_kernels::{Array, ForkDelay, Options, memory_limit};
 use combdiff_plan::{Plan, TensorId, scaled};
 use combdiff_planner::{Interface, Purpose, Request};
 
@@ -113,7 +113,11 @@ impl Derived {
     }
 
     pub(crate) fn planned(&self, formula: &Formula, interface: &Interface, request: &Request) -> Result<Plan, Error> {
-        combdiff_planner::plan(formula, interface, request).map_err(|diagnostic| self.locate(diagnostic))
+        let _delay = ForkDelay::begin();
+        let mut plan =
+            combdiff_planner::plan(formula, interface, request).map_err(|diagnostic| self.locate(diagnostic))?;
+        self.tell_epsilons(&mut plan);
+        Ok(plan)
     }
 }
 

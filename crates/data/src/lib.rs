@@ -4,8 +4,11 @@
 //! is stated in a note. This crate opens nothing: its callers hand it readers and writers.
 
 mod encoding;
+mod fortran;
+mod gaps;
 mod header;
 mod list;
+mod long_double;
 mod npy;
 mod npz;
 mod number;
@@ -54,6 +57,14 @@ use refuse;
 pub struct Loaded {
     pub array: Array<'static>,
     pub notes: Vec<String>,
+    /// The spacing at 1 of the numbers that it was stored in, or of `f64` if that is coarser.
+    pub epsilon: f64,
+}
+
+impl From<Array<'static>> for Loaded {
+    fn from(array: Array<'static>) -> Loaded {
+        Loaded { array, notes: Vec::new(), epsilon: f64::EPSILON }
+    }
 }
 
 /// What a file's first bytes say it is.
@@ -90,7 +101,7 @@ impl Format {
 /// A table has two axes. `axes`, how many the caller expects, settles whether `1,5` is one number or two.
 pub fn read_array(mut file: impl BufRead, axes: Option<usize>, memory: u64) -> Result<Loaded, Error> {
     match Format::of(file.fill_buf()?)? {
-        Format::Npy => Ok(Loaded { array: npy::read(file, memory)?, notes: Vec::new() }),
+        Format::Npy => npy::read(file, memory),
         Format::Npz => refuse!("it is an archive, not a single array"),
         Format::Text => {
             // The densest text, `1,`, takes this many times its length while it is read.

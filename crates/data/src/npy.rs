@@ -1,6 +1,5 @@
 //! NumPy's `.npy` format: any numeric element type in, 64-bit numbers out.
 
-use std::cell::Cell;
 use std::io::{self, BufWriter, Read, Write};
 
 use combdiff_kernels::Array;
@@ -8,11 +7,12 @@ use ndarray::{ArrayD, CowArray, IxDyn, ShapeBuilder};
 use num_complex::Complex64;
 
 use crate::header::Header;
-use crate::{Error, byte_count, quoted, refuse};
+use crate::long_double::Extended;
+use crate::{Error, Loaded, byte_count, quoted, refuse};
 
 const CHUNK_ENTRIES: usize = 1 << 13;
 
-pub(crate) fn read(mut file: impl Read, memory: u64) -> Result<Array<'static>, Error> {
+pub(crate) fn read(mut file: impl Read, memory: u64) -> Result<Loaded, Error> {
     let header = Header::read(&mut file)?;
     let (big_endian, element) = match header.descr.split_at_checked(1) {
         Some((">", element)) => (true, element),
@@ -23,7 +23,7 @@ pub(crate) fn read(mut file: impl Read, memory: u64) -> Result<Array<'static>, E
     let single = |bytes| Some(f32::from_le_bytes(bytes).into());
     let double = |bytes| Some(f64::from_le_bytes(bytes));
     let extended = Extended::default();
-    Ok(match element {
+    let array = match element {
         "b1" => Array::Integer(body.numbers(|[byte]| Some((byte != 0).into()))?),
         "i1" => Array::Integer(body.numbers(|bytes| Some(i8::from_le_bytes(bytes).into()))?),
         "i2" => Array::Integer(body.numbers(|bytes| Some(i16::from_le_bytes(bytes).into()))?),
@@ -45,7 +45,13 @@ pub(crate) fn read(mut file: impl Read, memory: u64) -> Result<Array<'static>, E
         }
         _ if element.starts_with(['U', 'S']) => refuse!("it holds text, not numbers"),
         _ => refuse!("its entries have NumPy's type {}, which is not a number", quoted(&header.descr)),
-    })
+    };
+    let epsilon = match element {
+        "f2" => 2f64.powi(-10),
+        "f4" | "c8" => f32::EPSILON.into(),
+        _ => f64::EPSILON,
+    };
+    Ok(Loaded { epsilon, ..array.into() })
 }
 
 /// What follows the header.
@@ -120,45 +126,6 @@ fn half(bytes: [u8; 2]) -> f64 {
         exponent => (1.0 + fraction) * 2f64.powi(exponent - 15),
     };
     if bits >> 15 == 0 { magnitude } else { -magnitude }
-}
-
-/// Reads x86's `long double`: 80 bits, then padding that may hold anything. NumPy gives ARM's binary128 the same name,
-/// and a single entry can pass for either, so the array is judged as a whole.
-#[derive(Default)]
-struct Extended {
-    some_like_x86: Cell<bool>,
-    some_like_binary128: Cell<bool>,
-}
-
-impl Extended {
-    /// `None` for bytes that are no such number, or one beyond the range of `f64`.
-    fn number(&self, bytes: [u8; 16]) -> Option<f64> {
-        let bits = u128::from_le_bytes(bytes);
-        let (mantissa, exponent, negative) = (bits as u64, (bits >> 64 & 0x7fff) as i32, bits >> 79 & 1 == 1);
-        let magnitude = match (exponent, mantissa >> 63) {
-            (0, 0) if mantissa == 0 => 0.0,
-            (0x7fff, 1) if mantissa << 1 == 0 => f64::INFINITY,
-            (0x7fff, 1) => f64::NAN,
-            (_, 1) if (-1022..=1023).contains(&(exponent - 16383)) => {
-                mantissa as f64 * 2f64.powi(-63) * 2f64.powi(exponent - 16383)
-            }
-            _ => return None,
-        };
-        let is_usual = |exponent| (0x3f00..0x4100).contains(&exponent);
-        if is_usual(exponent) || exponent == 0x7fff {
-            self.some_like_x86.set(true);
-        } else if is_usual((bits >> 112 & 0x7fff) as i32) {
-            self.some_like_binary128.set(true);
-        }
-        Some(if negative { -magnitude } else { magnitude })
-    }
-
-    fn confirm<T>(&self, array: T) -> Result<T, Error> {
-        if self.some_like_binary128.get() && !self.some_like_x86.get() {
-            refuse!("its long doubles may be those of another processor than x86; save the array as float64");
-        }
-        Ok(array)
-    }
 }
 
 pub(crate) fn write(file: impl Write, array: &Array<'_>) -> io::Result<()> {

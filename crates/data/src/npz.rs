@@ -7,7 +7,7 @@ use zip::result::ZipError;
 use zip::write::SimpleFileOptions;
 use zip::{CompressionMethod, ZipArchive, ZipWriter};
 
-use crate::{Error, npy, refuse};
+use crate::{Error, Loaded, npy, refuse};
 
 /// An open archive. Only the arrays that are asked for are read, so the others may hold anything.
 pub struct Archive<R> {
@@ -40,7 +40,7 @@ impl<R: Read + Seek> Archive<R> {
     }
 
     /// Refuses an array that needs more than `memory` bytes.
-    pub fn read(&mut self, name: &str, memory: u64) -> Result<Array<'static>, Error> {
+    pub fn read(&mut self, name: &str, memory: u64) -> Result<Loaded, Error> {
         npy::read(Verified(self.zip.by_name(&format!("{name}.npy"))?), memory)
     }
 }

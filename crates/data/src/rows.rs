@@ -8,6 +8,7 @@ pub(crate) struct Row<'a> {
     pub text: &'a str,
     /// Without quotes and surrounding space, and without empty cells at the end.
     pub cells: Vec<&'a str>,
+    pub ends_empty: bool,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -60,8 +61,9 @@ impl Separator {
         });
         let pieces = pieces.map(str::trim).filter(|piece| self != Separator::Spaces || !piece.is_empty());
         let mut cells: Vec<&str> = pieces.map(|piece| piece.trim_matches('"').trim()).collect();
+        let ends_empty = cells.last()?.is_empty();
         cells.truncate(cells.iter().rposition(|cell| !cell.is_empty())? + 1);
-        Some(Row { line, text: text.trim(), cells })
+        Some(Row { line, text: text.trim(), cells, ends_empty })
     }
 }
 

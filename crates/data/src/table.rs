@@ -4,18 +4,25 @@ use combdiff_kernels::Array;
 
 use crate::number::{Entries, Number};
 use crate::rows::{Row, Separator, lines};
-use crate::{Error, Loaded, quoted, refuse};
+use crate::{Error, Loaded, fortran, gaps, quoted, refuse};
 
 pub(crate) fn read(text: &str, axes: Option<usize>) -> Result<Loaded, Error> {
+    let (text, doubt) = fortran::respelt(text);
+    let mut table = read_plain(&text, axes)?;
+    table.notes.extend(doubt);
+    Ok(table)
+}
+
+fn read_plain(text: &str, axes: Option<usize>) -> Result<Loaded, Error> {
     let lines = lines(text);
     let separator = Separator::of(&lines);
-    let table = read_with(&lines, separator);
+    let table = read_with(text, &lines, separator);
     // `1,5` is two cells, unless two columns cannot be what is wanted and one column can.
     let fits = |table: &Loaded| table.array.shape().iter().filter(|&&size| size != 1).count() <= axes.unwrap_or(2);
     let may_be_a_column = separator == Separator::Mark(',') && axes.is_some_and(|axes| axes < 2);
     if may_be_a_column
         && !table.as_ref().is_ok_and(fits)
-        && let Ok(mut column) = read_with(&lines, Separator::Mark(';'))
+        && let Ok(mut column) = read_with(text, &lines, Separator::Mark(';'))
     {
         column.notes.push("commas are read as decimal commas, since one column is wanted".into());
         return Ok(column);
@@ -29,7 +36,7 @@ pub(crate) fn read(text: &str, axes: Option<usize>) -> Result<Loaded, Error> {
     Ok(table)
 }
 
-fn read_with(lines: &[(usize, &str)], separator: Separator) -> Result<Loaded, Error> {
+fn read_with(text: &str, lines: &[(usize, &str)], separator: Separator) -> Result<Loaded, Error> {
     let rows: Vec<Row> = lines.iter().filter_map(|&(line, text)| separator.split(line, text)).collect();
     let Some(start) = rows.iter().position(|row| first_word(row).is_none()) else {
         let Some(row) = rows.iter().find(|row| row.cells.iter().any(|cell| stands_for_number(cell))) else {
@@ -49,7 +56,8 @@ fn read_with(lines: &[(usize, &str)], separator: Separator) -> Result<Loaded, Er
     }
     let array = collect(data, margin, end)?;
     check_decimal_marks(data, separator)?;
-    Ok(Loaded { array, notes })
+    notes.extend(gaps::notes(text, data, separator, margin));
+    Ok(Loaded { notes, ..array.into() })
 }
 
 /// A number, a mangled one such as `5%`, or a mark for a missing one.

@@ -61,6 +61,31 @@ fn the_padding_of_long_doubles_is_ignored() {
     }
 }
 
+#[test]
+fn long_doubles_below_the_range_are_rounded() {
+    let number = |exponent: i32, mantissa: u64| ((exponent + 16383) as u128) << 64 | u128::from(mantissa);
+    let one = 1 << 63;
+    for (bits, expected) in [
+        (number(-1023, one), f64::MIN_POSITIVE / 2.0),
+        (number(-1023, u64::MAX), f64::MIN_POSITIVE),
+        (number(-1074, one), 5e-324),
+        (number(-1074, 3 << 62), 1e-323),
+        (number(-1075, one), 0.0),
+        (number(-1075, one + 1), 5e-324),
+        (number(-5000, one) | 1 << 79, -0.0),
+        (number(-16383, 1), 0.0),
+    ] {
+        let Array::Real(array) = read(&npy("'<f16'", "()", &bits.to_le_bytes())).unwrap() else { panic!("not real") };
+        assert_eq!(array[[]].to_bits(), expected.to_bits(), "{bits:x}");
+    }
+    for bits in [number(1024, one), number(1023, u64::MAX)] {
+        assert!(read(&npy("'<f16'", "()", &bits.to_le_bytes())).unwrap_err().contains("no 64-bit value"));
+    }
+    // The low bits of these two numbers of binary128 are those of 1 and of a tiny number of x86.
+    let binary128 = [number(0, one), number(-5000, one)].map(|bits| (bits | 0x3fff << 112).to_le_bytes()).concat();
+    assert!(read(&npy("'<f16'", "(2,)", &binary128)).unwrap_err().contains("another processor"));
+}
+
 fn sample_archive() -> (Vec<(String, Array<'static>)>, Vec<u8>) {
     let arrays = vec![
         ("value".to_string(), Array::Real(arr0(0.1).into_dyn().into())),
@@ -78,7 +103,7 @@ fn an_archive_reads_back() {
     let mut archive = Archive::open(Cursor::new(bytes)).unwrap();
     assert_eq!(archive.names(), ["value", "grad_ψ", "none"]);
     for (name, array) in arrays {
-        assert_eq!(archive.read(&name, MEMORY).unwrap(), array);
+        assert_eq!(archive.read(&name, MEMORY).unwrap().array, array);
     }
 }
 
@@ -92,7 +117,7 @@ fn no_damage_to_an_archive_changes_an_array() {
         damaged[at] ^= 0x10;
         let Ok(mut archive) = Archive::open(Cursor::new(damaged)) else { continue };
         for (name, array) in &arrays {
-            assert!(archive.read(name, MEMORY).ok().is_none_or(|found| found == *array), "byte {at}");
+            assert!(archive.read(name, MEMORY).ok().is_none_or(|found| found.array == *array), "byte {at}");
         }
     }
 }

@@ -22,7 +22,7 @@ fn one_matrix_in_many_spellings() {
     let expected = real(&[[1.5, -2.0], [0.001, 4.0]]);
     for text in [
         "1.5,-2\n0.001,4\n",
-        "1.5, -2,\r\n0.001, 4,\r\n,,\r\n",
+        "1.5, -2\r\n\r\n0.001, 4\r\n",
         "1.5;-2\r\r0.001;4",
         "1,5;-2\n0,001;4\n",
         "1,5\t-2\n0,001\t4\n",
@@ -31,7 +31,6 @@ fn one_matrix_in_many_spellings() {
         "# saved by numpy\n1.500000e+00 -2.000000e+00\n1.000000e-03 4.000000e+00 # last\n",
         "   0.15D+01  -0.2d1\n   1.0D-3 \t 4.\n",
         "\u{feff}+1.5\t−2\n  \n.001\t4\n",
-        ",,\n,1.5,-2\n,0.001,4\n",
         "```csv\n1.5,-2\n0.001,4\n```\n",
         "########\n#x,y\n1.5,-2\n0.001,4\n",
     ] {
@@ -59,6 +58,53 @@ fn headings_are_skipped_with_a_note() {
         assert!(loaded.notes[0].contains("skipped"), "{:?}", loaded.notes);
     }
     assert!(read("0,1\n1.5,2.0\n", 2).unwrap().notes[0].contains("numbers the columns"));
+}
+
+#[test]
+fn empty_columns_and_rows_are_dropped_with_a_note() {
+    for (text, notes) in [
+        ("1,2,\n3,4,\n", &["column 3 is empty"][..]),
+        ("1\t2\t\n3\t4", &["column 3 is empty"]),
+        ("1;2;\"\"\n3;4;\"\"\n", &["column 3 is empty"]),
+        (",1,2\n,3,4\n", &["column 1 is empty"]),
+        ("1,2\n,\n3,4\n", &["line 2 has no values"]),
+        ("1\t2\n3\t4\n\t\n", &["line 3 has no values"]),
+        (",,,\r\n,,1,2,\r\n,,3,4,\r\n,,\r\n", &["columns 1 to 2 are", "column 5 is", "2 lines have no values"]),
+    ] {
+        let loaded = read(text, 2).unwrap();
+        assert_eq!(loaded.array, real(&[[1.0, 2.0], [3.0, 4.0]]), "{text:?}");
+        assert_eq!(loaded.notes.len(), notes.len(), "{text:?}: {:?}", loaded.notes);
+        assert!(loaded.notes.iter().zip(notes).all(|(note, start)| note.starts_with(start)), "{:?}", loaded.notes);
+    }
+    for text in ["1\n\n3\n", "1\n\"\"\n3\n"] {
+        assert!(read(text, 1).unwrap().notes[0].starts_with("line 2 has no values"), "{text:?}");
+    }
+    assert_eq!(read("\n1\n# next\n3\n\n", 1).unwrap().notes, [""; 0]);
+}
+
+#[test]
+fn the_numbers_of_fortran() {
+    let expected = Array::from(arr2(&[[c64(1.0, 2.0), c64(-0.5, -1e-101)], [c64(3e200, 0.0), c64(0.0, 4.0)]]));
+    for text in [
+        " (1.0,2.0) (-0.5,-0.1000000-100)\n (0.3000000+201,0.0) (0.0,4.0)\n",
+        "(  1.00, +2.00)( -.5 , -1.0E-101)\n( 3.0D+200, 0.00)(  0.,  4.)\n",
+        "(1.0,2.0),(-0.5,-1.0E-101)\n0.3000000+201,(0.0,4.0)\n",
+        "(1,0;2,0) (-0,5;-0,1000-100)\n(3,0E+200;0,0) (0,0;4,0)\n",
+    ] {
+        let loaded = read(text, 2).unwrap_or_else(|error| panic!("{text:?}: {error}"));
+        assert_eq!((loaded.array, loaded.notes), (expected.clone(), vec![]), "{text:?}");
+    }
+    assert_eq!(read("(1.0,-Infinity)\n", 0).unwrap().array, arr2(&[[c64(1.0, f64::NEG_INFINITY)]]).into());
+    assert_eq!(read("0.1000000-100 -1.2500+100\n", 1).unwrap().array, real(&[[1e-101, -1.25e100]]));
+    let doubtful = read("2.5-100\n", 0).unwrap();
+    assert_eq!(doubtful.array, real(&[[2.5e-100]]));
+    assert!(doubtful.notes[0].contains("`2.5-100` is read as `2.5e-100`"), "{:?}", doubtful.notes);
+    // These are an accountant's negative numbers, ranges, and columns that have run together.
+    for cell in ["(1,234.50)", "(1.234,50)", "(1,5)", "10-100", "1.5-10", "1.5-100.25", "1.5-1000", "0.1000+400"] {
+        assert!(read(format!("1 2\n3 {cell}\n"), 2).is_err(), "{cell}");
+    }
+    assert!(read("1,2\n3,100-200\n", 2).is_err());
+    assert_eq!(read_number("1.5-100"), None);
 }
 
 #[test]

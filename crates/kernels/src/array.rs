@@ -11,7 +11,8 @@ use crate::memory::{Address, CACHE_LINE, reserve};
 /// An owned or borrowed array of any strides. A scalar has no axes.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Array<'a> {
-    /// A table of indices, which count from 1, or a domain's shape or offsets. It may stand for real numbers too.
+    /// A table of indices, which count from 1 (on a lattice from 0), or a domain's shape or offsets. It may stand for
+    /// real numbers too.
     Integer(CowArray<'a, i64, IxDyn>),
     /// It may stand for complex numbers too, at the cost of a copy.
     Real(CowArray<'a, f64, IxDyn>),

@@ -137,8 +137,9 @@ pub struct Newton {
 
 #[derive(Clone, Debug)]
 pub enum Check {
-    /// `tensor[loops…] = ± image` up to rounding, with a loop for each axis.
-    Symmetry { tensor: TensorId, image: Read, negate: bool, description: String },
+    /// `tensor[loops…] = ± image` up to rounding, with a loop for each axis. `epsilon` is the spacing at 1 of the
+    /// numbers that the data was stored in.
+    Symmetry { tensor: TensorId, image: Read, negate: bool, epsilon: f64, description: String },
     /// Every entry of the integer input is in `first..=last`.
     Range { tensor: TensorId, first: Size, last: Size },
     /// `size >= 0`.

@@ -17,7 +17,13 @@ use crate::boundary::DataError;
 const MOST_AXES: usize = 32;
 
 /// An argument, kept alive while the library reads it.
-pub enum Held<'py> {
+pub struct Held<'py> {
+    entries: Entries<'py>,
+    /// The spacing at 1 of the numbers that it came in.
+    pub epsilon: f64,
+}
+
+enum Entries<'py> {
     Number(f64),
     Integer(Bound<'py, PyArrayDyn<i64>>),
     Real(Bound<'py, PyArrayDyn<f64>>),
@@ -26,23 +32,40 @@ pub enum Held<'py> {
 
 impl<'py> Held<'py> {
     pub fn new(name: &str, value: &Bound<'py, PyAny>) -> PyResult<Held<'py>> {
-        if let Ok(number) = value.cast::<PyFloat>() {
-            return Ok(Held::Number(number.value()));
-        }
-        if let Some(held) = Held::in_place(value) {
-            return Ok(held);
+        if let Some(entries) = Entries::in_place(value) {
+            return Ok(Held { entries, epsilon: f64::EPSILON });
         }
         let py = value.py();
-        let array = py.import(intern!(py, "combdiff._arrays"))?.call_method1(intern!(py, "widen"), (name, value))?;
-        if let Some(held) = Held::in_place(&array) {
-            return Ok(held);
-        }
-        Held::in_place(&array.call_method0(intern!(py, "copy"))?)
-            .ok_or_else(|| DataError::new_err(format!("`{name}` has more than {MOST_AXES} axes")))
+        let widened = py.import(intern!(py, "combdiff._arrays"))?.call_method1(intern!(py, "widen"), (name, value))?;
+        let (array, epsilon): (Bound<'py, PyAny>, f64) = widened.extract()?;
+        let entries = match Entries::in_place(&array) {
+            Some(entries) => entries,
+            None => Entries::in_place(&array.call_method0(intern!(py, "copy"))?)
+                .ok_or_else(|| DataError::new_err(format!("`{name}` has more than {MOST_AXES} axes")))?,
+        };
+        Ok(Held { entries, epsilon })
     }
 
+    pub fn view(&self) -> Array<'_> {
+        // SAFETY: our reference keeps the buffer alive and unmoved, and we only read it. As with NumPy's own functions,
+        // another thread must not write to an array during a call that was given it.
+        unsafe {
+            match &self.entries {
+                Entries::Number(number) => (*number).into(),
+                Entries::Integer(array) => array.as_array().into(),
+                Entries::Real(array) => array.as_array().into(),
+                Entries::Complex(array) => array.as_array().into(),
+            }
+        }
+    }
+}
+
+impl<'py> Entries<'py> {
     /// A subclass may mean more than its entries, as a masked array does, so only a plain array is taken.
-    fn in_place(value: &Bound<'py, PyAny>) -> Option<Held<'py>> {
+    fn in_place(value: &Bound<'py, PyAny>) -> Option<Entries<'py>> {
+        if let Ok(number) = value.cast::<PyFloat>() {
+            return Some(Entries::Number(number.value()));
+        }
         if !value.get_type().is(value.py().get_type::<PyUntypedArray>()) {
             return None;
         }
@@ -56,23 +79,10 @@ impl<'py> Held<'py> {
         // SAFETY: the kind, width and byte order say what the element type is. A checked cast costs several times this.
         unsafe {
             match (viewable, dtype.kind(), width) {
-                (true, b'i', 8) => Some(Held::Integer(array.clone().cast_into_unchecked())),
-                (true, b'f', 8) => Some(Held::Real(array.clone().cast_into_unchecked())),
-                (true, b'c', 16) => Some(Held::Complex(array.clone().cast_into_unchecked())),
+                (true, b'i', 8) => Some(Entries::Integer(array.clone().cast_into_unchecked())),
+                (true, b'f', 8) => Some(Entries::Real(array.clone().cast_into_unchecked())),
+                (true, b'c', 16) => Some(Entries::Complex(array.clone().cast_into_unchecked())),
                 _ => None,
-            }
-        }
-    }
-
-    pub fn view(&self) -> Array<'_> {
-        // SAFETY: our reference keeps the buffer alive and unmoved, and we only read it. As with NumPy's own functions,
-        // another thread must not write to an array during a call that was given it.
-        unsafe {
-            match self {
-                Held::Number(number) => (*number).into(),
-                Held::Integer(array) => array.as_array().into(),
-                Held::Real(array) => array.as_array().into(),
-                Held::Complex(array) => array.as_array().into(),
             }
         }
     }

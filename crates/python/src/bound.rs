@@ -1,6 +1,8 @@
 //! A formula with its constants fixed. Calling it is the hot path, and runs no Python code.
 
 use combdiff::Array;
+use combdiff::command::spelling;
+use numpy::{IntoPyArray, PyArray1};
 use pyo3::exceptions::PyTypeError;
 use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyList, PyTuple};
@@ -8,7 +10,6 @@ use pyo3::types::{PyDict, PyList, PyTuple};
 use crate::arrays::{Held, result_to_python, to_python};
 use crate::boundary::{ProgramError, run};
 use crate::derived::Derived;
-use crate::names::spelling;
 
 /// A function of the inputs that `bind` was not given, which it takes in order or by name.
 ///
@@ -41,8 +42,8 @@ impl BoundFunction {
     ) -> PyResult<Bound<'py, PyAny>> {
         let py = inputs.py();
         let held = self.arguments(inputs.iter(), named)?;
-        let views = views(&held);
-        let mut outputs = run(py, || self.function.call(&views))?.into_iter();
+        let (views, epsilons) = (views(&held), epsilons(&held));
+        let mut outputs = run(py, || self.function.call_with_epsilons(&views, &epsilons))?.into_iter();
         if self.is_gradient
             && let Some(value) = outputs.next()
         {
@@ -60,8 +61,8 @@ impl BoundFunction {
         named: Option<&Bound<'py, PyDict>>,
     ) -> PyResult<Bound<'py, PyAny>> {
         let held = self.arguments(inputs.iter(), named)?;
-        let views = views(&held);
-        self.result(inputs.py(), "value", run(inputs.py(), || self.function.value(&views))?)
+        let (views, epsilons) = (views(&held), epsilons(&held));
+        self.result(inputs.py(), "value", run(inputs.py(), || self.function.value_with_epsilons(&views, &epsilons))?)
     }
 
     /// The Hessian times a direction: how the gradient changes along it.
@@ -80,8 +81,17 @@ impl BoundFunction {
         let in_order = self.function.inputs().len().saturating_sub(named.map_or(0, |named| named.len()));
         let held = self.arguments(arguments.iter().take(in_order), named)?;
         let directions = self.directions(arguments.iter().skip(in_order).collect())?;
-        let (inputs, directions) = (views(&held), views(&directions));
-        self.one_or_tuple(py, "product", run(py, || self.function.hvp(&inputs, &directions))?.into_iter())
+        let (inputs, directions, epsilons) = (views(&held), views(&directions), epsilons(&held));
+        let products = run(py, || self.function.hvp_with_epsilons(&inputs, &directions, &epsilons))?;
+        self.one_or_tuple(py, "product", products.into_iter())
+    }
+
+    /// For the adapters: which real numbers of an input its symmetries make equal, if it has any.
+    #[pyo3(signature = (name, *inputs))]
+    fn _orbits<'py>(&self, name: &str, inputs: &Bound<'py, PyTuple>) -> PyResult<Option<Bound<'py, PyArray1<usize>>>> {
+        let held = self.arguments(inputs.iter(), None)?;
+        let views = views(&held);
+        Ok(run(inputs.py(), || self.function.orbits(name, &views))?.map(|labels| labels.into_pyarray(inputs.py())))
     }
 
     fn __repr__(&self) -> String {
@@ -92,7 +102,11 @@ impl BoundFunction {
     fn __reduce__<'py>(&self, py: Python<'py>) -> PyResult<(Bound<'py, PyAny>, (&Py<Derived>,))> {
         let constants = PyDict::new(py);
         for (name, array) in run(py, || self.function.constants())? {
-            constants.set_item(name, to_python(py, array)?)?;
+            let (mut array, epsilon) = (to_python(py, array)?, self.function.epsilon(&name));
+            if epsilon > f64::EPSILON {
+                array = py.import("combdiff._arrays")?.call_method1("Rounded", (array, epsilon))?;
+            }
+            constants.set_item(name, array)?;
         }
         Ok((py.import("operator")?.call_method("methodcaller", ("bind",), Some(&constants))?, (&self.derived,)))
     }
@@ -121,8 +135,9 @@ impl BoundFunction {
         let mut values: Vec<_> = in_order.map(Some).collect();
         values.resize(names.len(), None);
         for (keyword, value) in named.into_iter().flatten() {
-            let name = spelling(value.py(), keyword.extract()?, names)?;
-            let Some(at) = names.iter().position(|known| *known == name) else {
+            let keyword: String = keyword.extract()?;
+            let name = spelling(&keyword, names).unwrap_or(&keyword);
+            let Some(at) = names.iter().position(|known| known == name) else {
                 return Err(misuse(format!("`{name}` is not an unbound input")));
             };
             if values[at].replace(value).is_some() {
@@ -174,4 +189,10 @@ impl BoundFunction {
 
 fn views<'a>(held: &'a [Held<'_>]) -> Vec<Array<'a>> {
     held.iter().map(Held::view).collect()
+}
+
+/// Empty in the usual case, that all are in double precision.
+fn epsilons(held: &[Held<'_>]) -> Vec<f64> {
+    let all = held.iter().map(|held| held.epsilon);
+    if all.clone().any(|epsilon| epsilon > f64::EPSILON) { all.collect() } else { Vec::new() }
 }

@@ -109,7 +109,7 @@ impl Derived {
     fn bind(slf: &Bound<'_, Self>, constants: Option<&Bound<'_, PyDict>>) -> PyResult<BoundFunction> {
         let derived = &slf.get().0;
         let constants = Named::new(derived, constants)?;
-        let views = constants.views();
+        let (derived, views) = (constants.inform(derived), constants.views());
         Ok(BoundFunction::new(slf.clone().unbind(), run(slf.py(), || derived.bind(&views))?))
     }
 
@@ -117,9 +117,9 @@ impl Derived {
     #[pyo3(signature = (**inputs))]
     fn eval<'py>(&self, py: Python<'py>, inputs: Option<&Bound<'py, PyDict>>) -> PyResult<Bound<'py, PyDict>> {
         let inputs = Named::new(&self.0, inputs)?;
-        let views = inputs.views();
+        let (derived, views) = (inputs.inform(&self.0), inputs.views());
         let outputs = PyDict::new(py);
-        for (name, array) in run(py, || self.0.eval(&views))? {
+        for (name, array) in run(py, || derived.eval(&views))? {
             outputs.set_item(&name, result_to_python(py, &self.0, &name, array)?)?;
         }
         Ok(outputs)
@@ -129,8 +129,8 @@ impl Derived {
     #[pyo3(signature = (**data))]
     fn check(&self, py: Python<'_>, data: Option<&Bound<'_, PyDict>>) -> PyResult<Check> {
         let data = Named::new(&self.0, data)?;
-        let views = data.views();
-        run(py, || self.0.check(&views).map(|check| Check { passed: check.passed(), text: check.to_string() }))
+        let (derived, views) = (data.inform(&self.0), data.views());
+        run(py, || derived.check(&views).map(|check| Check { passed: check.passed(), text: check.to_string() }))
     }
 
     /// The steps of an evaluation, with their cost and memory, for the shapes of `data` or for `sizes`.

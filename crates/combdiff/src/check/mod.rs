@@ -26,7 +26,7 @@ impl Derived {
     /// Inputs that are not given are drawn at random, the same at every call, where the program is defined. Unknown
     /// functions get smooth stand-ins. If no comparison can be made, that is an error and not a pass.
     pub fn check(&self, data: &[(&str, Array<'_>)]) -> Result<Check, Error> {
-        let obstacle = match self.search(&Data::new(self, data)?) {
+        let obstacle = match self.search(&Data::new(self, &self.symmetrised(data)?)?) {
             Ok(check) => return Ok(check),
             Err(Obstacle::Oracle(Failure::TooLarge)) if !data.is_empty() => match self.search(&Data::new(self, &[])?) {
                 Ok(check) => return Ok(Check { is_substitute: true, ..check }),

@@ -7,23 +7,18 @@ use std::path::Path;
 use combdiff_data::{Archive, Format, Loaded, read_array, read_list, read_number};
 use combdiff_kernels::memory_limit;
 
-use super::Failure;
 use super::files::{self, cause, name_of};
+use super::{Failure, spelling};
 use crate::wording::listed;
 use crate::{Array, Derived, Error};
 
 type Cause = Box<dyn std::error::Error>;
 
-/// An array that the program can take.
-struct Wanted {
-    name: String,
-    /// Unknown for the array that describes a domain.
-    axes: Option<usize>,
-}
-
 #[derive(Default)]
 pub struct Inputs {
-    arrays: Vec<(String, Array<'static>)>,
+    /// The arrays that the program can take.
+    wanted: Vec<String>,
+    arrays: Vec<(String, Loaded)>,
     /// What each archive holds, for the message about a missing input.
     contents: Vec<String>,
     pub notes: Vec<String>,
@@ -32,37 +27,37 @@ pub struct Inputs {
 impl Inputs {
     /// `NAME=VALUE` wins over an archive, and a later archive over an earlier one. What loses is never read.
     pub fn read(derived: &Derived, arguments: &[OsString]) -> Result<Inputs, Failure> {
-        let arrays =
-            derived.inputs().into_iter().map(|input| (input.name, input.is_array.then_some(input.periods.len())));
-        let domains = derived.optional_inputs().into_iter().map(|name| (name, None));
-        let wanted: Vec<Wanted> = arrays.chain(domains).map(|(name, axes)| Wanted { name, axes }).collect();
-        let mut inputs = Inputs::default();
+        let declared = derived.inputs();
+        let wanted = declared.iter().map(|input| input.name.clone()).chain(derived.optional_inputs()).collect();
+        let mut inputs = Inputs { wanted, ..Inputs::default() };
         let mut archives = Vec::new();
         for argument in arguments {
             let Some((name, value)) = assignment(argument) else {
                 archives.push(Path::new(argument));
                 continue;
             };
-            let Some(input) = wanted.iter().find(|input| input.name == name) else {
-                let names = listed(wanted.iter().map(|input| &input.name));
+            let Some(name) = spelling(name, &inputs.wanted).cloned() else {
+                let names = listed(&inputs.wanted);
                 return Err(Error::data(format!("`{name}` is not an input; the program takes {names}")).into());
             };
-            if inputs.has(name) {
+            if inputs.has(&name) {
                 return Err(Failure::Usage(format!("`{name}` is given twice")));
             }
-            let Loaded { array, notes } = read_value(input, value, inputs.memory_left())
-                .map_err(|error| unreadable(name, Path::new(value), &error))?;
-            inputs.notes.extend(notes.iter().map(|note| format!("{value}: {note}")));
-            inputs.arrays.push((name.into(), array));
+            // The axes are unknown for the array that describes a domain.
+            let input = declared.iter().find(|input| input.name == name && input.is_array);
+            let loaded = inputs.read_value(&name, input.map(|input| input.periods.len()), value);
+            let loaded = loaded.map_err(|error| unreadable(&name, Path::new(value), &error))?;
+            inputs.notes.extend(loaded.notes.iter().map(|note| format!("{value}: {note}")));
+            inputs.arrays.push((name, loaded));
         }
         let assigned = inputs.arrays.len();
         for path in archives.into_iter().rev() {
-            inputs.read_archive(path, &wanted, assigned)?;
+            inputs.read_archive(path, assigned)?;
         }
         Ok(inputs)
     }
 
-    fn read_archive(&mut self, path: &Path, wanted: &[Wanted], assigned: usize) -> Result<(), Failure> {
+    fn read_archive(&mut self, path: &Path, assigned: usize) -> Result<(), Failure> {
         let file_name = name_of(path);
         let broken = |error: &dyn std::error::Error| Error::data(format!("cannot read {file_name}: {}", cause(&error)));
         let mut file = files::open(path).map_err(|error| broken(&error))?;
@@ -74,12 +69,13 @@ impl Inputs {
         let mut archive = Archive::open(file).map_err(|error| broken(&error))?;
         let held = archive.names().to_vec();
         self.contents.push(format!("{file_name} holds {}", listed(&held)));
-        for Wanted { name, .. } in wanted.iter().filter(|input| held.contains(&input.name)) {
+        for name in &self.wanted {
+            let Some(key) = self.key_of(name, &held) else { continue };
             match self.arrays.iter().position(|(known, _)| known == name) {
                 Some(at) if at < assigned => {}
                 Some(_) => self.notes.push(format!("`{name}` of {file_name} is replaced by that of a later archive")),
                 None => {
-                    let array = archive.read(name, self.memory_left());
+                    let array = archive.read(key, self.memory_left());
                     self.arrays.push((name.clone(), array.map_err(|error| unreadable(name, path, &error))?));
                 }
             }
@@ -87,11 +83,43 @@ impl Inputs {
         Ok(())
     }
 
+    /// A key that is one input's own name never stands for another too.
+    fn key_of<'a>(&self, name: &String, keys: &'a [String]) -> Option<&'a String> {
+        spelling(name, keys).filter(|key| spelling(key, &self.wanted) == Some(name))
+    }
+
+    fn read_value(&self, name: &String, axes: Option<usize>, value: &str) -> Result<Loaded, Cause> {
+        if let Some(array) = read_number(value) {
+            return Ok(array.into());
+        }
+        if value.starts_with('[') && value.ends_with(']') && !Path::new(value).exists() {
+            return Ok(read_list(value, axes)?.into());
+        }
+        let (path, key) = path_and_key(value);
+        let mut file = files::open(Path::new(path)).map_err(|error| match error.kind() {
+            std::io::ErrorKind::NotFound => Cause::from("it is neither a file nor a number"),
+            _ => error.into(),
+        })?;
+        if key.is_none() && Format::of(file.fill_buf()?)? != Format::Npz {
+            return Ok(read_array(file, axes, self.memory_left())?);
+        }
+        let mut archive = Archive::open(file)?;
+        let key = match (key, archive.names()) {
+            (Some(key), keys) => spelling(key, keys),
+            (None, [only]) => Some(only),
+            (None, keys) => self.key_of(name, keys),
+        };
+        let Some(key) = key.cloned() else {
+            return Err(format!("it holds {}; choose one, as in {path}:KEY", listed(archive.names())).into());
+        };
+        Ok(archive.read(&key, self.memory_left())?)
+    }
+
     fn memory_left(&self) -> u64 {
         let bytes = |array: &Array| {
             array.shape().iter().product::<usize>() as u64 * if let Array::Complex(_) = array { 16 } else { 8 }
         };
-        memory_limit().saturating_sub(self.arrays.iter().map(|(_, array)| bytes(array)).sum())
+        memory_limit().saturating_sub(self.arrays.iter().map(|(_, loaded)| bytes(&loaded.array)).sum())
     }
 
     fn has(&self, name: &str) -> bool {
@@ -109,7 +137,11 @@ impl Inputs {
     }
 
     pub fn views(&self) -> Vec<(&str, Array<'_>)> {
-        self.arrays.iter().map(|(name, array)| (name.as_str(), array.view())).collect()
+        self.arrays.iter().map(|(name, loaded)| (name.as_str(), loaded.array.view())).collect()
+    }
+
+    pub fn epsilons(&self) -> impl Iterator<Item = (&str, f64)> {
+        self.arrays.iter().map(|(name, loaded)| (name.as_str(), loaded.epsilon))
     }
 }
 
@@ -130,32 +162,6 @@ fn path_and_key(value: &str) -> (&str, Option<&str>) {
 /// The file that a DATA argument reads, if it reads one.
 pub fn file_of(argument: &OsStr) -> &Path {
     assignment(argument).map_or(Path::new(argument), |(_, value)| Path::new(path_and_key(value).0))
-}
-
-fn read_value(input: &Wanted, value: &str, memory: u64) -> Result<Loaded, Cause> {
-    if let Some(array) = read_number(value) {
-        return Ok(Loaded { array, notes: Vec::new() });
-    }
-    if value.starts_with('[') && value.ends_with(']') && !Path::new(value).exists() {
-        return Ok(Loaded { array: read_list(value, input.axes)?, notes: Vec::new() });
-    }
-    let (path, key) = path_and_key(value);
-    let mut file = files::open(Path::new(path)).map_err(|error| match error.kind() {
-        std::io::ErrorKind::NotFound => Cause::from("it is neither a file nor a number"),
-        _ => error.into(),
-    })?;
-    if key.is_none() && Format::of(file.fill_buf()?)? != Format::Npz {
-        return Ok(read_array(file, input.axes, memory)?);
-    }
-    let mut archive = Archive::open(file)?;
-    let key = match (key, archive.names()) {
-        (None, [only]) => only.clone(),
-        (key, _) => key.unwrap_or(&input.name).into(),
-    };
-    if !archive.names().contains(&key) {
-        return Err(format!("it holds {}; choose one, as in {path}:KEY", listed(archive.names())).into());
-    }
-    Ok(Loaded { array: archive.read(&key, memory)?, notes: Vec::new() })
 }
 
 fn unreadable(name: &str, path: &Path, error: &dyn std::fmt::Display) -> Error {

@@ -9,6 +9,7 @@ mod nan;
 mod output;
 mod results;
 mod session;
+mod spelling;
 mod terminal;
 
 use std::ffi::OsString;
@@ -24,6 +25,7 @@ use terminal::with_progress;
 
 pub use files::read_program;
 pub use nan::{causes_of_nan, describe_nan};
+pub use spelling::spelling;
 
 /// Why a command ends early.
 enum Failure {
@@ -116,7 +118,7 @@ fn load_with_data(arguments: ProgramAndData) -> Result<(Derived, Inputs), Failur
     let derived = load(&program)?;
     let inputs = with_progress("reading", || Inputs::read(&derived, &data))?;
     inputs.notes.iter().for_each(terminal::note);
-    Ok((derived, inputs))
+    Ok((derived.with_epsilons(inputs.epsilons()), inputs))
 }
 
 fn eval(arguments: ProgramAndData, path: Option<&Path>) -> Result<(), Failure> {

@@ -14,8 +14,10 @@ use crate::memory::Address;
 use crate::resolve::every_entry;
 use crate::team::Team;
 
-/// How far from symmetric data may be, relative to its largest entry.
-const TOLERANCE: f64 = 1e-10;
+/// How far from symmetric data may be, relative to its largest entry: rounding may have spoilt a third of its digits.
+fn tolerance(epsilon: f64) -> f64 {
+    epsilon.powf(2.0 / 3.0).max(1e-10)
+}
 
 pub(crate) fn check_size(check: &Check) -> Result<()> {
     match check {
@@ -26,8 +28,8 @@ pub(crate) fn check_size(check: &Check) -> Result<()> {
 
 pub(super) fn compile(check: &Check, layouts: &[Layout], options: &Options) -> Result<Box<dyn Operation>> {
     Ok(match check.clone() {
-        Check::Symmetry { tensor, image, negate, description } => {
-            Box::new(Symmetry::new(tensor, image, negate, description, layouts, options)?)
+        Check::Symmetry { tensor, image, negate, epsilon, description } => {
+            Box::new(Symmetry::new(tensor, image, negate, epsilon, description, layouts, options)?)
         }
         Check::Range { tensor, first, last } => {
             Box::new(move |tensors: Tensors, _: &Team| check_range(tensors, tensor, first.constant, last.constant))
@@ -57,6 +59,7 @@ struct Symmetry {
     entry: Read,
     image: Read,
     sign: f64,
+    tolerance: f64,
     description: String,
     deviation: Expression,
     /// Those of the plan, and then a real scalar's.
@@ -71,6 +74,7 @@ impl Symmetry {
         tensor: TensorId,
         image: Read,
         negate: bool,
+        epsilon: f64,
         description: String,
         layouts: &[Layout],
         options: &Options,
@@ -96,6 +100,7 @@ impl Symmetry {
             entry,
             image,
             sign,
+            tolerance: tolerance(epsilon),
             description,
             deviation,
             layouts,
@@ -143,7 +148,8 @@ impl Symmetry {
 impl Operation for Symmetry {
     fn run(&mut self, tensors: Tensors, team: &Team) -> Result<()> {
         let deviation = scalar(&mut self.kernels[0], &self.layouts, tensors, team)?;
-        if deviation <= 0.0 || deviation <= TOLERANCE * scalar(&mut self.kernels[1], &self.layouts, tensors, team)? {
+        if deviation <= 0.0 || deviation <= self.tolerance * scalar(&mut self.kernels[1], &self.layouts, tensors, team)?
+        {
             return Ok(());
         }
         Err(self.failure(deviation, tensors, team)?)

@@ -78,7 +78,13 @@ impl Build for Plan {
         self.tensors[tensor.0].symmetries = symmetries.to_vec();
         self.setup.extend(symmetries.iter().map(|symmetry| {
             let image = Read { conjugate: symmetry.conjugate, ..read(tensor, &symmetry.permutation) };
-            Step::Check(Check::Symmetry { tensor, image, negate: symmetry.negate, description: "S".into() })
+            Step::Check(Check::Symmetry {
+                tensor,
+                image,
+                negate: symmetry.negate,
+                epsilon: f64::EPSILON,
+                description: "S".into(),
+            })
         }));
     }
 }

@@ -60,8 +60,8 @@ impl Lowering<'_, '_> {
             let moved = Factor::new(id, symmetry.image(&Variable::indices(&axes)));
             let mut image = self.read_at(&scope, &moved, stored)?;
             image.conjugate = symmetry.conjugate && input.ty().is_complex();
-            let description = symmetry.equation(input.name());
-            self.plan.steps.push(Step::Check(Check::Symmetry { tensor, image, negate: symmetry.negate, description }));
+            let (negate, epsilon, description) = (symmetry.negate, f64::EPSILON, symmetry.equation(input.name()));
+            self.plan.steps.push(Step::Check(Check::Symmetry { tensor, image, negate, epsilon, description }));
         }
         Ok(())
     }

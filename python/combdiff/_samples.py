@@ -40,12 +40,15 @@ class SampledObjective:
 
     def refuse_other_derivatives(self, wanted: Sequence[bool]) -> None:
         """A framework would take a missing derivative for zero."""
-        for position, name in enumerate(self.function.inputs):
-            if wanted[position] and position not in self.positions:
-                raise ProgramError(
-                    f"the derivative with respect to `{name}` is needed, but it is not a parameter of the function "
-                    "inside grad; make it one, or stop its gradient"
-                )
+        for position, is_wanted in enumerate(wanted):
+            if is_wanted and position not in self.positions:
+                raise ProgramError(self.lack_of_derivative(position))
+
+    def lack_of_derivative(self, position: int) -> str:
+        return (
+            f"the derivative with respect to `{self.function.inputs[position]}` is needed, but it is not a parameter "
+            "of the function inside grad; make it one, or stop its gradient"
+        )
 
     def value(self, inputs: Sequence[Any]) -> float:
         return float(self.function.value(*inputs).real)

@@ -1,5 +1,6 @@
 """Minimisation with `scipy.optimize`, which works on one real vector."""
 
+from collections.abc import Callable
 from itertools import accumulate
 from typing import Any
 
@@ -9,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ._core import Bound, DataError
 from ._samples import Array, SampledObjective
+from ._subspace import Subspace
 
 __all__ = ["Objective", "minimize"]
 
@@ -21,7 +23,8 @@ class Objective:
     """A bound gradient as a function of one real vector.
 
     `start` is a first value for each variable, and fixes their shapes. They are packed one after the other, each in
-    row-major order, a complex entry as its real and its imaginary part.
+    row-major order, a complex entry as its real and its imaginary part. A variable with a symmetry is the nearest
+    array that has it, so no step can break it.
 
         objective = Objective(energy, C)
         result = scipy.optimize.minimize(objective, objective.x0, jac=True, method="L-BFGS-B")
@@ -33,8 +36,11 @@ class Objective:
         # A gradient has its variable's type, which may be complex even though the start is real.
         _, gradients = self._objective.value_and_gradients(start)
         self._layouts = [(gradient.shape, gradient.dtype) for gradient in gradients]
-        self._ends = list(accumulate(gradient.nbytes // 8 for gradient in gradients))
-        self.x0: NDArray[np.float64] = self.pack(*start)
+        lengths = [gradient.nbytes // 8 for gradient in gradients]
+        self._ends = list(accumulate(lengths))
+        orbits = [function._orbits(name, *start) for name in function.inputs]
+        self._subspace = Subspace(orbits, lengths) if any(labels is not None for labels in orbits) else None
+        self.x0: NDArray[np.float64] = self._projected(self.pack(*start))
 
     def __call__(self, x: ArrayLike) -> tuple[float, NDArray[np.float64]]:
         """The value and the gradient, as `minimize` wants them with `jac=True`."""
@@ -69,27 +75,48 @@ class Objective:
         variables = self._split(np.array(x))
         return variables[0] if len(variables) == 1 else tuple(variables)
 
+    def _projected(self, x: NDArray[np.float64]) -> NDArray[np.float64]:
+        return x if self._subspace is None else self._subspace.project(x)
+
+    def _hessian(self, x: ArrayLike) -> NDArray[np.float64]:
+        """The directions that break a symmetry are flat. They get some curvature, so that it can be factorised."""
+        units = np.eye(self._ends[-1])
+        hessian: NDArray[np.float64] = np.array([self.hessp(x, unit) for unit in units])
+        hessian += np.abs(hessian).max(initial=0) * (units - self._projected(units))
+        return hessian
+
     def _split(self, x: ArrayLike) -> list[Array]:
         vector = np.ascontiguousarray(x, dtype=np.float64)
         if vector.shape != (self._ends[-1],):
             raise DataError(f"the packed variables have {self._ends[-1]} entries, not the shape {vector.shape}")
-        parts = np.split(vector, self._ends[:-1])
+        parts = np.split(self._projected(vector), self._ends[:-1])
         return [part.view(dtype).reshape(shape) for part, (shape, dtype) in zip(parts, self._layouts, strict=True)]
 
 
-def minimize(function: Bound, *start: ArrayLike, method: str = "L-BFGS-B", **options: Any) -> Any:
+def minimize(
+    function: Bound, *start: ArrayLike, method: str | Callable[..., Any] | None = "auto", **options: Any
+) -> Any:
     """Calls `scipy.optimize.minimize` with the derivatives that `method` uses, and with `options`.
 
-    The result is SciPy's, and its `variables` holds `x` unpacked.
+    `"auto"` is L-BFGS-B, or SciPy's own choice if there are constraints; `None` is always SciPy's choice. The result is
+    SciPy's, and its `variables` holds `x` unpacked.
     """
     objective = Objective(function, *start)
+    if method == "auto":
+        method = None if options.get("constraints") else "L-BFGS-B"
+    name = method.lower() if isinstance(method, str) else None
     arguments: dict[str, Any] = {"fun": objective, "jac": True}
-    if method.lower() in _VALUE_METHODS:
+    if name in _VALUE_METHODS:
         arguments = {"fun": objective.value}
-    elif method.lower() in _NEWTON_METHODS:
+    elif name in _NEWTON_METHODS:
         arguments["hessp"] = objective.hessp
-    elif method.lower() in _HESSIAN_METHODS:
-        arguments["hess"] = lambda x: np.array([objective.hessp(x, unit) for unit in np.eye(len(x))])
+    elif name in _HESSIAN_METHODS:
+        arguments["hess"] = objective._hessian
+    if (subspace := objective._subspace) and options.get("bounds") is not None:
+        options["bounds"] = subspace.bounds(options["bounds"])
+    if subspace and options.get("constraints"):
+        options["constraints"] = subspace.constraints(options["constraints"])
     result = scipy.optimize.minimize(x0=objective.x0, method=method, **(arguments | options))
+    result.x = objective._projected(result.x)
     result.variables = objective.unpack(result.x)
     return result

@@ -179,7 +179,7 @@ def test_a_nan_is_reported_with_its_likely_origin(run):
     [
         ("logdet(A)", ["`logdet` where the determinant is negative"]),
         ("log(tr(A)) + sqrt(A(1, 2))", ["`log` of a negative number", "a root"]),
-        ("asin(A(1, 2)) + acosh(A(2, 2))", ["`asin`", "`acosh`"]),
+        ("asin(A(1, 2)) + acosh(A(2, 2))", ["`acosh`", "`asin`"]),
         ("sin(A(2, 1)) / A(2, 1)", ["0 / 0"]),
         ("A(1, 1) > 0 ? tr(inv(relu.(A))) : 0", ["a singular matrix"]),
         ("sin(exp(1000 * A(1, 1)))", []),

@@ -31,7 +31,7 @@ fn read_plain(text: &str, axes: Option<usize>) -> Result<Loaded, Error> {
     // To MATLAB, `1,2;3,4` is two rows of two.
     let has_commas = lines.iter().any(|(_, line)| line.contains(','));
     if separator == Separator::Mark(';') && has_commas && axes == Some(2) && table.array.shape().contains(&1) {
-        table.notes.push("commas are read as decimal commas; if semicolons end the rows, take them out".into());
+        table.notes.insert(0, "commas are read as decimal commas; if semicolons end the rows, take them out".into());
     }
     Ok(table)
 }

@@ -4,7 +4,7 @@ use combdiff_plan::{Check, DomainKind, Element, Plan, Step, TensorId};
 
 use crate::code::list;
 use crate::names::{Names, is_invisible};
-use crate::survey::{all_steps, function_order};
+use crate::survey::function_order;
 
 /// Leaves room for the comment's mark within Fortran's 132 columns.
 const WIDTH: usize = 116;
@@ -60,7 +60,7 @@ fn array(plan: &Plan, names: &Names, id: TensorId) -> String {
         _ => None,
     };
     let element = match tensor.element {
-        Element::Integer => format!("integer{}", all_steps(plan).into_iter().find_map(range).unwrap_or_default()),
+        Element::Integer => format!("integer{}", plan.all_steps().into_iter().find_map(range).unwrap_or_default()),
         Element::Real => "real".to_owned(),
         Element::Complex => "complex".to_owned(),
     };
@@ -73,7 +73,7 @@ fn assumptions(plan: &Plan) -> Vec<String> {
         Step::Check(Check::Symmetry { description, .. }) => Some(description.clone()),
         _ => None,
     };
-    all_steps(plan).into_iter().filter_map(description).collect()
+    plan.all_steps().into_iter().filter_map(description).collect()
 }
 
 /// Text that cannot end a comment, open one, or join the next line to it, in any of the languages.

@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 
-use combdiff_plan::{Loop, Plan, Step, Tensor, TensorId};
+use combdiff_plan::{Loop, Plan, Step, Tensor, TensorId, Visitor};
 
 /// A product is named after its factors only while that stays easy to read.
 const LONGEST_PRODUCT: usize = 10;
@@ -11,21 +11,26 @@ pub fn with_hints(plan: &Plan) -> Plan {
     let mut plan = plan.clone();
     let arrays = plan.tensors.iter().map(|tensor| &tensor.name);
     let taken = arrays.chain(plan.sizes.iter().map(|size| &size.name)).map(|name| name.to_lowercase()).collect();
-    for step in plan.setup.iter_mut().chain(&mut plan.steps) {
-        name_step(step, &mut plan.tensors, &taken);
-    }
+    let mut namer = Namer { tensors: &mut plan.tensors, taken };
+    plan.setup.iter_mut().chain(&mut plan.steps).for_each(|step| namer.step(step));
     plan
 }
 
-fn name_step(step: &mut Step, tensors: &mut [Tensor], taken: &HashSet<String>) {
-    match step {
-        Step::Map(map) => name_loops(&mut map.loops, taken),
-        Step::Contract(product) => {
-            name_loops(&mut product.loops, taken);
-            name_product(tensors, [product.left.tensor, product.right.tensor], product.output);
+struct Namer<'a> {
+    tensors: &'a mut [Tensor],
+    /// The names of arrays and sizes, in lower case.
+    taken: HashSet<String>,
+}
+
+impl Visitor for Namer<'_> {
+    fn loops(&mut self, loops: &mut [Loop]) {
+        name_loops(loops, &self.taken);
+    }
+
+    fn after_step(&mut self, step: &mut Step) {
+        if let Step::Contract(product) = step {
+            name_product(self.tensors, [product.left.tensor, product.right.tensor], product.output);
         }
-        Step::Newton(newton) => newton.body.iter_mut().for_each(|step| name_step(step, tensors, taken)),
-        _ => {}
     }
 }
 

@@ -2,22 +2,9 @@
 
 use std::collections::HashSet;
 
-use combdiff_plan::{Check, Expression, Map, Plan, Step};
+use combdiff_plan::{Check, Driver, Expression, Map, Plan, Region, Step};
 
 use crate::arithmetic::parts;
-
-/// Every step, those inside an iteration included.
-pub fn all_steps(plan: &Plan) -> Vec<&Step> {
-    let mut steps: Vec<_> = plan.setup.iter().chain(&plan.steps).collect();
-    let mut next = 0;
-    while let Some(step) = steps.get(next) {
-        if let Step::Newton(newton) = step {
-            steps.extend(&newton.body);
-        }
-        next += 1;
-    }
-    steps
-}
 
 /// The steps that generated code runs, in order. Symmetries are only stated, since a check would cost more than all
 /// the rest; the tables that only their checks read go with them.
@@ -27,7 +14,7 @@ pub fn steps_to_run(plan: &Plan) -> Vec<&Step> {
     let read: HashSet<_> =
         steps().flat_map(Step::reads).chain(plan.outputs.iter().map(|output| output.tensor)).collect();
     steps()
-        .filter(|step| !matches!(step, Step::Table(_)) || step.output().is_some_and(|table| read.contains(&table)))
+        .filter(|step| !matches!(step, Step::Table(_)) || step.outputs().iter().any(|table| read.contains(table)))
         .collect()
 }
 
@@ -39,14 +26,14 @@ pub fn function_order(plan: &Plan) -> Vec<usize> {
 }
 
 pub fn is_called(plan: &Plan, wanted: usize) -> bool {
-    all_steps(plan).into_iter().any(|step| matches!(step, Step::Call { function, .. } if *function == wanted))
+    plan.all_steps().into_iter().any(|step| matches!(step, Step::Call { function, .. } if *function == wanted))
 }
 
 /// Whether some value may be discarded, by a condition or a line search, so that warnings about it would mislead.
 pub fn discards_values(plan: &Plan) -> bool {
     let discards = |map: &Map| parts(&map.value).iter().any(|part| matches!(part, Expression::Where { .. }));
-    all_steps(plan).into_iter().any(|step| match step {
-        Step::Map(map) => discards(map),
-        _ => matches!(step, Step::Newton(_)),
+    plan.all_steps().into_iter().any(|step| {
+        matches!(step, Step::Map(map) if discards(map))
+            || matches!(step, Step::Region(Region { driver: Driver::Newton, .. }))
     })
 }

@@ -6,9 +6,9 @@ use combdiff_plan::{Check, Plan, Step, TensorId};
 
 use crate::array::Unwritten;
 use crate::error::{Error, Result};
+use crate::executor::Executor;
 use crate::fork::{ForkSafe, Locked};
 use crate::layout::Layout;
-use crate::machine::Machine;
 use crate::resolve::{Resolved, copy};
 use crate::setup::Setup;
 use crate::steps::{Context, Points, check_size};
@@ -16,7 +16,7 @@ use crate::store::{Store, Stored};
 use crate::team::{Interrupt, Team};
 use crate::{Array, Options, Program};
 
-/// A private copy of a program's constant inputs, packed where they are large and symmetric.
+/// A private copy of a program's constant inputs, packed where a plan says so.
 pub struct Constants {
     /// Each in the form, packed or dense, that the last plan wanted.
     values: ForkSafe<Vec<Arc<Stored>>>,
@@ -72,9 +72,9 @@ impl Constants {
                     .iter()
                     .any(|step| matches!(step, Step::Check(Check::Symmetry { tensor, .. }) if *tensor == constant))
             };
-            let copies = constants
-                .numbered(plan)
-                .map(|(tensor, value)| value.copy(is_checked(tensor) && setup.suits_packing(tensor), &context, &team));
+            let copies = constants.numbered(plan).map(|(tensor, value)| {
+                value.copy(is_checked(tensor) && plan.packed.contains(&tensor), &context, &team)
+            });
             constants.values = ForkSafe::new(copies.collect::<Result<_>>()?);
             Ok(constants)
         })
@@ -155,12 +155,13 @@ impl Constants {
         let array = |value: &Arc<Stored>| {
             let (tensors, dense) = ([TensorId(0), TensorId(1)], value.layout.unpacked());
             let layouts = vec![value.layout.clone(), dense.clone()];
-            let mut machine = Machine::new(&[copy(tensors[0], &dense, tensors[1])], &[], layouts, &tensors, &context)?;
+            let mut executor =
+                Executor::new(&[copy(tensors[0], &dense, tensors[1])], &[], layouts, &tensors, &context)?;
             let (result, address) = Unwritten::new(&dense)?;
-            machine.addresses = vec![value.address, address];
+            executor.addresses = vec![value.address, address];
             // SAFETY: both addresses hold their layouts, and the copy writes every entry.
             unsafe {
-                machine.run(&team)?;
+                executor.run(&team)?;
                 result.into_array(&dense)
             }
         };

@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 use std::sync::Arc;
 
-use combdiff_plan::{Bounds, Element, Read, Symmetry, TensorId};
+use combdiff_plan::{Bounds, Element, Form, Read, Symmetry, TensorId};
 use num_complex::Complex64;
 
 use crate::error::{Error, Result};
@@ -25,6 +25,8 @@ pub(crate) struct Layout {
     pub passing: bool,
     /// Where the step that writes it fails, it holds NaN.
     pub tolerant: bool,
+    /// It is a matrix whose steps share its factors.
+    pub factorised: bool,
 }
 
 impl Layout {
@@ -41,7 +43,12 @@ impl Layout {
             fixed: false,
             passing: false,
             tolerant: false,
+            factorised: false,
         }
+    }
+
+    pub fn form(&self) -> Form {
+        Form { element: self.element, shape: self.shape.clone(), symmetries: self.symmetries.clone() }
     }
 
     pub fn unpacked(&self) -> Layout {

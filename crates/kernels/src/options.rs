@@ -9,10 +9,6 @@ pub struct Options {
     pub vectors: Vectors,
     /// The fewest cycles, by estimate, that are worth a task of their own.
     pub task_cycles: usize,
-    /// A symmetric constant is packed if it has at least this many bytes...
-    pub packing_bytes: usize,
-    /// ...and packing leaves at most this share of them.
-    pub packing_share: f64,
 }
 
 impl Default for Options {
@@ -21,7 +17,7 @@ impl Default for Options {
         let threads = from_environment("COMBDIFF_NUM_THREADS")
             .or_else(|| from_environment("OMP_NUM_THREADS"))
             .unwrap_or_else(|| std::thread::available_parallelism().map_or(1, usize::from));
-        Options { threads, vectors: Vectors::widest(), task_cycles: 40_000, packing_bytes: 1 << 19, packing_share: 0.8 }
+        Options { threads, vectors: Vectors::widest(), task_cycles: 40_000 }
     }
 }
 

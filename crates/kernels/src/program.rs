@@ -8,9 +8,9 @@ use crate::Array;
 use crate::array::Unwritten;
 use crate::constants::require_count;
 use crate::error::Result;
+use crate::executor::Executor;
 use crate::layout::Layout;
-use crate::machine::Machine;
-use crate::resolve::{Mentions, Resolved, copy};
+use crate::resolve::{Resolved, copy};
 use crate::steps::Context;
 use crate::store::Stored;
 use crate::team::{Interrupt, Team};
@@ -26,14 +26,13 @@ pub struct Program {
     outputs: Vec<TensorId>,
     context: Context,
     /// As many as there have been calls at one time. Each is prepared for the strides of its last inputs.
-    idle: Mutex<Vec<Machine>>,
+    idle: Mutex<Vec<Executor>>,
 }
 
 impl Program {
     /// The outputs, each written by a call step and returned once: any other gets a step that copies it.
     pub(crate) fn own_outputs(plan: &Plan, resolved: &mut Resolved) -> Vec<TensorId> {
-        let mut unclaimed: Vec<TensorId> =
-            resolved.steps.iter().filter_map(|step| Mentions::of(step).writes.pop()).collect();
+        let mut unclaimed: Vec<TensorId> = resolved.steps.iter().flat_map(Step::outputs).copied().collect();
         let own = |tensor: TensorId| match unclaimed.iter().position(|&written| written == tensor) {
             Some(place) => unclaimed.swap_remove(place),
             None => {
@@ -74,44 +73,44 @@ impl Program {
         }
         // Never waiting for the lock keeps a child safe that was forked while another thread held it.
         let spare = self.idle.try_lock().ok().and_then(|mut idle| idle.pop());
-        let fits = |machine: &Machine| {
+        let fits = |executor: &Executor| {
             let same = |(array, tensor): (&Array, &TensorId)| {
-                array.strides().eq(machine.layouts[tensor.0].strides.iter().copied())
+                array.strides().eq(executor.layouts[tensor.0].strides.iter().copied())
             };
             inputs.iter().zip(&self.inputs).all(same)
         };
-        let mut machine = spare.filter(fits).map_or_else(|| self.machine(inputs), Ok)?;
-        let outputs = self.run(&mut machine, inputs, interrupt);
+        let mut executor = spare.filter(fits).map_or_else(|| self.executor(inputs), Ok)?;
+        let outputs = self.run(&mut executor, inputs, interrupt);
         if let Ok(mut idle) = self.idle.try_lock() {
-            idle.push(machine);
+            idle.push(executor);
         }
         outputs
     }
 
-    fn machine(&self, inputs: &[Array]) -> Result<Machine> {
+    fn executor(&self, inputs: &[Array]) -> Result<Executor> {
         let mut layouts = self.layouts.clone();
         inputs
             .iter()
             .zip(&self.inputs)
             .for_each(|(array, tensor)| layouts[tensor.0].strides = array.strides().collect());
         let supplied = self.fixed.iter().map(|(tensor, _)| tensor).chain(&self.inputs).chain(&self.outputs);
-        let mut machine =
-            Machine::new(&self.steps, &self.sweeps, layouts, &supplied.copied().collect::<Vec<_>>(), &self.context)?;
-        self.fixed.iter().for_each(|(tensor, value)| machine.addresses[tensor.0] = value.address);
-        Ok(machine)
+        let mut executor =
+            Executor::new(&self.steps, &self.sweeps, layouts, &supplied.copied().collect::<Vec<_>>(), &self.context)?;
+        self.fixed.iter().for_each(|(tensor, value)| executor.addresses[tensor.0] = value.address);
+        Ok(executor)
     }
 
-    fn run(&self, machine: &mut Machine, inputs: &[Array], interrupt: Interrupt) -> Result<Vec<Array<'static>>> {
-        inputs.iter().zip(&self.inputs).for_each(|(array, tensor)| machine.addresses[tensor.0] = array.address());
+    fn run(&self, executor: &mut Executor, inputs: &[Array], interrupt: Interrupt) -> Result<Vec<Array<'static>>> {
+        inputs.iter().zip(&self.inputs).for_each(|(array, tensor)| executor.addresses[tensor.0] = array.address());
         let mut results = Vec::with_capacity(self.outputs.len());
         for tensor in &self.outputs {
             let (result, address) = Unwritten::new(&self.layouts[tensor.0])?;
-            machine.addresses[tensor.0] = address;
+            executor.addresses[tensor.0] = address;
             results.push(result);
         }
-        // SAFETY: the inputs have been checked against the machine's layouts, and a step writes all of each output.
+        // SAFETY: the inputs have been checked against the executor's layouts, and a step writes all of each output.
         unsafe {
-            machine.run(&Team::new(self.context.options.threads, interrupt))?;
+            executor.run(&Team::new(self.context.options.threads, interrupt))?;
             results
                 .into_iter()
                 .zip(&self.outputs)

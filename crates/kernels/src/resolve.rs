@@ -1,6 +1,6 @@
-//! Puts the sizes' values into a plan, and walks over what its steps mention.
+//! Puts the sizes' values into a plan, and lists what its steps mention.
 
-use combdiff_plan::{Check, Expression, Index, Loop, LoopId, Map, Plan, Read, Reduction, Size, Step, Table, TensorId};
+use combdiff_plan::{Expression, Index, Loop, LoopId, Map, Plan, Read, Reduction, Size, Step, TensorId, Visitor};
 
 use crate::error::{Error, Result};
 use crate::layout::Layout;
@@ -8,6 +8,7 @@ use crate::layout::Layout;
 /// A plan's tensors and steps, in which every size is a constant.
 pub(crate) struct Resolved {
     pub layouts: Vec<Layout>,
+    pub packed: Vec<TensorId>,
     pub setup: Vec<Step>,
     pub steps: Vec<Step>,
 }
@@ -23,12 +24,13 @@ impl Resolved {
         });
         let mut layouts: Vec<Layout> = layouts.collect();
         plan.tolerant.iter().for_each(|tensor| layouts[tensor.0].tolerant = true);
+        plan.factorised.iter().for_each(|tensor| layouts[tensor.0].factorised = true);
         let resolve = |steps: &[Step]| {
             let mut steps = steps.to_vec();
             steps.iter_mut().for_each(|step| Sizes(sizes).step(step));
             steps
         };
-        Ok(Resolved { layouts, setup: resolve(&plan.setup), steps: resolve(&plan.steps) })
+        Ok(Resolved { layouts, packed: plan.packed.clone(), setup: resolve(&plan.setup), steps: resolve(&plan.steps) })
     }
 }
 
@@ -69,8 +71,8 @@ pub(crate) fn copy(from: TensorId, layout: &Layout, output: TensorId) -> Step {
     Step::Map(Map { loops, value: Expression::Read(read), reduction: Reduction::Sum, output, target })
 }
 
-/// The tensors that a step reads from earlier steps, and those that it writes, its result last.
-#[derive(Clone, Default)]
+/// The tensors that a step reads from earlier steps, and all that it writes.
+#[derive(Clone)]
 pub(crate) struct Mentions {
     pub reads: Vec<TensorId>,
     pub writes: Vec<TensorId>,
@@ -82,112 +84,12 @@ impl Mentions {
     }
 
     pub fn of_all(steps: &[Step]) -> Mentions {
-        let mut mentions = Mentions::default();
-        steps.iter().for_each(|step| mentions.step(&mut step.clone()));
+        let reads = steps.iter().flat_map(Step::reads).collect();
+        let writes = steps.iter().flat_map(|step| [&step.locals(), step.outputs()].concat()).collect();
+        let mut mentions = Mentions { reads, writes };
         mentions.reads.sort_unstable();
         mentions.reads.dedup();
         mentions.reads.retain(|tensor| !mentions.writes.contains(tensor));
         mentions
-    }
-}
-
-impl Visitor for Mentions {
-    fn operand(&mut self, tensor: &mut TensorId) {
-        self.reads.push(*tensor);
-    }
-
-    fn output(&mut self, tensor: &mut TensorId) {
-        self.writes.push(*tensor);
-    }
-}
-
-pub(crate) trait Visitor {
-    fn operand(&mut self, _tensor: &mut TensorId) {}
-    fn output(&mut self, _tensor: &mut TensorId) {}
-    fn size(&mut self, _size: &mut Size) {}
-    fn loops(&mut self, _loops: &mut [Loop]) {}
-    fn after_index(&mut self, _index: &mut Index) {}
-
-    fn index(&mut self, index: &mut Index) {
-        self.size(&mut index.offset);
-        index.lookups.iter_mut().for_each(|(read, _)| self.read(read));
-        self.after_index(index);
-    }
-
-    fn read(&mut self, read: &mut Read) {
-        self.operand(&mut read.tensor);
-        read.indices.iter_mut().for_each(|index| self.index(index));
-    }
-
-    fn expression(&mut self, expression: &mut Expression) {
-        match expression {
-            Expression::Number(_) => {}
-            Expression::Read(read) => self.read(read),
-            Expression::Index(index) => self.index(index),
-            Expression::Sum(items) | Expression::Product(items) | Expression::Function(_, items) => {
-                items.iter_mut().for_each(|item| self.expression(item))
-            }
-            Expression::Power(operand, ..) => self.expression(operand),
-            Expression::Where { left, right, then, .. } => {
-                [left, right, then].into_iter().for_each(|item| self.expression(item))
-            }
-        }
-    }
-
-    fn step(&mut self, step: &mut Step) {
-        let output = match step {
-            Step::Map(map) => {
-                self.loops(&mut map.loops);
-                self.expression(&mut map.value);
-                map.target.iter_mut().for_each(|index| self.index(index));
-                &mut map.output
-            }
-            Step::Contract(contraction) => {
-                self.loops(&mut contraction.loops);
-                self.read(&mut contraction.left);
-                self.read(&mut contraction.right);
-                &mut contraction.output
-            }
-            Step::Matrix { matrix: operand, output, .. }
-            | Step::Derivative { operand, output, .. }
-            | Step::ProductOfOthers { operand, output } => {
-                self.operand(operand);
-                output
-            }
-            Step::Solve { matrix, right, output, .. } => {
-                self.operand(matrix);
-                self.operand(right);
-                output
-            }
-            Step::Table(
-                Table::Points { constant: size, output, .. } | Table::CircleShift { samples: size, output, .. },
-            ) => {
-                self.size(size);
-                output
-            }
-            Step::Newton(newton) => {
-                self.operand(&mut newton.start);
-                newton.batch.iter_mut().chain([&mut newton.unknown]).for_each(|tensor| self.output(tensor));
-                newton.body.iter_mut().for_each(|step| self.step(step));
-                let results = [&mut newton.residual, &mut newton.jacobian].into_iter().chain(&mut newton.objective);
-                results.for_each(|tensor| self.operand(tensor));
-                &mut newton.output
-            }
-            Step::Call { arguments, output, .. } => {
-                arguments.iter_mut().for_each(|tensor| self.operand(tensor));
-                output
-            }
-            Step::Check(Check::Symmetry { tensor, image, .. }) => {
-                self.operand(tensor);
-                return self.read(image);
-            }
-            Step::Check(Check::Range { tensor, first, last }) => {
-                self.operand(tensor);
-                self.size(first);
-                return self.size(last);
-            }
-            Step::Check(Check::Size { size, .. }) => return self.size(size),
-        };
-        self.output(output);
     }
 }

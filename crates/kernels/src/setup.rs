@@ -1,14 +1,14 @@
-//! Runs the setup steps that are needed and not yet done, and puts each result in the form that its readers want.
+//! Runs the setup steps that are needed and not yet done, and puts each result in the form that the plan states.
 
 use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
-use combdiff_plan::{Step, TensorId};
+use combdiff_plan::{Sides, Step, TensorId, Visitor};
 
 use crate::error::{Error, Result};
 use crate::layout::Layout;
-use crate::packed::{PackedMap, Packing, reads_packed};
-use crate::resolve::{Mentions, Resolved, Visitor};
+use crate::packed::{PackedMap, Packing};
+use crate::resolve::{Mentions, Resolved};
 use crate::steps::Context;
 use crate::store::{Recipe, Renumbering, Store, Stored};
 use crate::team::Team;
@@ -18,8 +18,8 @@ pub(crate) struct Setup<'a> {
     store: &'a Store,
     context: &'a Context,
     team: &'a Team<'a>,
-    /// The tensors that some call step reads, and whether all such steps read it faster packed.
-    read_by_calls: HashMap<TensorId, bool>,
+    /// The tensors that some call step reads.
+    read_by_calls: HashSet<TensorId>,
     recipes: HashMap<TensorId, Recipe>,
     values: HashMap<TensorId, Arc<Stored>>,
 }
@@ -29,7 +29,8 @@ struct Task {
     step: Step,
     /// What each of its tensors is in the plan.
     tensors: Vec<TensorId>,
-    mentions: Mentions,
+    reads: Vec<TensorId>,
+    outputs: Vec<TensorId>,
     recipe: Recipe,
 }
 
@@ -41,22 +42,13 @@ impl<'a> Setup<'a> {
         context: &'a Context,
         team: &'a Team<'a>,
     ) -> Setup<'a> {
-        let mut read_by_calls = HashMap::new();
-        for step in &plan.steps {
-            for tensor in Mentions::of(step).reads {
-                *read_by_calls.entry(tensor).or_insert(true) &= is_packed_product(step, tensor, &plan.layouts);
-            }
-        }
+        let read_by_calls = plan.steps.iter().flat_map(Step::reads).collect();
         let (mut recipes, mut values) = (HashMap::new(), HashMap::new());
         for (number, (tensor, value)) in constants.enumerate() {
             recipes.insert(tensor, store.recipe_of_constant(number));
             values.insert(tensor, value);
         }
         Setup { plan, store, context, team, read_by_calls, recipes, values }
-    }
-
-    pub fn suits_packing(&self, tensor: TensorId) -> bool {
-        self.read_by_calls.get(&tensor) != Some(&false)
     }
 
     /// Runs the checks that `selected` picks and what they need; no other step.
@@ -66,14 +58,9 @@ impl<'a> Setup<'a> {
 
     /// Runs all checks, and gives the tensors that the calls read.
     pub fn finish(mut self) -> Result<Vec<(TensorId, Arc<Stored>)>> {
-        self.run(self.read_by_calls.keys().copied().collect(), |_| true)?;
-        let read = self.values.iter().filter(|(tensor, _)| self.read_by_calls.contains_key(tensor));
-        read.map(|(&tensor, value)| {
-            // An array that is read once costs more to pack than to read.
-            let pays = || !value.is_borrowed() && Packing::pays(&value.layout, &self.context.options);
-            Ok((tensor, self.in_form(tensor, self.suits_packing(tensor) && pays())?))
-        })
-        .collect()
+        self.run(self.read_by_calls.clone(), |_| true)?;
+        let read = self.values.iter().filter(|(tensor, _)| self.read_by_calls.contains(tensor));
+        read.map(|(&tensor, _)| Ok((tensor, self.in_form(tensor, self.plan.packed.contains(&tensor))?))).collect()
     }
 
     fn run(&mut self, mut needed: HashSet<TensorId>, selected: fn(&Step) -> bool) -> Result<()> {
@@ -81,17 +68,12 @@ impl<'a> Setup<'a> {
         // Backwards, so that each task learns which tensors it is the last to read.
         let mut pending = Vec::new();
         for task in tasks.iter().rev() {
-            let done = match task.mentions.writes.last() {
-                None => !selected(&task.step) || self.store.has_passed(task.recipe),
-                Some(output) if !needed.contains(output) => true,
-                Some(&output) => {
-                    let known = [true, false].into_iter().find_map(|packed| self.store.get(task.recipe, packed));
-                    known.map(|value| self.values.insert(output, value)).is_some()
-                }
+            let done = match task.outputs.is_empty() {
+                true => !selected(&task.step) || self.store.has_passed(task.recipe),
+                false => task.outputs.iter().all(|&output| !needed.contains(&output) || self.recall(output)),
             };
             if !done {
-                let last_reads: Vec<TensorId> =
-                    task.mentions.reads.iter().copied().filter(|&t| needed.insert(t)).collect();
+                let last_reads: Vec<TensorId> = task.reads.iter().copied().filter(|&t| needed.insert(t)).collect();
                 pending.push((task, last_reads));
             }
         }
@@ -103,43 +85,48 @@ impl<'a> Setup<'a> {
         Ok(())
     }
 
+    /// Whether some plan has computed the tensor already.
+    fn recall(&mut self, tensor: TensorId) -> bool {
+        let known = [true, false].into_iter().find_map(|packed| self.store.get(self.recipes[&tensor], packed));
+        known.map(|value| self.values.insert(tensor, value)).is_some()
+    }
+
     fn task(&mut self, step: &Step) -> Task {
-        let (mentions, mut step, mut renumbering) = (Mentions::of(step), step.clone(), Renumbering::default());
+        let (reads, outputs) = (Mentions::of(step).reads, step.outputs().to_vec());
+        let (mut step, mut renumbering) = (step.clone(), Renumbering::default());
         renumbering.step(&mut step);
         let tensors = renumbering.0;
         let described: Vec<_> =
             tensors.iter().map(|t| (self.recipes.get(t).copied(), &self.plan.layouts[t.0])).collect();
         let recipe = self.store.recipe_of_step(&step, &described);
-        self.recipes.extend(mentions.writes.last().map(|&output| (output, recipe)));
-        Task { step, tensors, mentions, recipe }
+        for (number, &output) in outputs.iter().enumerate() {
+            self.recipes.insert(output, self.store.recipe_of_output(recipe, number));
+        }
+        Task { step, tensors, reads, outputs, recipe }
     }
 
     fn perform(&mut self, task: &Task) -> Result<()> {
         let mut layouts: Vec<Layout> = task.tensors.iter().map(|tensor| self.plan.layouts[tensor.0].clone()).collect();
-        let (mut operands, mut output) = (Vec::new(), None);
-        for (number, &tensor) in task.tensors.iter().enumerate() {
+        let mut operands = Vec::new();
+        for (number, &tensor) in task.tensors.iter().enumerate().filter(|(_, tensor)| task.reads.contains(tensor)) {
             let own = TensorId(number);
-            if task.mentions.writes.last() == Some(&tensor) {
-                output = Some(own);
-            } else if task.mentions.reads.contains(&tensor) {
-                let needs_dense =
-                    matches!(task.step, Step::Contract(_)) && !is_packed_product(&task.step, own, &layouts);
-                operands.push((own, self.in_form(tensor, self.value(tensor)?.is_packed() && !needs_dense)?));
-            }
+            let needs_dense = matches!(task.step, Step::Contract(_)) && !is_packed_product(&task.step, own, &layouts);
+            operands.push((own, self.in_form(tensor, self.value(tensor)?.is_packed() && !needs_dense)?));
         }
-        if let (Step::Map(map), Some(own)) = (&task.step, output)
-            && self.suits_packing(task.tensors[own.0])
-            && PackedMap::accepts(map, &layouts[own.0])
-            && let Some(packing) = Packing::new(&layouts[own.0], &self.context.options)?
+        if let Step::Map(map) = &task.step
+            && self.plan.packed.contains(&task.outputs[0])
+            && PackedMap::accepts(map, &layouts[map.output.0])
+            && let Some(packing) = Packing::new(&layouts[map.output.0])?
         {
-            layouts[own.0] = layouts[own.0].packed(Arc::new(packing));
+            layouts[map.output.0] = layouts[map.output.0].packed(Arc::new(packing));
         }
-        match output.zip(Stored::compute(&task.step, layouts, &operands, output, self.context, self.team)?) {
-            None => self.store.pass(task.recipe),
-            Some((own, value)) => {
-                self.store.put(task.recipe, &value);
-                self.values.insert(task.tensors[own.0], value);
-            }
+        let values = Stored::compute(&task.step, layouts, &operands, self.context, self.team)?;
+        if values.is_empty() {
+            self.store.pass(task.recipe);
+        }
+        for (&output, value) in task.outputs.iter().zip(values) {
+            self.store.put(self.recipes[&output], &value);
+            self.values.insert(output, value);
         }
         Ok(())
     }
@@ -168,5 +155,5 @@ impl<'a> Setup<'a> {
 }
 
 fn is_packed_product(step: &Step, tensor: TensorId, layouts: &[Layout]) -> bool {
-    matches!(step, Step::Contract(contraction) if reads_packed(contraction, tensor, layouts))
+    matches!(step, Step::Contract(contraction) if Sides::of(contraction, &[], |id| layouts[id.0].form()).is_some_and(|sides| sides.tensor.tensor == tensor))
 }

@@ -6,16 +6,16 @@
 use std::collections::{HashMap, HashSet};
 use std::sync::{Arc, Weak};
 
-use combdiff_plan::{Step, TensorId};
+use combdiff_plan::{Step, TensorId, Visitor};
 
 use crate::Array;
 use crate::error::Result;
+use crate::executor::Executor;
 use crate::fork::{ForkSafe, Locked};
 use crate::layout::Layout;
-use crate::machine::Machine;
 use crate::memory::{Address, Buffer};
 use crate::packed::Packing;
-use crate::resolve::{Visitor, copy};
+use crate::resolve::copy;
 use crate::steps::Context;
 use crate::team::Team;
 
@@ -42,39 +42,37 @@ impl Stored {
         self.layout.packing.is_some()
     }
 
-    /// Runs a step whose tensors are numbered as in `layouts`, and gives its output if it has one.
+    /// Runs a step whose tensors are numbered as in `layouts`, and gives its outputs.
     pub fn compute(
         step: &Step,
         mut layouts: Vec<Layout>,
         operands: &[(TensorId, Arc<Stored>)],
-        output: Option<TensorId>,
         context: &Context,
         team: &Team,
-    ) -> Result<Option<Arc<Stored>>> {
+    ) -> Result<Vec<Arc<Stored>>> {
         operands.iter().for_each(|(tensor, value)| layouts[tensor.0] = value.layout.clone());
-        let supplied: Vec<TensorId> = operands.iter().map(|(tensor, _)| *tensor).chain(output).collect();
-        let mut machine = Machine::new(std::slice::from_ref(step), &[], layouts, &supplied, context)?;
-        operands.iter().for_each(|(tensor, value)| machine.addresses[tensor.0] = value.address);
-        let mut result = None;
-        if let Some(output) = output {
-            let layout = Layout { fixed: true, ..machine.layouts[output.0].clone() };
+        let supplied: Vec<TensorId> =
+            operands.iter().map(|(tensor, _)| *tensor).chain(step.outputs().iter().copied()).collect();
+        let mut executor = Executor::new(std::slice::from_ref(step), &[], layouts, &supplied, context)?;
+        operands.iter().for_each(|(tensor, value)| executor.addresses[tensor.0] = value.address);
+        let mut results = Vec::new();
+        for output in step.outputs() {
+            let layout = Layout { fixed: true, ..executor.layouts[output.0].clone() };
             let buffer = Buffer::new(layout.words())?;
-            machine.addresses[output.0] = buffer.address();
-            result = Some(Arc::new(Stored { layout, address: buffer.address(), buffer: Some(buffer) }));
+            executor.addresses[output.0] = buffer.address();
+            results.push(Arc::new(Stored { layout, address: buffer.address(), buffer: Some(buffer) }));
         }
-        // SAFETY: the operands hold their layouts, and the output is new.
-        unsafe { machine.run(team)? };
-        Ok(result)
+        // SAFETY: the operands hold their layouts, and the outputs are new.
+        unsafe { executor.run(team)? };
+        Ok(results)
     }
 
-    /// A private copy, which is packed if that is asked for and pays.
+    /// A private copy, which is packed if that is asked for and it has a packed form.
     pub fn copy(self: &Arc<Self>, packed: bool, context: &Context, team: &Team) -> Result<Arc<Stored>> {
         let (from, to, dense) = (TensorId(0), TensorId(1), self.layout.unpacked());
-        let packing = if packed { Packing::new(&dense, &context.options)? } else { None };
+        let packing = if packed { Packing::new(&dense)? } else { None };
         let layouts = vec![dense.clone(), packing.map_or(dense.clone(), |packing| dense.packed(Arc::new(packing)))];
-        let result =
-            Stored::compute(&copy(from, &dense, to), layouts, &[(from, self.clone())], Some(to), context, team)?;
-        Ok(result.unwrap_or_else(|| self.clone()))
+        Ok(Stored::compute(&copy(from, &dense, to), layouts, &[(from, self.clone())], context, team)?.remove(0))
     }
 }
 
@@ -115,6 +113,11 @@ impl Store {
             format!("{:?}", (recipe, layout.element, &layout.shape, &layout.symmetries, layout.tolerant))
         };
         self.intern(tensors.iter().map(describe).fold(format!("{step:?}"), |text, tensor| text + &tensor))
+    }
+
+    /// Of the output that has this number among those of a step.
+    pub fn recipe_of_output(&self, step: Recipe, number: usize) -> Recipe {
+        self.intern(format!("output {number} of {step:?}"))
     }
 
     pub fn get(&self, recipe: Recipe, packed: bool) -> Option<Arc<Stored>> {

@@ -2,15 +2,15 @@
 
 use std::sync::{Mutex, PoisonError};
 
-use combdiff_plan::{Element, Index, LoopId, Read, Reduction, Step, Sweep, TensorId};
+use combdiff_plan::{Element, Index, LoopId, Read, Reduction, Step, Sweep, TensorId, Visitor};
 
 use crate::Options;
 use crate::error::Result;
+use crate::executor::Executor;
 use crate::layout::{Layout, Tensors};
-use crate::machine::Machine;
 use crate::map::merge;
 use crate::memory::{Address, Buffer};
-use crate::resolve::{Mentions, Visitor, constant, copy, extents};
+use crate::resolve::{Mentions, constant, copy, extents};
 use crate::steps::{Context, Operation};
 use crate::team::{Poll, Team, part};
 
@@ -51,7 +51,7 @@ pub(crate) struct Sweeper {
 
 /// What one thread needs.
 struct Lane {
-    machines: Vec<Machine>,
+    executors: Vec<Executor>,
     shares: Buffer,
 }
 
@@ -183,11 +183,7 @@ impl Sweepable {
     /// None if the steps had better run one after another.
     pub fn new(sweep: &Sweep, steps: &[Step], layouts: &[Layout]) -> Option<Sweepable> {
         let (steps, block) = (&steps[sweep.steps.clone()], sweep.block.max(1));
-        let extent = match steps.first()? {
-            Step::Map(map) => extents(&map.loops),
-            Step::Contract(contraction) => extents(&contraction.loops),
-            _ => return None,
-        }[sweep.loops[0].0];
+        let extent = extents(steps.first()?.loops()?)[sweep.loops[0].0];
         let mut mentions = Mentions::of_all(steps);
         mentions.writes.retain(|tensor| !sweep.transient.contains(tensor));
         let fits = |step: &Step| Mentions::of(step).reads.iter().all(|tensor| layouts[tensor.0].packing.is_none());
@@ -212,7 +208,7 @@ impl Sweepable {
         let inner = Context { options: alone, domains: Vec::new() };
         let lane = Lane::new(&bodies, total_words, &inner)?;
         let blocks = extent.div_ceil(block);
-        let cycles = lane.machines[0].cycles() * blocks as f64;
+        let cycles = lane.executors[0].cycles() * blocks as f64;
         let affordable = ((cycles / 50.0) as usize).min(1 << 20) / total_words.max(1);
         let tasks = context.options.tasks(cycles, affordable.clamp(2, 32).min(blocks));
         let tasks = if tasks > 8 { tasks } else { 1 << tasks.ilog2() };
@@ -224,11 +220,11 @@ impl Sweepable {
 
 impl Lane {
     fn new(bodies: &[Body], total_words: usize, context: &Context) -> Result<Lane> {
-        let machine = |body: &Body| {
+        let executor = |body: &Body| {
             let supplied = (0..body.roles.len()).filter(|&id| body.roles[id] != Role::Transient).map(TensorId);
-            Machine::new(&body.steps, &[], body.layouts.clone(), &supplied.collect::<Vec<_>>(), context)
+            Executor::new(&body.steps, &[], body.layouts.clone(), &supplied.collect::<Vec<_>>(), context)
         };
-        Ok(Lane { machines: bodies.iter().map(machine).collect::<Result<_>>()?, shares: Buffer::new(total_words)? })
+        Ok(Lane { executors: bodies.iter().map(executor).collect::<Result<_>>()?, shares: Buffer::new(total_words)? })
     }
 }
 
@@ -246,8 +242,8 @@ impl Sweeper {
         for number in blocks.clone() {
             let mut start = (number * self.block) as i64;
             let body = usize::from((number + 1) * self.block > self.extent);
-            let (machine, mut totals) = (&mut lane.machines[body], self.totals.iter());
-            for (address, role) in machine.addresses.iter_mut().zip(&self.bodies[body].roles) {
+            let (executor, mut totals) = (&mut lane.executors[body], self.totals.iter());
+            for (address, role) in executor.addresses.iter_mut().zip(&self.bodies[body].roles) {
                 *address = match role {
                     Role::Start => Address((&raw mut start).cast()),
                     Role::View(tensor, axes) => {
@@ -262,7 +258,7 @@ impl Sweeper {
                 };
             }
             // SAFETY: each view lies in its tensor, and the blocks that tasks write are apart.
-            unsafe { machine.run(&team)? };
+            unsafe { executor.run(&team)? };
             for &total @ (tensor, reduction, offset) in self.totals.iter().filter(|_| number > blocks.start) {
                 let share = Address(shares.at(offset as isize));
                 // SAFETY: both hold the tensor's layout.

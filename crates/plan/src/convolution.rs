@@ -87,12 +87,12 @@ fn collect_factors<'a>(
     reads: &mut Vec<&'a Read>,
     scale: &mut Complex64,
 ) -> Option<()> {
-    match value {
-        Expression::Read(read) => reads.push(read),
-        Expression::Product(factors) => {
-            factors.iter().try_for_each(|factor| collect_factors(factor, sizes, reads, scale))?
-        }
-        other => *scale *= known(other, sizes)?,
+    if let Expression::Read(read) = value {
+        reads.push(read);
+    } else if let Expression::Product(factors) = value {
+        factors.iter().try_for_each(|factor| collect_factors(factor, sizes, reads, scale))?;
+    } else {
+        *scale *= known(value, sizes)?;
     }
     Some(())
 }

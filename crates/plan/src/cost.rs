@@ -2,10 +2,14 @@
 
 use std::collections::BTreeMap;
 
-use crate::{Contraction, Element, Expression, Loop, LoopId, Plan, Size, SizeId, Step, TensorId};
+use crate::{
+    Check, Contraction, Driver, Element, Expression, Loop, LoopId, Newton, Plan, Sampling, Size, SizeId, Step, TensorId,
+};
 
 /// What a root counts as.
 const ROOT_FLOPS: f64 = 10.0;
+/// The operations of a factorisation, over the cube of the order.
+const FACTORISING: f64 = 2.0 / 3.0;
 
 /// A product of powers of sizes.
 pub(crate) type Order = BTreeMap<SizeId, usize>;
@@ -40,6 +44,7 @@ impl Plan {
     pub fn step_flops(&self, step: &Step, sizes: &[usize]) -> f64 {
         let width = |tensor: TensorId| if self.tensors[tensor.0].element == Element::Complex { 2.0 } else { 1.0 };
         let points = volume(self.extents(step, sizes), sizes);
+        let spared = if self.finds_factors(step) { FACTORISING } else { 0.0 };
         match step {
             Step::Map(map) if let Some(form) = self.convolution(map, sizes) => {
                 points * 15.0 * (form.points as f64).log2()
@@ -49,21 +54,35 @@ impl Plan {
                 points * adds + self.operations(&map.value, &map.loops, sizes, &mut Vec::new())
             }
             Step::Contract(product) => points * 2.0 * width(product.left.tensor) * width(product.right.tensor),
-            Step::Matrix { function, matrix, .. } => points * function.row().flops * width(*matrix).powi(2),
+            Step::Matrix { function, matrix, .. } => points * (function.row().flops - spared) * width(*matrix).powi(2),
             Step::ProductOfOthers { operand, .. } => points * 3.0 * width(*operand).powi(2),
             Step::Solve { matrix, right, .. } => {
                 let rows = volume(self.tensors[matrix.0].shape.last(), sizes);
-                (points * 2.0 / 3.0 + 2.0 * rows * volume(&self.tensors[right.0].shape, sizes)) * width(*matrix).powi(2)
+                (points * (FACTORISING - spared) + 2.0 * rows * volume(&self.tensors[right.0].shape, sizes))
+                    * width(*matrix).powi(2)
             }
-            Step::Derivative { operand, axis, .. } => {
+            Step::Derivative { operand, axis, sampling: Sampling::Periodic { .. }, .. } => {
                 points * 10.0 * volume([&self.tensors[operand.0].shape[*axis]], sizes).max(1.0).log2()
             }
-            Step::Newton(newton) => {
-                let batch = volume(&self.tensors[newton.output.0].shape[..newton.batch.len()], sizes);
-                points * 2.0 / 3.0 + batch * newton.body.iter().map(|step| self.step_flops(step, sizes)).sum::<f64>()
+            Step::Region(region) => {
+                let (own, runs) = match region.driver {
+                    Driver::Newton => (points * FACTORISING, 1.0),
+                };
+                let batch = volume(&self.tensors[region.outputs[0].0].shape[..region.batch.len()], sizes);
+                own + batch * runs * region.body.iter().map(|step| self.step_flops(step, sizes)).sum::<f64>()
             }
             Step::Check(_) | Step::Table(_) | Step::Call { .. } => points,
         }
+    }
+
+    /// Whether an earlier step of the same call or body has left the factors that the step needs.
+    pub(crate) fn finds_factors(&self, step: &Step) -> bool {
+        let Some(matrix) = step.factorises().filter(|matrix| self.factorised.contains(matrix)) else { return false };
+        let mut lists = self.all_steps().into_iter().map(Step::body).chain([&self.steps[..]]);
+        lists.any(|steps| {
+            let mut sharers = steps.iter().filter(|other| other.factorises() == Some(matrix));
+            sharers.next().is_some() && sharers.any(|later| later.outputs() == step.outputs())
+        })
     }
 
     /// The extents whose product the step's time grows as.
@@ -81,8 +100,14 @@ impl Plan {
             Step::Matrix { matrix, .. } | Step::Solve { matrix, .. } => {
                 shape(*matrix).chain(shape(*matrix).last()).collect()
             }
-            Step::Newton(newton) => shape(newton.output).chain(shape(newton.jacobian)).collect(),
-            _ => step.output().or(step.reads().first().copied()).into_iter().flat_map(shape).collect(),
+            Step::Region(region) => match region.driver {
+                Driver::Newton => shape(Newton::of(region).output).chain(shape(Newton::of(region).jacobian)).collect(),
+            },
+            Step::ProductOfOthers { .. } | Step::Derivative { .. } | Step::Table(_) | Step::Call { .. } => {
+                shape(step.outputs()[0]).collect()
+            }
+            Step::Check(Check::Symmetry { tensor, .. } | Check::Range { tensor, .. }) => shape(*tensor).collect(),
+            Step::Check(Check::Size { .. }) => Vec::new(),
         }
     }
 
@@ -118,7 +143,8 @@ impl Plan {
             Expression::Power(_, numerator, 1) => multiply * f64::from(numerator.unsigned_abs().max(2).ilog2()),
             Expression::Function(function, _) => add * function.row().flops,
             Expression::Where { .. } => 1.0,
-            _ => add * ROOT_FLOPS,
+            Expression::Power(..) => add * ROOT_FLOPS,
+            Expression::Number(_) | Expression::Read(_) | Expression::Index(_) => 0.0,
         };
         let varying = loops.iter().enumerate().filter(|(id, _)| expression.mentions(LoopId(*id)));
         let inner = operands.into_iter().map(|operand| self.operations(operand, loops, sizes, seen));

@@ -1,8 +1,10 @@
-//! What a step reads and writes.
+//! What a step reads and writes, and the steps that it holds.
 
 use std::collections::HashSet;
 
-use crate::{Check, Element, Expression, Index, Loop, LoopId, Read, Step, Table, Tensor, TensorId};
+use crate::{
+    Check, Contraction, Element, Expression, Index, Loop, LoopId, Map, Plan, Read, Step, Table, Tensor, TensorId,
+};
 
 impl Index {
     pub fn mentions(&self, id: LoopId) -> bool {
@@ -39,63 +41,104 @@ impl Expression {
     }
 
     pub fn mentions(&self, id: LoopId) -> bool {
-        match self {
-            Expression::Read(read) => read.mentions(id),
-            Expression::Index(index) => index.mentions(id),
-            _ => self.operands().iter().any(|operand| operand.mentions(id)),
-        }
+        matches!(self, Expression::Read(read) if read.mentions(id))
+            || matches!(self, Expression::Index(index) if index.mentions(id))
+            || self.operands().iter().any(|operand| operand.mentions(id))
     }
 
     pub fn is_complex(&self, tensors: &[Tensor]) -> bool {
         match self {
             Expression::Number(value) => value.im != 0.0,
+            Expression::Index(_) => false,
             Expression::Read(read) => tensors[read.tensor.0].element == Element::Complex,
             Expression::Function(function, _) if function.row().gives_real() => false,
-            _ => self.operands().iter().any(|operand| operand.is_complex(tensors)),
+            Expression::Sum(_)
+            | Expression::Product(_)
+            | Expression::Power(..)
+            | Expression::Function(..)
+            | Expression::Where { .. } => self.operands().iter().any(|operand| operand.is_complex(tensors)),
         }
     }
 
     fn each_read<'a>(&'a self, visit: &mut impl FnMut(&'a Read)) {
-        match self {
-            Expression::Read(read) => read.each_read(visit),
-            Expression::Index(index) => index.each_read(visit),
-            _ => self.operands().into_iter().for_each(|operand| operand.each_read(visit)),
+        if let Expression::Read(read) = self {
+            read.each_read(visit);
+        } else if let Expression::Index(index) = self {
+            index.each_read(visit);
         }
+        self.operands().into_iter().for_each(|operand| operand.each_read(visit));
+    }
+}
+
+impl Plan {
+    /// Every step in the order in which it starts: those of the setup and of a call, and those inside regions.
+    pub fn all_steps(&self) -> Vec<&Step> {
+        self.setup.iter().chain(&self.steps).flat_map(Step::with_inner).collect()
     }
 }
 
 impl Step {
-    /// Of a map or a contraction.
+    /// The steps directly inside it, of which only a region has any.
+    pub fn body(&self) -> &[Step] {
+        if let Step::Region(region) = self { &region.body } else { &[] }
+    }
+
+    /// Itself, and then the steps inside it at any depth.
+    pub fn with_inner(&self) -> Vec<&Step> {
+        [self].into_iter().chain(self.body().iter().flat_map(Step::with_inner)).collect()
+    }
+
+    /// Of a map or a contraction. The other steps act on whole tensors.
     pub fn loops(&self) -> Option<&[Loop]> {
         match self {
             Step::Map(map) => Some(&map.loops),
             Step::Contract(contraction) => Some(&contraction.loops),
-            _ => None,
+            Step::Matrix { .. }
+            | Step::ProductOfOthers { .. }
+            | Step::Solve { .. }
+            | Step::Derivative { .. }
+            | Step::Table(_)
+            | Step::Region(_)
+            | Step::Call { .. }
+            | Step::Check(_) => None,
         }
     }
 
-    /// The axis of the output that the loop stands alone on.
+    /// The axis of the output that one of the step's loops stands alone on.
     pub fn kept_axis(&self, id: LoopId) -> Option<usize> {
-        match self {
-            Step::Map(map) => map.target.iter().position(|index| index.lone_loop() == Some(id)),
-            Step::Contract(contraction) => contraction.target.iter().position(|&other| other == id),
-            _ => None,
+        if let Step::Map(map) = self {
+            return map.target.iter().position(|index| index.lone_loop() == Some(id));
         }
+        let Step::Contract(contraction) = self else { return None };
+        contraction.target.iter().position(|&other| other == id)
     }
 
-    pub fn output(&self) -> Option<TensorId> {
+    /// The matrix that it needs the factors of.
+    pub fn factorises(&self) -> Option<TensorId> {
+        if let Step::Matrix { matrix, .. } | Step::Solve { matrix, .. } = self { Some(*matrix) } else { None }
+    }
+
+    /// The tensors that it leaves for later steps.
+    pub fn outputs(&self) -> &[TensorId] {
         match self {
-            Step::Map(map) => Some(map.output),
-            Step::Contract(contraction) => Some(contraction.output),
-            Step::Newton(newton) => Some(newton.output),
-            Step::Matrix { output, .. }
+            Step::Map(Map { output, .. })
+            | Step::Contract(Contraction { output, .. })
+            | Step::Matrix { output, .. }
             | Step::Solve { output, .. }
             | Step::ProductOfOthers { output, .. }
             | Step::Derivative { output, .. }
             | Step::Table(Table::Points { output, .. } | Table::CircleShift { output, .. })
-            | Step::Call { output, .. } => Some(*output),
-            Step::Check(_) => None,
+            | Step::Call { output, .. } => std::slice::from_ref(output),
+            Step::Region(region) => &region.outputs,
+            Step::Check(_) => &[],
         }
+    }
+
+    /// The tensors that exist only while it runs: all that is written inside a region.
+    pub fn locals(&self) -> Vec<TensorId> {
+        let Step::Region(region) = self else { return Vec::new() };
+        let inner = region.body.iter().flat_map(|step| [&step.locals(), step.outputs()].concat());
+        region.batch.iter().chain(&region.parameters).copied().chain(inner).collect()
     }
 
     /// Each place where it reads a tensor by indices.
@@ -112,7 +155,14 @@ impl Step {
                 contraction.right.each_read(visit);
             }
             Step::Check(Check::Symmetry { image, .. }) => image.each_read(visit),
-            _ => {}
+            Step::Matrix { .. }
+            | Step::ProductOfOthers { .. }
+            | Step::Solve { .. }
+            | Step::Derivative { .. }
+            | Step::Table(_)
+            | Step::Region(_)
+            | Step::Call { .. }
+            | Step::Check(Check::Range { .. } | Check::Size { .. }) => {}
         }
         reads
     }
@@ -120,20 +170,21 @@ impl Step {
     /// The tensors that must be there before it runs, some of them more than once.
     pub fn reads(&self) -> Vec<TensorId> {
         match self {
+            Step::Map(_) | Step::Contract(_) | Step::Check(Check::Symmetry { .. }) => {
+                self.indexed_reads().iter().map(|read| read.tensor).collect()
+            }
             Step::Matrix { matrix: operand, .. }
             | Step::Derivative { operand, .. }
             | Step::ProductOfOthers { operand, .. }
             | Step::Check(Check::Range { tensor: operand, .. }) => vec![*operand],
             Step::Solve { matrix, right, .. } => vec![*matrix, *right],
             Step::Call { arguments, .. } => arguments.clone(),
-            Step::Newton(newton) => {
-                let written = newton.body.iter().filter_map(Step::output);
-                let own: HashSet<TensorId> =
-                    written.chain(newton.batch.iter().copied()).chain([newton.unknown]).collect();
-                let outer = newton.body.iter().flat_map(Step::reads).filter(|tensor| !own.contains(tensor));
-                outer.chain([newton.start]).collect()
+            Step::Region(region) => {
+                let own: HashSet<TensorId> = self.locals().into_iter().collect();
+                let outer = region.body.iter().flat_map(Step::reads).filter(|tensor| !own.contains(tensor));
+                outer.chain(region.operands.iter().copied()).collect()
             }
-            _ => self.indexed_reads().iter().map(|read| read.tensor).collect(),
+            Step::Table(_) | Step::Check(Check::Size { .. }) => Vec::new(),
         }
     }
 }

@@ -1,9 +1,10 @@
 //! The memory that a plan takes at given sizes.
 
 use std::collections::BTreeMap;
+use std::iter::repeat;
 
 use crate::cost::volume;
-use crate::{Element, LoopId, Plan, Read, Step, TensorId};
+use crate::{Blocking, Driver, Element, LoopId, Newton, Plan, Read, Step, TensorId};
 
 /// A sweep's sums are added up in so many parts at most, which together take no more than so many bytes.
 const SWEEP_PARTS: f64 = 32.0;
@@ -12,7 +13,7 @@ const SWEEP_BYTES: f64 = (8 << 20) as f64;
 /// The bytes that a plan takes beyond its inputs.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Memory {
-    /// What the setup leaves for the calls. A symmetric tensor may take less.
+    /// What the setup leaves for the calls.
     pub kept: f64,
     /// The most at any time, with what is kept and with the outputs.
     pub peak: f64,
@@ -28,6 +29,10 @@ impl Plan {
     pub fn memory(&self, sizes: &[usize], threads: usize) -> Memory {
         let steps: Vec<&Step> = self.setup.iter().chain(&self.steps).collect();
         let mut bytes: Vec<f64> = (0..self.tensors.len()).map(|id| self.bytes(TensorId(id), sizes)).collect();
+        for &tensor in &self.packed {
+            bytes[tensor.0] =
+                Blocking::of(&self.form(tensor, sizes)).map_or(bytes[tensor.0], |blocks| 8.0 * blocks.words());
+        }
         // The steps of a sweep count as one moment.
         let mut moments: Vec<usize> = (0..steps.len()).collect();
         let mut passing = vec![0.0; steps.len()];
@@ -35,7 +40,7 @@ impl Plan {
             let first = self.setup.len() + sweep.steps.start;
             moments[first..first + sweep.steps.len()].fill(first);
             for (step, id) in self.steps[sweep.steps.clone()].iter().zip(&sweep.loops) {
-                let (Some(output), Some(loops)) = (step.output(), step.loops()) else { continue };
+                let (&[output], Some(loops)) = (step.outputs(), step.loops()) else { continue };
                 if sweep.transient.contains(&output) {
                     bytes[output.0] *=
                         ((threads * sweep.block) as f64 / volume([&loops[id.0].extent], sizes).max(1.0)).min(1.0);
@@ -47,20 +52,23 @@ impl Plan {
         }
         let mut last_read = vec![0; self.tensors.len()];
         for (step, &moment) in steps.iter().zip(&moments) {
-            step.reads().into_iter().chain(step.output()).for_each(|tensor| last_read[tensor.0] = moment);
+            step.reads().iter().chain(step.outputs()).for_each(|tensor| last_read[tensor.0] = moment);
             passing[moment] += self.workspace(step, sizes);
+            // Only a map writes packed blocks itself. Any other result is whole before it is packed.
+            let whole = step.outputs().iter().filter(|id| self.packed.contains(id) && !matches!(step, Step::Map(_)));
+            passing[moment] += whole.map(|&id| self.bytes(id, sizes)).sum::<f64>();
         }
         // A factorisation is held from the first step that needs it to the last.
         let mut factorised = BTreeMap::new();
         for (position, step) in steps.iter().enumerate() {
-            if let Step::Matrix { matrix, .. } | Step::Solve { matrix, .. } = step
+            if let Some(matrix) = step.factorises().filter(|matrix| self.factorised.contains(matrix))
                 && let Some(before) = factorised.insert(matrix, position).filter(|&before| before >= self.setup.len())
             {
-                passing[before + 1..position].iter_mut().for_each(|held| *held += self.bytes(*matrix, sizes));
+                passing[before + 1..position].iter_mut().for_each(|held| *held += self.bytes(matrix, sizes));
             }
         }
         let mut kept = 0.0;
-        for output in self.setup.iter().filter_map(Step::output) {
+        for output in self.setup.iter().flat_map(Step::outputs) {
             if last_read[output.0] >= self.setup.len() {
                 last_read[output.0] = steps.len();
                 kept += bytes[output.0];
@@ -68,8 +76,8 @@ impl Plan {
         }
         self.outputs.iter().for_each(|output| last_read[output.tensor.0] = steps.len());
         let mut changes = vec![0.0; steps.len() + 2];
-        for (output, &moment) in steps.iter().zip(&moments).filter_map(|(step, moment)| Some((step.output()?, moment)))
-        {
+        let written = steps.iter().zip(&moments).flat_map(|(step, moment)| step.outputs().iter().zip(repeat(moment)));
+        for (&output, &moment) in written {
             // A call's outputs are there from its start.
             let is_output = self.outputs.iter().any(|each| each.tensor == output);
             changes[if is_output { self.setup.len().min(moment) } else { moment }] += bytes[output.0];
@@ -99,12 +107,21 @@ impl Plan {
                 };
                 16.0 * form.points as f64 * (2.0 * (entries(&form.kernel) + entries(&form.signal)) + 3.0)
             }
-            Step::Newton(newton) => {
-                let inner =
-                    |step: &Step| self.workspace(step, sizes) + step.output().map_or(0.0, |id| self.bytes(id, sizes));
-                newton.body.iter().map(inner).sum::<f64>() + self.bytes(newton.jacobian, sizes)
+            Step::Region(region) => {
+                let own = match region.driver {
+                    Driver::Newton => self.bytes(Newton::of(region).jacobian, sizes),
+                };
+                let inner = region.body.iter().map(|step| self.workspace(step, sizes));
+                let written = region.body.iter().flat_map(Step::outputs).map(|&id| self.bytes(id, sizes));
+                own + inner.chain(written).sum::<f64>()
             }
-            _ => 0.0,
+            Step::Map(_)
+            | Step::Contract(_)
+            | Step::ProductOfOthers { .. }
+            | Step::Derivative { .. }
+            | Step::Table(_)
+            | Step::Call { .. }
+            | Step::Check(_) => 0.0,
         }
     }
 }

@@ -4,7 +4,7 @@ use std::fmt;
 
 use crate::cost::{Order, volume};
 use crate::text::Writer;
-use crate::{Contraction, LoopId, Plan, Step};
+use crate::{Contraction, Driver, LoopId, Plan, Sampling, Step};
 
 #[derive(Clone, Debug)]
 pub struct Report {
@@ -27,9 +27,7 @@ impl Report {
             let (order, flops) = (self.plan.order(step, &self.sizes), self.plan.step_flops(step, &self.sizes));
             let text = format!("{indent}{}", writer.step(step));
             rows.push([self.order_text(&[order]), scaled(flops, "flop"), self.kernel(step), text]);
-            if let Step::Newton(newton) = step {
-                rows.extend(self.rows(writer, &newton.body, &format!("{indent}  ")));
-            }
+            rows.extend(self.rows(writer, step.body(), &format!("{indent}  ")));
         }
         rows
     }
@@ -56,10 +54,13 @@ impl Report {
             Step::Map(map) if self.plan.convolution(map, &self.sizes).is_some() => "FFT",
             Step::Map(_) => "fused loop",
             Step::ProductOfOthers { .. } => "scan",
+            Step::Matrix { .. } | Step::Solve { .. } if self.plan.finds_factors(step) => "same factors",
             Step::Matrix { .. } | Step::Solve { .. } => "factorisation",
-            Step::Derivative { .. } => "FFT",
+            Step::Derivative { sampling: Sampling::Periodic { .. }, .. } => "FFT",
             Step::Table(_) => "table",
-            Step::Newton(_) => "Newton, a step",
+            Step::Region(region) => match region.driver {
+                Driver::Newton => "Newton, a step",
+            },
             Step::Call { .. } => "call",
             Step::Check(_) => "check",
         };
@@ -70,7 +71,9 @@ impl Report {
         let count = |loops: Vec<LoopId>| volume(loops.iter().map(|id| &contraction.loops[id.0].extent), &self.sizes);
         let [batch, rows, summed, columns] = contraction.roles().map(count);
         let times = if batch == 1.0 { String::new() } else { format!(", {batch} times") };
-        format!("GEMM {rows}×{summed}×{columns}{times}")
+        let is_packed =
+            [&contraction.left, &contraction.right].iter().any(|read| self.plan.packed.contains(&read.tensor));
+        format!("GEMM {rows}×{summed}×{columns}{times}{}", if is_packed { ", packed" } else { "" })
     }
 
     fn order_text(&self, orders: &[Order]) -> String {
@@ -85,13 +88,8 @@ impl Report {
 
     /// The orders of a call's steps that no other exceeds, the largest first.
     fn leading_orders(&self) -> Vec<Order> {
-        let inner = self
-            .plan
-            .steps
-            .iter()
-            .flat_map(|step| if let Step::Newton(newton) = step { &newton.body[..] } else { &[] });
-        let mut orders: Vec<Order> =
-            self.plan.steps.iter().chain(inner).map(|step| self.plan.order(step, &self.sizes)).collect();
+        let steps = self.plan.steps.iter().flat_map(Step::with_inner);
+        let mut orders: Vec<Order> = steps.map(|step| self.plan.order(step, &self.sizes)).collect();
         let value =
             |order: &Order| order.iter().map(|(id, &n)| (self.sizes[id.0] as f64).powi(n as i32)).product::<f64>();
         orders.sort_by(|a, b| value(b).total_cmp(&value(a)).then_with(|| b.cmp(a)));

@@ -2,7 +2,9 @@
 
 use std::ops::Range;
 
-use crate::{DomainId, Expression, Index, Loop, LoopId, MatrixFunction, Read, Reduction, Size, TensorId};
+use crate::{
+    DomainId, Expression, Index, Loop, LoopId, MatrixFunction, Read, Reduction, Region, Sampling, Size, TensorId,
+};
 
 #[derive(Clone, Debug)]
 pub enum Step {
@@ -26,15 +28,15 @@ pub enum Step {
         right: TensorId,
         output: TensorId,
     },
-    /// The spectral derivative along an axis that samples a circle. An even count's highest wave is dropped.
+    /// The derivative, at the samples along an axis, of the function that they stand for.
     Derivative {
         operand: TensorId,
         axis: usize,
-        period: f64,
+        sampling: Sampling,
         output: TensorId,
     },
     Table(Table),
-    Newton(Newton),
+    Region(Region),
     /// Calls `Plan::functions[function]` at each position along `batch` leading axes, which all arguments and the
     /// output have.
     Call {
@@ -115,24 +117,6 @@ pub enum TableTarget {
     IsNonzero,
     /// Its only component; an error for vectors of several.
     Coordinate,
-}
-
-/// Solves `residual = 0` for the real tensor `unknown` by a safeguarded Newton method.
-#[derive(Clone, Debug)]
-pub struct Newton {
-    /// Integer scalars that are set to each position along the leading axes of `start` and `output` in turn.
-    pub batch: Vec<TensorId>,
-    pub start: TensorId,
-    pub unknown: TensorId,
-    /// Computes the three tensors below from `unknown`, `batch` and earlier tensors.
-    pub body: Vec<Step>,
-    /// With the shape of `unknown`.
-    pub residual: TensorId,
-    /// The residual's axes, then the unknown's.
-    pub jacobian: TensorId,
-    /// For `argmin`: the steps must lower it, and the solution must be a minimum.
-    pub objective: Option<TensorId>,
-    pub output: TensorId,
 }
 
 #[derive(Clone, Debug)]

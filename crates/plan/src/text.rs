@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 
-use crate::{Bounds, Check, Comparison, Expression, Index, Loop, LoopId, Plan, Primitive, Read};
+use crate::{Bounds, Check, Comparison, Driver, Expression, Index, Loop, LoopId, Newton, Plan, Primitive, Read};
 use crate::{Reduction, Size, Step, Table, TensorId};
 
 const LETTERS: &str = "ijkpqrsabcuvw";
@@ -52,6 +52,10 @@ impl<'a> Writer<'a> {
         }
     }
 
+    pub fn names(&self, tensors: &[TensorId]) -> String {
+        tensors.iter().map(|tensor| self.tensors[tensor.0].as_str()).collect::<Vec<_>>().join(", ")
+    }
+
     pub fn loop_name(&self, id: LoopId) -> &str {
         &self.loops[id.0]
     }
@@ -82,12 +86,14 @@ impl<'a> Writer<'a> {
             Step::Table(Table::CircleShift { turns, samples, .. }) => {
                 format!("{turns} * {}", self.plan.size_text(samples))
             }
-            Step::Newton(newton) => {
-                format!("{} with {} = 0, from {}", name(&newton.unknown), name(&newton.residual), name(&newton.start))
-            }
+            Step::Region(region) => match region.driver {
+                Driver::Newton => {
+                    let Newton { unknown, residual, start, .. } = Newton::of(region);
+                    format!("{} with {} = 0, from {}", name(&unknown), name(&residual), name(&start))
+                }
+            },
             Step::Call { function, arguments, .. } => {
-                let arguments: Vec<&str> = arguments.iter().map(|tensor| name(tensor).as_str()).collect();
-                format!("{}({})", self.plan.functions[*function].name, arguments.join(", "))
+                format!("{}({})", self.plan.functions[*function].name, self.names(arguments))
             }
             Step::Check(Check::Symmetry { description, .. } | Check::Size { description, .. }) => {
                 return description.clone();
@@ -96,7 +102,7 @@ impl<'a> Writer<'a> {
                 return format!("{} in {}:{}", name(tensor), self.plan.size_text(first), self.plan.size_text(last));
             }
         };
-        format!("{} = {value}", step.output().map_or("", |output| name(&output)))
+        format!("{} = {value}", self.names(step.outputs()))
     }
 
     fn assignment(&self, output: TensorId, target: &[Index], reduction: Reduction, value: &Expression) -> String {

@@ -5,8 +5,8 @@
 //! `stabilise` shifts sums of exponentials; `spell_out` writes `softmax` and `logsumexp` with a maximum and a sum;
 //! `prepare` decides which definitions to multiply out and merges constants;
 //! `arrange` breaks networks into pairwise products, shared up to symmetry; `lower` fuses pointwise work and writes
-//! the steps; `schedule` moves constant steps to the setup; `stack` and `sweep` let several steps share
-//! one pass over a large tensor.
+//! the steps; `schedule` moves constant steps to the setup; `storage` decides what is packed and what is factorised
+//! once; `stack` and `sweep` let several steps share one pass over a large tensor.
 
 mod arrange;
 mod fusion;
@@ -21,6 +21,7 @@ mod schedule;
 mod spell_out;
 mod stabilise;
 mod stack;
+mod storage;
 mod sweep;
 
 use combdiff_calculus::{Formula, Output, on_deep_stack};
@@ -77,10 +78,21 @@ fn run(formula: &Formula, interface: &Interface, request: &Request) -> Result<Pl
     let recipes = arrange::arrange(&mut graph, prepared, &outputs);
     let fusion = fusion::fuse(&graph, &recipes, &outputs);
     let mut plan = lower::lower(&mut graph, formula, &recipes, &fusion, &outputs)?;
+    verify(&plan, "lower");
     schedule::hoist(&mut plan, request.purpose);
+    verify(&plan, "schedule");
     if request.purpose != Purpose::Code {
+        storage::choose(&mut plan, graph.sizes());
+        verify(&plan, "storage");
         stack::stack(&mut plan, graph.sizes());
+        verify(&plan, "stack");
         sweep::mark(&mut plan, graph.sizes());
+        verify(&plan, "sweep");
     }
     Ok(plan)
+}
+
+/// A debug build stops at the pass that breaks a plan.
+fn verify(plan: &Plan, pass: &str) {
+    debug_assert_eq!(plan.verify(), Ok(()), "the pass `{pass}` broke the plan");
 }

@@ -5,8 +5,6 @@ use rustc_hash::FxHashSet;
 
 use crate::Purpose;
 
-/// A tensor of so many bytes leaves a core's cache between two steps.
-pub const LARGE_BYTES: f64 = 1e6;
 /// How far apart two steps may be, to be brought together.
 pub const WINDOW: usize = 64;
 
@@ -19,22 +17,23 @@ pub fn hoist(plan: &mut Plan, purpose: Purpose) {
         let may_move = match step {
             Step::Table(_) | Step::Check(_) => true,
             Step::Call { .. } => false,
-            _ => purpose == Purpose::Repeated && !step.output().is_some_and(|output| is_output[output.0]),
+            Step::Map(_)
+            | Step::Contract(_)
+            | Step::Matrix { .. }
+            | Step::ProductOfOthers { .. }
+            | Step::Solve { .. }
+            | Step::Derivative { .. }
+            | Step::Region(_) => {
+                purpose == Purpose::Repeated && !step.outputs().iter().any(|output| is_output[output.0])
+            }
         };
         if may_move && step.reads().iter().all(|tensor| is_fixed[tensor.0]) {
-            step.output().into_iter().for_each(|output| is_fixed[output.0] = true);
+            step.outputs().iter().for_each(|output| is_fixed[output.0] = true);
             plan.setup.push(step);
         } else {
             plan.steps.push(step);
         }
     }
-}
-
-/// The large symmetric constants. A product reads the unique part of one, in an order of its own.
-pub fn packed(plan: &Plan, sizes: &[usize]) -> FxHashSet<TensorId> {
-    let inputs = plan.inputs.iter().filter(|input| input.constant).map(|input| input.tensor);
-    let constants = inputs.chain(plan.setup.iter().filter_map(Step::output));
-    constants.filter(|&id| !plan.tensors[id.0].symmetries.is_empty() && plan.bytes(id, sizes) >= LARGE_BYTES).collect()
 }
 
 /// Puts the members next to one another, after the steps between them that they need. Returns the first's place.
@@ -44,7 +43,8 @@ pub fn gather(steps: &mut Vec<Step>, members: &[usize]) -> usize {
     let mut ranked: Vec<(u8, Step)> = Vec::new();
     for (position, step) in span.clone().zip(steps[span.clone()].iter()).rev() {
         let is_member = members.contains(&position);
-        let is_early = !is_member && step.output().is_none_or(|output| needed.contains(&output));
+        let is_early =
+            !is_member && (step.outputs().is_empty() || step.outputs().iter().any(|output| needed.contains(output)));
         if is_member || is_early {
             needed.extend(step.reads());
         }

@@ -5,7 +5,7 @@ use combdiff_plan::{Comparison, Contraction, Expression, Index, Loop, LoopId, Ma
 use combdiff_plan::{Symmetry, Tensor, TensorId};
 use rustc_hash::FxHashSet;
 
-use crate::schedule::{WINDOW, gather, packed};
+use crate::schedule::{WINDOW, gather};
 
 const MOST_COLUMNS: usize = 8;
 
@@ -20,10 +20,9 @@ struct Column {
 }
 
 pub fn stack(plan: &mut Plan, sizes: &[usize]) {
-    let packed = packed(plan, sizes);
     let mut first = 0;
     while first < plan.steps.len() {
-        let (positions, columns): (Vec<usize>, Vec<Column>) = alike(&plan.steps, first, &packed).into_iter().unzip();
+        let (positions, columns): (Vec<usize>, Vec<Column>) = alike(plan, first, sizes).into_iter().unzip();
         if columns.len() > 1 {
             let start = gather(&mut plan.steps, &positions);
             let steps = stacked(&mut plan.tensors, &columns);
@@ -35,15 +34,17 @@ pub fn stack(plan: &mut Plan, sizes: &[usize]) {
 }
 
 /// The products from `first` on that use one constant in the same way, and do not depend on one another.
-fn alike(steps: &[Step], first: usize, packed: &FxHashSet<TensorId>) -> Vec<(usize, Column)> {
+fn alike(plan: &Plan, first: usize, sizes: &[usize]) -> Vec<(usize, Column)> {
+    let Plan { steps, packed, .. } = plan;
     let Some(leader) = Column::of(&steps[first], packed) else { return Vec::new() };
+    let most = plan.form(leader.constant.tensor, sizes).most_columns().min(MOST_COLUMNS);
     let (mut found, mut late) = (Vec::new(), FxHashSet::default());
     for (position, step) in steps.iter().enumerate().skip(first).take(WINDOW) {
         let column = Column::of(step, packed).filter(|column| column.pattern() == leader.pattern());
         if step.reads().iter().any(|tensor| late.contains(tensor)) {
-            late.extend(step.output());
-        } else if let Some(column) = column.filter(|_| found.len() < MOST_COLUMNS) {
-            late.extend(step.output());
+            late.extend(step.outputs().iter().copied());
+        } else if let Some(column) = column.filter(|_| found.len() < most) {
+            late.extend(step.outputs().iter().copied());
             found.push((position, column));
         }
     }
@@ -51,7 +52,7 @@ fn alike(steps: &[Step], first: usize, packed: &FxHashSet<TensorId>) -> Vec<(usi
 }
 
 impl Column {
-    fn of(step: &Step, packed: &FxHashSet<TensorId>) -> Option<Column> {
+    fn of(step: &Step, packed: &[TensorId]) -> Option<Column> {
         let Step::Contract(product) = step else { return None };
         let sides = [(&product.left, &product.right), (&product.right, &product.left)];
         let (constant, operand) = sides.into_iter().find(|(side, _)| packed.contains(&side.tensor))?;

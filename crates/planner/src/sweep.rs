@@ -4,8 +4,10 @@
 use combdiff_plan::{Element, Index, LoopId, Plan, Read, Reduction, Size, Step, Sweep, TensorId};
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use crate::schedule::{LARGE_BYTES, WINDOW, gather, packed};
+use crate::schedule::{WINDOW, gather};
 
+/// A tensor of so many bytes leaves a core's cache between two steps.
+const LARGE_BYTES: f64 = 1e6;
 /// What a block should bring into the cache.
 const BLOCK_BYTES: f64 = 4e5;
 /// A block must move this many times what every block reads and writes alike, such as a matrix of weights.
@@ -16,7 +18,6 @@ const FEWEST_BLOCKS: f64 = 8.0;
 struct Chain<'a> {
     plan: &'a Plan,
     sizes: &'a [usize],
-    packed: &'a FxHashSet<TensorId>,
     extent: &'a Size,
     members: Vec<(usize, LoopId)>,
     /// The swept axis of each tensor that a member keeps, and of each large one that a member reads.
@@ -32,10 +33,10 @@ pub fn mark(plan: &mut Plan, sizes: &[usize]) {
     let mut readers = vec![0; plan.tensors.len()];
     plan.steps.iter().flat_map(Step::reads).for_each(|tensor| readers[tensor.0] += 1);
     plan.outputs.iter().for_each(|output| readers[output.tensor.0] += 1);
-    let (packed, mut first, mut deferred) = (packed(plan, sizes), 0, FxHashSet::default());
+    let (mut first, mut deferred) = (0, FxHashSet::default());
     while first < plan.steps.len() {
         let loops = (0..plan.steps[first].loops().map_or(0, <[_]>::len)).map(LoopId);
-        let chains = loops.filter_map(|id| Chain::grow(plan, sizes, &packed, first, id));
+        let chains = loops.filter_map(|id| Chain::grow(plan, sizes, first, id));
         let sized = chains.filter_map(|chain| Some((chain.block()?, chain)));
         let Some((block, chain)) = sized.reduce(|best, next| if next.1.saved > best.1.saved { next } else { best })
         else {
@@ -47,11 +48,11 @@ pub fn mark(plan: &mut Plan, sizes: &[usize]) {
         members().flat_map(Step::reads).for_each(|tensor| *inner.entry(tensor).or_default() += 1);
         let is_transient =
             |tensor: &TensorId| chain.kept.contains_key(tensor) && inner.get(tensor) == Some(&readers[tensor.0]);
-        let transient = members().filter_map(Step::output).filter(is_transient).collect();
+        let transient = members().flat_map(Step::outputs).copied().filter(is_transient).collect();
         let (positions, loops): (Vec<usize>, Vec<LoopId>) = chain.members.into_iter().unzip();
         let start = gather(&mut plan.steps, &positions);
         // The steps that it needs have moved before it, and may start a sweep of their own. A chain waits only once.
-        if start > first && deferred.insert(plan.steps[start].output()) {
+        if start > first && deferred.insert(plan.steps[start].outputs()[0]) {
             continue;
         }
         first = start + positions.len();
@@ -69,23 +70,17 @@ fn shifted_loop(index: &Index) -> Option<LoopId> {
 
 impl<'a> Chain<'a> {
     /// The chain that starts at a step which walks a large tensor's slowest axis with that loop.
-    fn grow(
-        plan: &'a Plan,
-        sizes: &'a [usize],
-        packed: &'a FxHashSet<TensorId>,
-        first: usize,
-        id: LoopId,
-    ) -> Option<Self> {
+    fn grow(plan: &'a Plan, sizes: &'a [usize], first: usize, id: LoopId) -> Option<Self> {
         let seed = &plan.steps[first];
         let extent = &seed.loops()?[id.0].extent;
         let (kept, streamed, late) = Default::default();
-        let mut chain = Chain { plan, sizes, packed, extent, members: Vec::new(), kept, streamed, late, saved: 0.0 };
+        let mut chain = Chain { plan, sizes, extent, members: Vec::new(), kept, streamed, late, saved: 0.0 };
         if !chain.admits(seed, id) {
             return None;
         }
         chain.add(first, id);
         let writes_large = {
-            let (output, axis) = (seed.output()?, seed.kept_axis(id));
+            let (output, axis) = (seed.outputs()[0], seed.kept_axis(id));
             chain.is_large(output)
                 && axis.is_some_and(|axis| axis == 0 || axis + 1 < plan.tensors[output.0].shape.len())
         };
@@ -98,7 +93,7 @@ impl<'a> Chain<'a> {
             match chain.loop_of(step).filter(|&id| !is_late && chain.admits(step, id)) {
                 Some(id) => chain.add(position, id),
                 None if is_late || reads.iter().any(|tensor| chain.kept.contains_key(tensor)) => {
-                    chain.late.extend(step.output());
+                    chain.late.extend(step.outputs());
                 }
                 None => {}
             }
@@ -119,7 +114,7 @@ impl<'a> Chain<'a> {
     }
 
     fn admits(&self, step: &Step, id: LoopId) -> bool {
-        let (Some(loops), Some(output)) = (step.loops(), step.output()) else { return false };
+        let (Some(loops), &[output]) = (step.loops(), step.outputs()) else { return false };
         let is_placed = match step {
             Step::Map(map) if self.plan.convolution(map, self.sizes).is_some() => false,
             Step::Map(map) => match map.target.iter().filter(|index| index.mentions(id)).count() {
@@ -128,11 +123,11 @@ impl<'a> Chain<'a> {
                     count == 1 && step.kept_axis(id).is_some() && map.target.iter().all(|i| i.lone_loop().is_some())
                 }
             },
-            _ => true,
+            other => matches!(other, Step::Contract(_)),
         };
         let is_aligned = |read: &&Read| match self.kept.get(&read.tensor) {
             Some(&axis) => read.indices[axis].lone_loop() == Some(id),
-            None => !(matches!(step, Step::Contract(_)) && self.packed.contains(&read.tensor)),
+            None => !self.plan.packed.contains(&read.tensor),
         };
         (is_placed && loops[id.0].extent == *self.extent && self.plan.tensors[output.0].element != Element::Integer)
             && step.indexed_reads().iter().all(is_aligned)
@@ -151,9 +146,9 @@ impl<'a> Chain<'a> {
                 self.streamed.insert(read.tensor, 0);
             }
         }
-        match (step.output(), step.kept_axis(id)) {
-            (Some(output), Some(axis)) => drop(self.kept.insert(output, axis)),
-            (output, _) => self.late.extend(output),
+        match step.kept_axis(id) {
+            Some(axis) => drop(self.kept.insert(step.outputs()[0], axis)),
+            None => self.late.extend(step.outputs()),
         }
         self.members.push((position, id));
     }
@@ -165,7 +160,7 @@ impl<'a> Chain<'a> {
             let step = &self.plan.steps[position];
             let reads = step.indexed_reads().into_iter().map(|read| (read.tensor, read.mentions(id)));
             let all: FxHashSet<_> =
-                reads.chain(step.output().map(|output| (output, step.kept_axis(id).is_some()))).collect();
+                reads.chain(step.outputs().iter().map(|&output| (output, step.kept_axis(id).is_some()))).collect();
             for (tensor, is_walked) in all {
                 if is_walked {
                     walked.insert(tensor);

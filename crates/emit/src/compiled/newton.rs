@@ -1,6 +1,6 @@
 //! Newton's method, as a loop around the steps of its body.
 
-use combdiff_plan::{Element, Expression, Index, LoopId, Newton, Read, Size, TensorId};
+use combdiff_plan::{Element, Expression, Index, LoopId, Newton, Read, Region, Size, TensorId};
 
 use super::{Writer, loops_over};
 use crate::code::{Code, linear, product};
@@ -10,18 +10,19 @@ const NEWTON_STATE: i64 = 9;
 
 impl Writer<'_> {
     /// The helper says where to evaluate next, so the steps of the body stand once, in a loop around it.
-    pub(super) fn newton(&mut self, newton: &Newton) {
+    pub(super) fn newton(&mut self, region: &Region) {
+        let newton = &Newton::of(region);
         let shape = self.tensor(newton.unknown).shape.clone();
         let [origin, direction] =
             ["origin", "direction"].map(|hint| self.work_array(hint, Element::Real, shape.clone()));
         let state = self.work_array("search", Element::Real, vec![Size { constant: NEWTON_STATE, terms: Vec::new() }]);
         let scalar = |tensor| Read { tensor, indices: Vec::new(), conjugate: false };
-        let batch = newton.batch.iter().map(|&id| Index { lookups: vec![(scalar(id), 1)], ..Index::default() });
+        let batch = region.batch.iter().map(|&id| Index { lookups: vec![(scalar(id), 1)], ..Index::default() });
         let at_batch: Vec<_> = batch.chain((0..shape.len()).map(|n| Index::of(LoopId(n)))).collect();
-        let counters = newton.batch.iter().zip(self.tensor(newton.start).shape.clone());
+        let counters = region.batch.iter().zip(self.tensor(newton.start).shape.clone());
         let counters: Vec<_> = counters.map(|(&id, extent)| (self.own_counter(id), extent)).collect();
         self.nest(&counters, &mut |writer| {
-            for (&id, (counter, _)) in newton.batch.iter().zip(&counters) {
+            for (&id, (counter, _)) in region.batch.iter().zip(&counters) {
                 let position = linear([(Code::atom(counter), 1)], -writer.syntax.base());
                 writer.assign(&Code::atom(writer.names.tensor(id)), &position);
             }
@@ -29,7 +30,7 @@ impl Writer<'_> {
                 .fill(newton.unknown, |_| Expression::Read(Read { indices: at_batch.clone(), ..scalar(newton.start) }));
             [origin, direction, state].into_iter().for_each(|array| writer.clear(array));
             writer.block(writer.syntax.forever(), |writer| {
-                newton.body.iter().for_each(|step| writer.step(step));
+                region.body.iter().for_each(|step| writer.step(step));
                 writer.gap();
                 writer.advance(newton, [origin, direction, state]);
             });

@@ -9,7 +9,7 @@ use super::syntax::{Argument, Failure, Routine, Syntax};
 use crate::code::{Code, words};
 use crate::comment;
 use crate::names::Names;
-use crate::survey::{all_steps, function_order, steps_to_run};
+use crate::survey::{function_order, steps_to_run};
 
 pub fn source(plan: &Plan, syntax: &dyn Syntax, name: &str, formula: &str) -> String {
     let mut namer = syntax.namer();
@@ -49,7 +49,7 @@ pub fn interface(plan: &Plan, wanted: usize) -> Option<Vec<(Element, usize)>> {
         _ => None,
     };
     let widest = |a: Vec<_>, b: Vec<_>| a.into_iter().zip(b).map(|(a, b)| Ord::max(a, b)).collect();
-    all_steps(plan).into_iter().filter_map(call).reduce(widest)
+    plan.all_steps().into_iter().filter_map(call).reduce(widest)
 }
 
 impl Writer<'_> {

@@ -1,6 +1,6 @@
 //! The steps that are a call to a helper, and the checks.
 
-use combdiff_plan::{Check, Element, Step, Table, TensorId};
+use combdiff_plan::{Check, Driver, Element, Sampling, Step, Table, TensorId};
 
 use super::library::kind;
 use super::syntax::Failure;
@@ -18,7 +18,9 @@ impl Writer<'_> {
             }
             Step::ProductOfOthers { operand, output } => self.on_last_axes("product_of_others", 1, *operand, *output),
             Step::Solve { matrix, transpose, right, output } => self.solve(*matrix, *transpose, *right, *output),
-            Step::Derivative { operand, axis, period, output } => self.derivative(*operand, *axis, *period, *output),
+            Step::Derivative { operand, axis, sampling: Sampling::Periodic { period, .. }, output } => {
+                self.derivative(*operand, *axis, *period, *output)
+            }
             Step::Table(Table::Points { terms, constant, target, output }) => {
                 self.table(terms, constant, *target, *output)
             }
@@ -26,7 +28,9 @@ impl Writer<'_> {
                 let arguments = [self.syntax.real(*turns), self.names.size(samples), self.part(*output, &[])];
                 self.try_call("whole_samples", &arguments);
             }
-            Step::Newton(newton) => self.newton(newton),
+            Step::Region(region) => match region.driver {
+                Driver::Newton => self.newton(region),
+            },
             Step::Call { function, batch, arguments, output } => self.call(*function, *batch, arguments, *output),
             Step::Check(check) => self.check(check),
         }

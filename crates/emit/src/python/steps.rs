@@ -1,7 +1,8 @@
 //! The steps that are a call to a library or a helper.
 
 use combdiff_plan::{
-    Check, DomainKind, Element, LatticeTerm, MatrixFunction, Newton, Size, Step, Table, TableTarget, TensorId,
+    Check, DomainKind, Driver, Element, LatticeTerm, MatrixFunction, Newton, Region, Sampling, Size, Step, Table,
+    TableTarget, TensorId,
 };
 
 use super::library::Library;
@@ -18,7 +19,9 @@ impl Writer<'_> {
                 self.lines.extend(self.check(check));
                 return Ok(());
             }
-            Step::Newton(newton) => (newton.output, self.newton(newton)?),
+            Step::Region(region) => match region.driver {
+                Driver::Newton => (Newton::of(region).output, self.newton(region)?),
+            },
             Step::ProductOfOthers { operand, output } => {
                 (*output, self.on_last_axes("_product_of_others", 1, *operand, *output))
             }
@@ -26,7 +29,9 @@ impl Writer<'_> {
             Step::Solve { matrix, transpose, right, output } => {
                 (*output, self.solve(*matrix, *transpose, *right, *output))
             }
-            Step::Derivative { operand, axis, period, output } => (*output, self.derivative(*operand, *axis, *period)),
+            Step::Derivative { operand, axis, sampling: Sampling::Periodic { period, .. }, output } => {
+                (*output, self.derivative(*operand, *axis, *period))
+            }
             Step::Call { function, batch, arguments, output } => {
                 (*output, self.call(*function, *batch, arguments, *output))
             }
@@ -149,20 +154,21 @@ impl Writer<'_> {
         self.library.scalar(&shift, Element::Integer).to_string()
     }
 
-    fn newton(&mut self, newton: &Newton) -> Result<String, Unsupported> {
+    fn newton(&mut self, region: &Region) -> Result<String, Unsupported> {
+        let newton = Newton::of(region);
         if self.library == Library::Dask {
             let way_out = "their iterations need values, and Dask code is lazy: use the target `numpy`";
             return Err(self.library.refuse("`root`, `argmin` or `fixed_point`", way_out));
         }
-        let (mut body, written) = self.inner(|writer| newton.body.iter().try_for_each(|step| writer.step(step)));
+        let (mut body, written) = self.inner(|writer| region.body.iter().try_for_each(|step| writer.step(step)));
         written?;
         let objective = newton.objective.map_or("None".into(), |objective| self.name(objective));
         body.push(format!("return {}, {}, {objective}", self.name(newton.residual), self.name(newton.jacobian)));
         let name = self.names.namer.claim("system");
-        let parameters: Vec<_> = [&newton.unknown].into_iter().chain(&newton.batch).map(|&id| self.name(id)).collect();
+        let parameters: Vec<_> = [&newton.unknown].into_iter().chain(&region.batch).map(|&id| self.name(id)).collect();
         self.inner_function(&name, &parameters, body);
         let start = self.promoted(newton.start, Element::Real);
-        Ok(match newton.batch.len() {
+        Ok(match region.batch.len() {
             0 => format!("_newton({name}, {start})"),
             batch => format!("_newton_each({name}, {start}, {batch})"),
         })

@@ -14,7 +14,7 @@ mod transfer;
 
 use std::collections::HashSet;
 
-use combdiff_plan::{Element, Index, Map, Read, Reduction, Step, TensorId};
+use combdiff_plan::{Element, Index, Map, Read, Reduction, Step, TensorId, Visitor};
 use num_complex::Complex64;
 
 use self::nest::{Nest, has};
@@ -24,7 +24,7 @@ use self::tiling::Tiling;
 use crate::error::{Error, Result};
 use crate::layout::{Layout, Tensors};
 use crate::memory::{Address, Buffer, with_scratch};
-use crate::resolve::{Visitor, extents};
+use crate::resolve::extents;
 use crate::steps::Operation;
 use crate::team::{Poll, Team, part};
 use crate::{Options, Vectors};

@@ -1,12 +1,11 @@
 //! A map as loops around a graph, before their order is chosen.
 
-use combdiff_plan::{Bounds, Expression, Index, LoopId, Map, Reduction};
+use combdiff_plan::{Bounds, Expression, Index, LoopId, Map, Reduction, Visitor};
 
 use super::graph::{Access, Graph, Node, NodeId};
 use super::lower::Lowering;
 use crate::error::{Error, Result};
 use crate::layout::Layout;
-use crate::resolve::Visitor;
 
 /// A tensor with more words than this is not expected to be in cache.
 pub(super) const CACHED_WORDS: usize = 1 << 16;

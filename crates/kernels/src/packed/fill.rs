@@ -1,13 +1,13 @@
 //! Computes a map straight into packed form, by rewriting it as a map over the kept blocks.
 
-use combdiff_plan::{Bounds, Comparison, Element, Expression, Index, LoopId, Map, Read, Reduction, TensorId};
+use combdiff_plan::{Bounds, Comparison, Element, Expression, Index, LoopId, Map, Read, Reduction, TensorId, Visitor};
 
 use crate::Options;
 use crate::error::{Error, Result};
 use crate::layout::{Layout, Tensors};
 use crate::map::{MapKernel, gives_each_axis_a_loop};
 use crate::memory::Address;
-use crate::resolve::{Visitor, constant, loop_of};
+use crate::resolve::{constant, loop_of};
 use crate::steps::Operation;
 use crate::team::Team;
 

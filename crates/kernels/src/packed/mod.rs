@@ -5,13 +5,11 @@
 
 mod block;
 mod fill;
-mod group;
 mod passes;
 mod product;
 mod storage;
 mod tiles;
 
 pub(crate) use fill::PackedMap;
-pub(crate) use passes::reads_packed;
 pub(crate) use product::PackedProduct;
 pub(crate) use storage::Packing;

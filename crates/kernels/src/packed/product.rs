@@ -2,10 +2,10 @@
 
 use std::sync::Arc;
 
-use combdiff_plan::{Contraction, TensorId};
+use combdiff_plan::{Contraction, Sides, TensorId};
 
 use super::block::{Stretch, Walk};
-use super::passes::{Sides, passes};
+use super::passes::passes;
 use super::storage::Packing;
 use super::tiles::Side;
 use crate::error::Result;
@@ -35,7 +35,7 @@ pub(crate) struct PackedProduct {
 impl PackedProduct {
     /// None unless the larger operand is packed, and used in a way that suits.
     pub fn new(contraction: &Contraction, layouts: &[Layout], options: &Options) -> Result<Option<PackedProduct>> {
-        let Some(sides) = Sides::new(contraction, layouts) else { return Ok(None) };
+        let Some(sides) = Sides::of(contraction, &[], |tensor| layouts[tensor.0].form()) else { return Ok(None) };
         let (tensor, operand) = (sides.tensor.tensor, sides.operand.tensor);
         let (Some(packing), None) = (&layouts[tensor.0].packing, &layouts[operand.0].packing) else { return Ok(None) };
         let blocking = &packing.blocking;

@@ -1,27 +1,11 @@
 //! Which blocks of a symmetric tensor are kept, and where each entry is.
 
-use combdiff_plan::{Element, Symmetry};
+use combdiff_plan::Blocking;
 
-use super::group;
-use crate::Options;
 use crate::error::Result;
 use crate::layout::{Layout, dot, row_major, unravel};
 use crate::memory::{Address, filled};
 use crate::simd::LANES;
-
-/// A block should stay in the nearest cache while it is used.
-const MOST_BLOCK_WORDS: usize = 4096;
-
-/// The shape of the blocks.
-#[derive(Debug)]
-pub(crate) struct Blocking {
-    pub(super) group: Vec<Symmetry>,
-    pub(super) shape: Vec<usize>,
-    pub(super) width: usize,
-    /// A block's extent along each axis: 1 where the group does not move the axis, else one power of two.
-    /// Blocks are row-major and padded with zeros, and a row is whole vectors.
-    pub(super) edges: Vec<usize>,
-}
 
 #[derive(Debug)]
 pub(crate) struct Packing {
@@ -49,58 +33,13 @@ struct Field {
     grid_stride: usize,
 }
 
-impl Blocking {
-    /// None unless packing pays.
-    fn new(layout: &Layout, options: &Options) -> Option<Blocking> {
-        let (shape, width) = (&layout.shape, layout.width());
-        let dense = layout.len() as f64 * width as f64;
-        let code_bits: u32 = shape.iter().map(|length| length.next_power_of_two().ilog2()).sum();
-        if layout.symmetries.is_empty()
-            || layout.element == Element::Integer
-            || 8.0 * dense < options.packing_bytes.max(1) as f64
-            || code_bits > 48
-        {
-            return None;
-        }
-        let group = group::elements(layout);
-        let moved: Vec<bool> = (0..shape.len()).map(|axis| group.iter().any(|g| g.permutation[axis] != axis)).collect();
-        let with_edge = |edge: usize| {
-            let edges = moved.iter().map(|&moved| if moved { edge } else { 1 }).collect();
-            Blocking { group: group.clone(), shape: shape.clone(), width, edges }
-        };
-        // Larger blocks cost less to walk, but repeat more entries along the diagonals.
-        let mut best = with_edge(LANES / width);
-        let least = best.words();
-        for bits in 3..=6 {
-            let larger = with_edge(1 << bits);
-            if larger.block_words() <= MOST_BLOCK_WORDS && larger.words() <= 1.03 * least {
-                best = larger;
-            }
-        }
-        (group.len() > 1 && best.words() <= options.packing_share * dense).then_some(best)
-    }
-
-    pub(super) fn grid(&self) -> Vec<usize> {
-        self.shape.iter().zip(&self.edges).map(|(length, &edge)| length.div_ceil(edge)).collect()
-    }
-
-    pub(super) fn block_words(&self) -> usize {
-        self.edges.iter().fold(self.width, |words, &edge| words.saturating_mul(edge))
-    }
-
-    fn words(&self) -> f64 {
-        group::orbits(&self.group, &self.grid()) * self.block_words() as f64
-    }
-}
+// A row of a block is read as whole vectors.
+const _: () = assert!(Blocking::ROW_WORDS == LANES);
 
 impl Packing {
-    pub fn pays(layout: &Layout, options: &Options) -> bool {
-        Blocking::new(layout, options).is_some()
-    }
-
-    /// None unless it pays.
-    pub fn new(layout: &Layout, options: &Options) -> Result<Option<Packing>> {
-        let Some(blocking) = Blocking::new(layout, options) else { return Ok(None) };
+    /// None if the tensor has no packed form.
+    pub fn new(layout: &Layout) -> Result<Option<Packing>> {
+        let Some(blocking) = Blocking::of(&layout.form()) else { return Ok(None) };
         let grid = blocking.grid();
         let (grid_strides, block_strides) = (row_major(&grid, 1), row_major(&blocking.edges, blocking.width));
         const UNKNOWN: (u32, u32) = (u32::MAX, 0);

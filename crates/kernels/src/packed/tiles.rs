@@ -3,10 +3,10 @@
 use combdiff_plan::TensorId;
 
 use super::passes::Combination;
-use super::storage::Blocking;
 use crate::layout::{Layout, Tensors, row_major};
 use crate::memory::Address;
 use crate::simd::LANES;
+use combdiff_plan::Blocking;
 
 /// The operand or the output, and its tiled copies.
 pub(super) struct Side {

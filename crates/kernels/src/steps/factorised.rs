@@ -9,13 +9,11 @@ use num_complex::Complex64;
 
 use super::Operation;
 use super::matrix::singular;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::layout::{Layout, Number, Tensors};
 use crate::memory::{filled, reserve};
 use crate::team::Team;
 
-/// A smaller matrix is treated as a batch of one.
-const LEAST_ORDER: usize = 32;
 /// The rows of an inverse, or the columns of a solution, that make a task.
 const BLOCK: usize = 96;
 
@@ -33,14 +31,11 @@ struct Shared<T> {
     steps: usize,
 }
 
-/// The step's matrix, if it is one of ours, and whether the step works in complex numbers.
+/// The step's matrix, if the plan has its factors shared, and whether the step works in complex numbers.
 fn matrix_of(step: &Step, layouts: &[Layout]) -> Option<(TensorId, bool)> {
-    let matrix = match *step {
-        Step::Matrix { matrix, .. } | Step::Solve { matrix, .. } => matrix,
-        _ => return None,
-    };
-    let is_complex = step.reads().into_iter().chain(step.output()).any(|tensor| layouts[tensor.0].is_complex());
-    matches!(layouts[matrix.0].shape[..], [n, _] if n >= LEAST_ORDER).then_some((matrix, is_complex))
+    let matrix = step.factorises()?;
+    let is_complex = step.reads().iter().chain(step.outputs()).any(|tensor| layouts[tensor.0].is_complex());
+    (layouts[matrix.0].factorised && layouts[matrix.0].len() > 0).then_some((matrix, is_complex))
 }
 
 impl Factorisations {
@@ -67,7 +62,7 @@ impl Factorisations {
 
 impl<T: Scalar + Number> Shared<T> {
     fn next_step(&mut self, step: &Step, matrix: TensorId) -> Option<Box<dyn Operation>> {
-        let (shared, step, output) = (self.clone(), step.clone(), step.output()?);
+        let (shared, step, output) = (self.clone(), step.clone(), *step.outputs().first()?);
         self.steps_before += 1;
         Some(Box::new(move |tensors: Tensors, team: &Team| {
             let (mut held, n) =
@@ -77,10 +72,12 @@ impl<T: Scalar + Number> Shared<T> {
                 None => T::factorise(n, &tensors.entries(matrix)?),
             };
             let run = Run { factors: &*factors, n, matrix, output, tensors };
-            match step {
-                Step::Solve { transpose, right, .. } => run.solve(transpose, right, team)?,
-                Step::Matrix { function, .. } => run.function(function, team)?,
-                _ => {}
+            if let Step::Solve { transpose, right, .. } = step {
+                run.solve(transpose, right, team)?;
+            } else if let Step::Matrix { function, .. } = step {
+                run.function(function, team)?;
+            } else {
+                return Err(Error::Internal("a step has no way to use the factors of its matrix".into()));
             }
             *held = (shared.steps_before + 1 < shared.steps).then_some(factors);
             Ok(())

@@ -7,7 +7,7 @@ mod matrix;
 mod newton;
 mod table;
 
-use combdiff_plan::Step;
+use combdiff_plan::{Driver, Sampling, Step};
 
 pub(crate) use self::check::check_size;
 pub(crate) use self::factorised::Factorisations;
@@ -42,6 +42,12 @@ pub(crate) struct Context {
     pub domains: Vec<Points>,
 }
 
+/// The steps of a region's body, which its driver runs in order.
+fn compile_body(body: &[Step], layouts: &[Layout], context: &Context) -> Result<Vec<Box<dyn Operation>>> {
+    let factorisations = &mut Factorisations::new(body, layouts);
+    body.iter().map(|step| compile(step, layouts, context, factorisations)).collect()
+}
+
 pub(crate) fn compile(
     step: &Step,
     layouts: &[Layout],
@@ -66,11 +72,13 @@ pub(crate) fn compile(
         Step::Solve { matrix, transpose, right, output } => {
             matrix::solve([matrix, right, output], transpose, layouts, *options)
         }
-        Step::Derivative { operand, axis, period, output } => {
+        Step::Derivative { operand, axis, sampling: Sampling::Periodic { period, .. }, output } => {
             matrix::derivative(operand, axis, period, output, layouts)
         }
         Step::Table(ref table) => table::compile(table, layouts, &context.domains)?,
-        Step::Newton(ref newton) => Box::new(newton::Solver::new(newton, layouts, context)?),
+        Step::Region(ref region) => match region.driver {
+            Driver::Newton => Box::new(newton::Solver::new(region, layouts, context)?),
+        },
         Step::Check(ref check) => check::compile(check, layouts, options)?,
         Step::Call { .. } => {
             return Err(Error::Unsupported(

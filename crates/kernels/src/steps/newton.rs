@@ -1,9 +1,9 @@
 //! Newton's method with a line search, for roots and for minima.
 
 use combdiff_linalg::{Scalar, solve_positive_definite};
-use combdiff_plan::Newton;
+use combdiff_plan::{Newton, Region, TensorId};
 
-use super::{Context, Factorisations, Operation, compile};
+use super::{Context, Operation, compile_body};
 use crate::error::{Error, Result};
 use crate::layout::{Layout, Tensors, unravel};
 use crate::team::Team;
@@ -17,6 +17,7 @@ const SLOW_STEPS: usize = 12;
 
 pub(super) struct Solver {
     newton: Newton,
+    batch: Vec<TensorId>,
     body: Vec<Box<dyn Operation>>,
 }
 
@@ -28,11 +29,9 @@ struct Iterate {
 }
 
 impl Solver {
-    pub fn new(newton: &Newton, layouts: &[Layout], context: &Context) -> Result<Solver> {
-        let factorisations = &mut Factorisations::new(&newton.body, layouts);
-        let body =
-            newton.body.iter().map(|step| compile(step, layouts, context, factorisations)).collect::<Result<_>>()?;
-        Ok(Solver { newton: newton.clone(), body })
+    pub fn new(region: &Region, layouts: &[Layout], context: &Context) -> Result<Solver> {
+        let body = compile_body(&region.body, layouts, context)?;
+        Ok(Solver { newton: Newton::of(region), batch: region.batch.clone(), body })
     }
 
     fn at(&mut self, point: Vec<f64>, tensors: Tensors, team: &Team) -> Result<Iterate> {
@@ -156,9 +155,9 @@ impl Operation for Solver {
     fn run(&mut self, tensors: Tensors, team: &Team) -> Result<()> {
         let (starts, output) = (tensors.load::<f64>(self.newton.start)?, self.newton.output);
         let size = tensors.layouts[self.newton.unknown.0].len();
-        let batch_shape = &tensors.layouts[output.0].shape[..self.newton.batch.len()];
+        let batch_shape = &tensors.layouts[output.0].shape[..self.batch.len()];
         for (member, start) in starts.chunks(size.max(1)).enumerate() {
-            for (&index, position) in self.newton.batch.iter().zip(unravel(member, batch_shape)) {
+            for (&index, position) in self.batch.iter().zip(unravel(member, batch_shape)) {
                 tensors.store(index, 0, &[position as f64]);
             }
             let solution = match self.solve(start.to_vec(), tensors, team) {

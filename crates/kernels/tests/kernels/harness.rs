@@ -1,7 +1,7 @@
 //! Runs a plan in every way that there is, and compares.
 
 use combdiff_kernels::{Array, Constants, Error, Options, Vectors, evaluate};
-use combdiff_plan::Plan;
+use combdiff_plan::{Plan, Step};
 
 use crate::naive::{Dense, interpret};
 use crate::random::Random;
@@ -18,7 +18,14 @@ pub fn dense(array: &Array) -> Dense {
 
 /// Small problems take the paths of large ones.
 pub fn eager(threads: usize, vectors: Vectors) -> Options {
-    Options { threads, vectors, task_cycles: 50, packing_bytes: 0, packing_share: f64::INFINITY }
+    Options { threads, vectors, task_cycles: 50 }
+}
+
+/// The plan with every symmetric constant packed, however small it is and however it is read.
+pub fn all_packed(plan: &Plan) -> Plan {
+    let inputs = plan.inputs.iter().filter(|input| input.constant).map(|input| input.tensor);
+    let constants = inputs.chain(plan.setup.iter().flat_map(Step::outputs).copied());
+    Plan { packed: constants.filter(|id| !plan.tensors[id.0].symmetries.is_empty()).collect(), ..plan.clone() }
 }
 
 pub fn once(plan: &Plan, inputs: &[Array]) -> Result<Vec<Dense>, Error> {
@@ -57,7 +64,7 @@ pub fn hold_to_naive(plan: &Plan, inputs: &[Dense], random: &mut Random) {
         let options = Options { vectors, ..Options::default() };
         compare(&evaluate(plan, &[], &[], &arrays, &options, NEVER).unwrap(), &options);
         let [alone, together] = [1, 2].map(|threads| {
-            let options = eager(threads, vectors);
+            let (plan, options) = (&all_packed(plan), eager(threads, vectors));
             let constants = Constants::new(plan, &[], &[], &select(true), &options, NEVER).unwrap();
             let program = constants.prepare(plan, &[], NEVER).unwrap();
             let results = program.call(&select(false), NEVER).unwrap();

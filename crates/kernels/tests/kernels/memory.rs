@@ -9,7 +9,7 @@ use combdiff_plan::{Expression, Plan};
 use ndarray::{Array1, Array2};
 
 use crate::build::*;
-use crate::harness::NEVER;
+use crate::harness::{NEVER, all_packed};
 
 thread_local!(static ALLOCATED: Cell<usize> = const { Cell::new(0) });
 
@@ -66,10 +66,10 @@ fn column() -> Array<'static> {
 
 #[test]
 fn plans_share_one_packed_copy_and_calls_reuse_their_buffers() {
-    let (plan, matrix) = (product(1, true), [Array2::from_elem((N, N), 2.0).into()]);
+    let (plan, matrix) = (all_packed(&product(1, true)), [Array2::from_elem((N, N), 2.0).into()]);
     let (constants, bound) = counted(|| Constants::new(&plan, &[], &[], &matrix, &one_thread(), NEVER).unwrap());
     let (program, prepared) = counted(|| constants.prepare(&plan, &[], NEVER).unwrap());
-    let (_, prepared_again) = counted(|| constants.prepare(&product(3, true), &[], NEVER).unwrap());
+    let (_, prepared_again) = counted(|| constants.prepare(&all_packed(&product(3, true)), &[], NEVER).unwrap());
     assert!((0.5..0.65).contains(&bound) && (0.5..0.65).contains(&prepared), "{bound}, {prepared}");
     assert!(prepared_again < 0.01, "{prepared_again}");
 
@@ -89,7 +89,8 @@ fn a_single_evaluation_copies_no_constant() {
 
 #[test]
 fn a_constant_changes_its_form_once_for_each_way_that_it_is_read() {
-    let (plans, matrix) = ([product(33, false), product(2, false)], [Array2::from_elem((N, N), 2.0).into()]);
+    let (plans, matrix) =
+        ([product(33, false), all_packed(&product(2, false))], [Array2::from_elem((N, N), 2.0).into()]);
     let constants = Constants::new(&plans[0], &[], &[], &matrix, &one_thread(), NEVER).unwrap();
     let prepared = [0, 1, 0, 1].map(|plan| counted(|| constants.prepare(&plans[plan], &[], NEVER).unwrap()));
     assert_eq!(prepared.each_ref().map(|(_, allocated)| (2.0 * allocated).round()), [0.0, 1.0, 0.0, 0.0]);

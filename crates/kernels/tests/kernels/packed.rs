@@ -4,7 +4,7 @@ use combdiff_kernels::{Constants, Vectors};
 use combdiff_plan::*;
 
 use crate::build::*;
-use crate::harness::{NEVER, assert_close, dense, eager, hold_to_naive, seeds};
+use crate::harness::{NEVER, all_packed, assert_close, dense, eager, hold_to_naive, seeds};
 use crate::random::Random;
 
 /// Permutations of axes that have one length, with any sign and conjugation.
@@ -64,7 +64,8 @@ fn a_packed_constant_unpacks_to_itself() {
         plan.declare(tensor, &group);
         let (value, options) =
             (random.symmetric(element, &shape, &group), eager(2, random.pick(&Vectors::available())));
-        let constants = Constants::new(&plan, &[], &[], &[random.laid_out(&value, element)], &options, NEVER).unwrap();
+        let constants =
+            Constants::new(&all_packed(&plan), &[], &[], &[random.laid_out(&value, element)], &options, NEVER).unwrap();
         assert_close(&dense(&constants.arrays().unwrap()[0]), &value, &|| format!("{plan:?}"));
     }
 }

@@ -63,7 +63,12 @@ fn the_spectral_derivative_is_exact_for_low_waves() {
     for n in [0, 7, 8] {
         let mut plan = Plan::default();
         let (operand, output) = (plan.input(Real, &[n, 3], false), plan.output(Real, &[n, 3]));
-        plan.steps.push(Step::Derivative { operand, axis: 0, period: 2.0, output });
+        plan.steps.push(Step::Derivative {
+            operand,
+            axis: 0,
+            sampling: Sampling::Periodic { lower: 0.0, period: 2.0 },
+            output,
+        });
         let angle = |j: usize, wave: usize| TAU * (j * wave) as f64 / n as f64;
         let samples = Array2::from_shape_fn((n, 3), |(j, wave)| angle(j, wave).sin());
         let slopes = Array2::from_shape_fn((n, 3), |(j, wave)| TAU * wave as f64 / 2.0 * angle(j, wave).cos());
@@ -145,7 +150,7 @@ fn newton(starts: Array1<f64>, parts: impl Fn(Expression) -> Vec<Expression>) ->
     let tensors: Vec<TensorId> = parts.iter().map(|_| plan.tensor(Real, &[])).collect();
     let body = parts.into_iter().zip(&tensors).map(|(value, &tensor)| map(&[], value, tensor, &[])).collect();
     let (residual, jacobian, objective) = (tensors[0], tensors[1], tensors.get(2).copied());
-    plan.steps.push(Step::Newton(Newton { batch, start, unknown, body, residual, jacobian, objective, output }));
+    plan.steps.push(Step::Region(Newton { start, unknown, residual, jacobian, objective, output }.region(batch, body)));
     once(&plan, &[starts.into()])
 }
 
@@ -197,6 +202,7 @@ fn the_functions_of_a_large_matrix_agree_with_those_of_a_batch_at_every_call() {
                 let output = plan.output(element, &shape(&[n, columns]));
                 plan.steps.push(Step::Solve { matrix, transpose, right, output });
             }
+            plan.factorised.extend(batch.is_empty().then_some(matrix));
             plan
         };
         let (single, batch) = (plan_for(&[]), plan_for(&[1]));
@@ -225,6 +231,7 @@ fn a_large_singular_matrix_has_an_adjugate_and_no_inverse() {
         let mut plan = Plan::default();
         let (matrix, output) = (plan.input(Real, &[n, n], false), plan.output(Real, &[n, n]));
         plan.steps.push(Step::Matrix { function, matrix, output });
+        plan.factorised.push(matrix);
         once(&plan, &[diagonal(0.0, -1.0).into()])
     };
     assert_gives(apply(MatrixFunction::Adjugate), diagonal(-1.0, 0.0));

@@ -2,7 +2,7 @@
 
 use combdiff_calculus::normal::{Factor, Index, Polynomial, Variable, as_variable, each_variable};
 use combdiff_language::{Number, Result};
-use combdiff_plan::{Bounds, Contraction, Element, Expression, Read, Reduction, Step, Tensor, TensorId};
+use combdiff_plan::{Bounds, Contraction, Element, Read, Reduction, Step, Tensor, TensorId};
 
 use super::expression::{number, product};
 use super::{Key, Lowering, Scope, Stored, Target};
@@ -40,8 +40,7 @@ impl Lowering<'_, '_> {
         }
         let is_batch =
             |variable: &Variable| target.axes.contains(variable) && pair.iter().all(|f| f.mentions(variable));
-        let weight = self.weight(summed)?;
-        let is_scaled = weight != number(1.0) || !coefficient.is_real();
+        let is_scaled = self.weight(&scope, summed)? != number(1.0) || !coefficient.is_real();
         let smaller = usize::from(sizes[1] < sizes[0]);
         if sizes.iter().all(|&size| size < volume) && self.graph.request.purpose != Purpose::Code {
             for (factor, size) in pair.into_iter().zip(sizes) {
@@ -72,8 +71,8 @@ impl Lowering<'_, '_> {
         }
         let mut operand = |side: usize| match reads[side].take() {
             Some(read) => Ok(read),
-            None if is_scaled && side == smaller => self.copied(&scope, pair[side], coefficient, weight.clone()),
-            None => self.copied(&scope, pair[side], &Number::one(), number(1.0)),
+            None if is_scaled && side == smaller => self.copied(&scope, pair[side], coefficient, summed),
+            None => self.copied(&scope, pair[side], &Number::one(), &[]),
         };
         let (left, right) = (operand(0)?, operand(1)?);
         let (left, right) = if is_first(&right, &left, target.axes.len()) { (right, left) } else { (left, right) };
@@ -125,14 +124,16 @@ impl Lowering<'_, '_> {
         self.is_stored(factor) && is_linear(factor) && factor.indices.iter().enumerate().all(fits)
     }
 
-    fn copied(&mut self, outer: &Scope, factor: &Factor, scale: &Number, weight: Expression) -> Result<Read> {
+    /// The factor as a tensor, times the scale and the weights of the `weighted` variables, which it mentions.
+    fn copied(&mut self, outer: &Scope, factor: &Factor, scale: &Number, weighted: &[Variable]) -> Result<Read> {
         let axes = self.storage_order(factor)?;
+        let scope = self.scope(axes.clone())?;
+        let weight = self.weight(&scope, weighted)?;
         let is_real = self.graph.store[factor.node].is_real() && scale.is_real();
         let target = Target { name: "", element: if is_real { Element::Real } else { Element::Complex }, axes: &axes };
         let tensor = if weight == number(1.0) {
             self.shared_array(target, &Polynomial::from(factor.clone()).scaled(scale))?
         } else {
-            let scope = self.scope(axes.clone())?;
             let value = product(vec![weight, self.term(&scope, scale, std::slice::from_ref(factor))?]);
             self.push_map(target, &scope, value, Reduction::Sum)?
         };

@@ -8,6 +8,7 @@ use num_complex::Complex64;
 
 use super::{Lowering, Scope, Stored, internal};
 use crate::graph::is_linear;
+use crate::interface::formula_only;
 
 impl Lowering<'_, '_> {
     /// The sums are the scope's business.
@@ -81,7 +82,7 @@ impl Lowering<'_, '_> {
             Operation::Coordinate => return self.coordinate(scope, &factor.indices[0], &node.axes[0].domain),
             Operation::Zero => {
                 let (comparison, left, right) = self.index_test(scope, factor)?;
-                return Ok(when(comparison, left, right, self.spacing(&node.axes[0].domain, -1)?));
+                return Ok(when(comparison, left, right, self.delta_height(&node.axes[0].domain)?));
             }
             Operation::Input(_) if self.table_domain(factor).is_some() => {
                 return self.real(scope, &Index::of(Part::Lookup(factor.node, factor.indices.clone())));
@@ -91,7 +92,18 @@ impl Lowering<'_, '_> {
                 let are_real = !primitive.row().takes_complex();
                 Expression::Function(*primitive, self.operands(scope, factor, are_real)?)
             }
-            _ => return self.call_at(scope, factor),
+            Operation::Input(_) | Operation::Deriv(_) => return self.call_at(scope, factor),
+            Operation::NonZero
+            | Operation::NonNegative
+            | Operation::Compare { .. }
+            | Operation::Matrix(_)
+            | Operation::Reduce(_)
+            | Operation::Weights(_)
+            | Operation::Call { .. }
+            | Operation::Solution { .. }
+            | Operation::Coincide => {
+                return Err(formula_only("it has a function on an axis without samples".to_owned()));
+            }
         };
         Ok(if node.is_real() { self.real_part(value) } else { value })
     }
@@ -122,7 +134,7 @@ impl Lowering<'_, '_> {
 
     /// Without the factor's conjugate.
     pub(super) fn read(&mut self, scope: &Scope, factor: &Factor) -> Result<Read> {
-        let stored = self.stored(factor.node, super::layout::wish(scope, factor))?;
+        let stored = self.stored(factor.node, super::axis_order::wish(scope, factor))?;
         let indices = self.oriented(scope, factor, &stored.order);
         self.read_at(scope, &Factor { indices, ..*factor }, &stored)
     }

@@ -4,10 +4,11 @@ use combdiff_calculus::normal::{Factor, Index, Operation, Part, as_variable, siz
 use combdiff_language as language;
 use combdiff_language::{Diagnostic, Domain, Result, Shape, Type, inequality};
 use combdiff_plan as plan;
-use combdiff_plan::{Bounds, Comparison, Expression, LoopId, Reduction, Size, TableTarget, TensorId};
+use combdiff_plan::{Bounds, Comparison, Expression, Sampling, Size, TableTarget};
 
-use super::expression::{number, product, sum, when};
-use super::{Lowering, Scope, Target, internal};
+use super::expression::{number, product, sum};
+use super::sampling::sampling;
+use super::{Lowering, Scope, internal};
 use crate::interface::formula_only;
 
 /// A part of an index that is a point of a domain.
@@ -122,7 +123,7 @@ impl Lowering<'_, '_> {
         let mut whole = plan::Index { offset: constant, ..plan::Index::default() };
         for point in points {
             if point.domain.is_continuous() {
-                let sample = self.sample(&point.domain, Expression::Index(point.position))?;
+                let sample = self.node(&point.domain, Expression::Index(point.position))?;
                 terms.push(product(vec![number(point.coefficient as f64), sample]));
             } else {
                 whole = whole.plus(&self.integer_point(point)?);
@@ -143,23 +144,9 @@ impl Lowering<'_, '_> {
         let position = self.position(scope, index, domain)?;
         if domain.is_continuous() {
             let position = self.wrapped(position, domain)?;
-            return self.sample(domain, position);
+            return self.node(domain, position);
         }
         Ok(Expression::Index(self.integer_point(Point { position, domain: domain.clone(), coefficient: 1 })?))
-    }
-
-    /// The distance between a circle's samples, to the power 1 or -1.
-    pub(super) fn spacing(&self, domain: &Domain, power: i32) -> Result<Expression> {
-        let samples =
-            as_expression(plan::Index { offset: self.graph.interface.extent(domain)?, ..plan::Index::default() });
-        let [lower, upper] = domain.ends().ok_or_else(|| internal("an axis is no circle"))?;
-        let period = number((upper.value() - lower.value()).powi(power));
-        Ok(product(vec![period, if power < 0 { samples } else { Expression::Power(Box::new(samples), -1, 1) }]))
-    }
-
-    fn sample(&self, domain: &Domain, position: Expression) -> Result<Expression> {
-        let distance = product(vec![self.spacing(domain, 1)?, position]);
-        Ok(sum(vec![number(domain.ends().map_or(0.0, |[lower, _]| lower.value())), distance]))
     }
 
     /// A difference of points of a circle, in samples.
@@ -168,16 +155,9 @@ impl Lowering<'_, '_> {
         self.on_circle(parts, domain, 0.0)
     }
 
-    /// Dirac's delta on a circle, to be differentiated. Its axis holds distances, not points.
-    pub(super) fn dirac(&mut self, target: Target) -> Result<TensorId> {
-        let (scope, height) = (self.scope(target.axes.to_vec())?, self.spacing(&target.axes[0].domain, -1)?);
-        let value = when(Comparison::Equal, Expression::Index(plan::Index::of(LoopId(0))), number(0.0), height);
-        self.push_map(target, &scope, value, Reduction::Sum)
-    }
-
     /// The position counted from the coordinate `origin`.
     fn on_circle(&mut self, parts: Parts, domain: &Domain, origin: f64) -> Result<plan::Index> {
-        let (Domain::Declared(circle), Some([lower, upper])) = (domain, domain.ends()) else {
+        let (Domain::Declared(circle), Sampling::Periodic { lower, period }) = (domain, sampling(domain)?) else {
             return Err(internal("an axis is no circle"));
         };
         let between = || {
@@ -196,9 +176,9 @@ impl Lowering<'_, '_> {
         let mut total = plan::Index::default();
         for point in &parts.points {
             total = total.plus(&point.position.times(point.coefficient));
-            distance += point.coefficient as f64 * lower.value();
+            distance += point.coefficient as f64 * lower;
         }
-        let turns = distance / (upper.value() - lower.value());
+        let turns = distance / period;
         if (turns - turns.round()).abs() > 1e-12 {
             total = total.plus(&self.circle_shift(turns, domain)?);
         }
@@ -235,7 +215,8 @@ impl Lowering<'_, '_> {
         let comparison = match node.operation {
             Operation::Zero => Comparison::Equal,
             Operation::NonZero => Comparison::NotEqual,
-            _ => Comparison::LessOrEqual,
+            Operation::NonNegative => Comparison::LessOrEqual,
+            _ => return Err(internal("a guard is no test of an index")),
         };
         let remainder = match domain.shape() {
             None if domain.is_integers() => {
@@ -255,7 +236,7 @@ impl Lowering<'_, '_> {
     }
 }
 
-fn as_expression(index: plan::Index) -> Expression {
+pub(super) fn as_expression(index: plan::Index) -> Expression {
     if index.loops.is_empty() && index.lookups.is_empty() && index.offset.terms.is_empty() {
         return number(index.offset.constant as f64);
     }

@@ -111,7 +111,7 @@ impl Lowering<'_, '_> {
                 let indices = scope.indices(target.axes)?;
                 part = sum(vec![Expression::Read(Read { tensor, indices, conjugate: false }), part]);
             }
-            let weighted = product(vec![self.weight(summed)?, part]);
+            let weighted = product(vec![self.weight(&scope, summed)?, part]);
             total = Some(self.push_map(target, &scope, weighted, Reduction::Sum)?);
         }
         total.map_or_else(|| self.push_map(target, &scope, number(0.0), Reduction::Sum), Ok)
@@ -130,7 +130,7 @@ impl Lowering<'_, '_> {
         let value_of = |axis: &Variable| values.iter().find(|(variable, _)| variable == axis).map(|(_, value)| value);
         let kept = target.axes.iter().filter(|axis| value_of(axis).is_none());
         let scope = self.scope(summed.iter().chain(kept).cloned().collect())?;
-        let value = product(vec![self.weight(summed)?, self.term(&scope, scale, &rest)?]);
+        let value = product(vec![self.weight(&scope, summed)?, self.term(&scope, scale, &rest)?]);
         let mut places = Vec::new();
         for axis in target.axes {
             places.push(self.position(&scope, value_of(axis).unwrap_or(&axis.index()), &axis.domain)?);
@@ -139,12 +139,6 @@ impl Lowering<'_, '_> {
         let map = Map { loops: scope.loops, value, reduction: Reduction::Sum, output, target: places };
         self.plan.steps.push(Step::Map(map));
         Ok(output)
-    }
-
-    /// A sum over a circle is the trapezoid rule.
-    pub(super) fn weight(&self, summed: &[Variable]) -> Result<Expression> {
-        let circles = summed.iter().filter(|variable| variable.domain.is_continuous());
-        Ok(product(circles.map(|variable| self.spacing(&variable.domain, 1)).collect::<Result<_>>()?))
     }
 
     /// From a tensor over `axes`, which are the target's in some order.

@@ -1,15 +1,16 @@
 //! Writes the steps. A node is stored when a step first reads it, so each value is computed just before its use.
 
+mod axis_order;
 mod call;
 mod checks;
 mod contraction;
 mod expression;
 mod index;
-mod layout;
 mod map;
 mod matrix;
 mod newton;
 mod reduction;
+mod sampling;
 mod table;
 mod untaken;
 
@@ -161,7 +162,13 @@ impl Lowering<'_, '_> {
             Operation::Deriv(orders) => return self.derivative(id, orders),
             Operation::Call { function, derivatives } => self.call(function, derivatives, operands, target)?,
             Operation::Solution { .. } => self.newton(id, operands, target)?,
-            _ => {
+            Operation::Sum
+            | Operation::Scalar(_)
+            | Operation::Constant(_)
+            | Operation::Coordinate
+            | Operation::NonZero
+            | Operation::NonNegative
+            | Operation::Compare { .. } => {
                 let is_symmetric =
                     node.group.blocks.iter().any(|block| !block.negate && block.axes.len() == node.axes.len());
                 let order = match order.filter(|_| !is_symmetric) {
@@ -170,9 +177,9 @@ impl Lowering<'_, '_> {
                 };
                 let axes: Vec<Variable> = order.iter().map(|&axis| node.axes[axis].clone()).collect();
                 let target = Target { axes: &axes, ..target };
-                let tensor = match node.operation {
-                    Operation::Sum => self.array(target, &operands[0].value)?,
-                    _ => self.pointwise(target, id)?,
+                let tensor = match node.body() {
+                    Some(_) => self.array(target, &operands[0].value)?,
+                    None => self.pointwise(target, id)?,
                 };
                 return Ok(Stored { tensor, order });
             }
@@ -182,7 +189,7 @@ impl Lowering<'_, '_> {
 
     /// Adds a step that can fail, and that computes the node or solves with it.
     fn push_fallible(&mut self, id: NodeId, step: Step) {
-        self.plan.tolerant.extend(step.output().filter(|_| self.guarded.contains(&id)));
+        self.plan.tolerant.extend(step.outputs().iter().filter(|_| self.guarded.contains(&id)));
         self.plan.steps.push(step);
     }
 
@@ -195,23 +202,6 @@ impl Lowering<'_, '_> {
             (!permutation.is_sorted()).then_some(plan::Symmetry { permutation, negate, conjugate })
         });
         self.plan.tensors[tensor.0].symmetries = symmetries.collect();
-    }
-
-    fn derivative(&mut self, id: NodeId, orders: &[u32]) -> Result<Stored> {
-        let node = self.graph.store[id].clone();
-        let base = node.children().next().ok_or_else(|| internal("a derivative has no operand"))?;
-        let Stored { mut tensor, order } = self.stored(base, None)?;
-        for (axis, &source) in order.iter().enumerate().flat_map(|pair| (0..orders[*pair.1]).map(move |_| pair)) {
-            let [lower, upper] = node.axes[source].domain.ends().ok_or_else(|| internal("an axis is no circle"))?;
-            let period = upper.value() - lower.value();
-            tensor = self.once(Key::Derivative(tensor, axis), |this| {
-                let Tensor { name, element, shape, .. } = this.plan.tensors[tensor.0].clone();
-                let output = this.new_tensor(&if name.is_empty() { name } else { format!("d{name}") }, element, shape);
-                this.plan.steps.push(Step::Derivative { operand: tensor, axis, period, output });
-                Ok(output)
-            })?;
-        }
-        Ok(Stored { tensor, order })
     }
 
     /// Whether an entry of the node is read from a tensor, rather than computed where it is needed.

@@ -38,8 +38,8 @@ impl Lowering<'_, '_> {
         }
         let mut body = Vec::new();
         for step in self.plan.steps.split_off(first_step) {
-            if step.reads().into_iter().chain(step.output()).any(|tensor| varying.contains(&tensor)) {
-                varying.extend(step.output());
+            if step.reads().iter().chain(step.outputs()).any(|tensor| varying.contains(tensor)) {
+                varying.extend(step.outputs());
                 body.push(step);
             } else {
                 self.plan.steps.push(step);
@@ -48,10 +48,8 @@ impl Lowering<'_, '_> {
         self.made.retain(|_, stored| !varying.contains(&stored.tensor));
         let output = self.tensor_for(target)?;
         let (residual, jacobian, objective) = (tensors[0], tensors[1], tensors.get(2).copied());
-        self.push_fallible(
-            id,
-            Step::Newton(Newton { batch, start, unknown, body, residual, jacobian, objective, output }),
-        );
+        let newton = Newton { start, unknown, residual, jacobian, objective, output };
+        self.push_fallible(id, Step::Region(newton.region(batch, body)));
         Ok(output)
     }
 

@@ -3,3 +3,4 @@
 mod agreement;
 mod case;
 mod costs;
+mod structure;

@@ -15,7 +15,7 @@ use crate::team::Team;
 /// A step that reads and writes fewer words than this is too short to ask, after it, whether to stop.
 const POLLED_WORDS: usize = 1 << 14;
 
-pub(crate) struct Machine {
+pub(crate) struct Executor {
     pub layouts: Vec<Layout>,
     /// The caller sets those of the tensors that it supplies.
     pub addresses: Vec<Address>,
@@ -23,7 +23,7 @@ pub(crate) struct Machine {
     _arena: Buffer,
 }
 
-impl Machine {
+impl Executor {
     /// `supplied` are the tensors that the caller has memory for: the inputs and the outputs.
     pub fn new(
         steps: &[Step],
@@ -31,7 +31,7 @@ impl Machine {
         layouts: Vec<Layout>,
         supplied: &[TensorId],
         context: &Context,
-    ) -> Result<Machine> {
+    ) -> Result<Executor> {
         let (mut stages, mut mentions, mut overwritable, mut next) = (Vec::new(), Vec::new(), Vec::new(), 0);
         while let Some(step) = steps.get(next) {
             let sweep = sweeps.iter().find(|sweep| sweep.steps.start == next);
@@ -56,7 +56,7 @@ impl Machine {
             }
         });
         let operations = operations.collect::<Result<_>>()?;
-        Ok(Machine { addresses: offsets.iter().map(address).collect(), operations, layouts, _arena: arena })
+        Ok(Executor { addresses: offsets.iter().map(address).collect(), operations, layouts, _arena: arena })
     }
 
     pub fn cycles(&self) -> f64 {

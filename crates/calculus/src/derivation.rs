@@ -1,13 +1,15 @@
 //! From a program's text to its formula.
 
-use combdiff_language::{self as language, Name, Op, Program, Reading, Result, Term, Type, elaborate, limits, syntax};
+use combdiff_language::{
+    self as language, Name, Op, Program, Reading, Result, Role, Term, Type, elaborate, limits, syntax,
+};
 
 use rustc_hash::FxHashMap;
 
 use crate::normal::{Operation, Polynomial, Store, as_variable};
 use crate::normalise::Normaliser;
-use crate::shorten::shorten;
-use crate::{Formula, Input, Output};
+use crate::shorten::{by_families, shorten};
+use crate::{Formula, Input, Note, Output};
 
 #[derive(Clone, Debug, Default)]
 pub struct Options {
@@ -22,7 +24,7 @@ pub struct Options {
 pub struct Derivation {
     pub formula: Formula,
     /// What the result relies on, or leaves undone.
-    pub notes: Vec<String>,
+    pub notes: Vec<Note>,
     pub steps: Vec<String>,
 }
 
@@ -31,10 +33,12 @@ pub fn derive(source: &str, options: Options) -> Result<Derivation> {
     on_deep_stack(|| {
         let mut program = elaborate(&syntax::parse(source)?, Reading::default())?;
         if !options.directions.is_empty() {
-            let names =
-                options.directions.iter().map(|&position| format!("grad_{}", program.inputs[position].variable.name()));
+            let roles = options
+                .directions
+                .iter()
+                .map(|&position| Role::Gradient(program.inputs[position].variable.name().clone()));
             program.outputs =
-                names.filter_map(|name| program.outputs.iter().find(|output| output.0 == name).cloned()).collect();
+                roles.filter_map(|role| program.outputs.iter().find(|output| output.0 == role).cloned()).collect();
             pull_back(&mut program, &options.directions, |variable| format!("v_{variable}"));
         }
         derive_program(&program, options.steps)
@@ -55,8 +59,9 @@ pub(crate) fn pull_back(program: &mut Program, positions: &[usize], cotangent_na
         positions.iter().map(|&position| program.inputs[position].variable.clone()).collect();
     let level = program.inputs.last().map_or(0, |input| input.level);
     let mut cotangents = Vec::new();
-    for (name, term) in &program.outputs {
-        let mut name = cotangent_name(name.strip_prefix("grad_").unwrap_or(name));
+    for (role, term) in &program.outputs {
+        let mut name =
+            cotangent_name(&if let Role::Gradient(variable) = role { variable.to_string() } else { role.to_string() });
         while program.inputs.iter().any(|input| **input.variable.name() == name) {
             name.push('_');
         }
@@ -73,24 +78,30 @@ pub(crate) fn pull_back(program: &mut Program, positions: &[usize], cotangent_na
         &Term::new(Op::Tuple, program.outputs.iter().map(|output| output.1.clone()).collect()),
     );
     let pullback = function.pullback(&language::Variable::terms(&variables), &Term::new(Op::Tuple, cotangents));
-    let name = |n: usize| if variables.len() == 1 { "result".to_owned() } else { format!("result_{}", n + 1) };
-    program.outputs = (0..variables.len()).map(|n| (name(n), pullback.inside(Op::Element(n)))).collect();
+    let role = |n: usize| if variables.len() == 1 { Role::Result } else { Role::Element(n) };
+    program.outputs = (0..variables.len()).map(|n| (role(n), pullback.inside(Op::Element(n)))).collect();
     program.value = None;
 }
 
+/// The formula that is evaluated has the exact values of named numbers, and follows the samples of a circle exactly.
+/// What is printed may be another, which is equal and reads better.
 pub(crate) fn derive_program(program: &Program, with_steps: bool) -> Result<Derivation> {
-    let (mut derivation, domains) = derive_once(program, with_steps, false)?;
+    let plain = program.with_plain_numbers();
+    let (mut derivation, domains) = derive_once(plain.as_ref().unwrap_or(program), with_steps, false)?;
+    let read = |applies_every_chain_rule| {
+        Some(Box::new(derive_once(program, false, applies_every_chain_rule).ok()?.0.formula))
+    };
+    if let Some(named) = plain.and_then(|_| read(false)) {
+        derivation.formula.reading = Some(named);
+    }
     if !domains.is_empty()
-        && let Ok((expanded, _)) = derive_once(program, false, true)
+        && let Some(expanded) = read(true)
     {
-        let [kept, opened] = [&derivation, &expanded].map(|one| one.formula.length());
-        // On samples the chain rule holds only up to aliasing, so there it must gain much, and is for reading alone.
+        // On samples the chain rule holds only up to aliasing, so there it must gain much.
         let is_sampled = domains.iter().any(language::Domain::is_periodic);
-        if opened * if is_sampled { 3 } else { 2 } < kept * 2 {
-            derivation.formula.reading = Some(expanded.formula.into());
-            derivation.notes.extend(is_sampled.then(|| {
-                "the formula uses the chain rule along a circle, which samples obey up to aliasing; evaluation does not".into()
-            }));
+        if expanded.length() * if is_sampled { 3 } else { 2 } < derivation.formula.length() * 2 {
+            derivation.formula.reading = Some(expanded);
+            derivation.notes.extend(is_sampled.then_some(Note::Aliasing));
         }
     }
     Ok(derivation)
@@ -111,12 +122,10 @@ fn derive_once(
     for input in program.inputs.iter().filter(|input| input.variable.ty().axes().is_some()) {
         normaliser.store.input(&input.variable);
     }
-    let named = program.outputs.iter().map(|(name, term)| (name.as_str(), term));
-    let named = named.chain(program.opaque.iter().map(|(function, term)| (&**function.name(), term)));
-    let named = named.chain(program.value.iter().map(|term| ("value", term)));
-    let outputs: Result<Vec<Output>> = named
-        .map(|(name, term)| output(&mut normaliser, name, term, program.opaque.iter().any(|pair| pair.1 == *term)))
-        .collect();
+    let terms = program.outputs.iter().map(|(role, term)| (role.clone(), term));
+    let terms = terms.chain(program.opaque.iter().map(|(_, term)| (Role::Definition, term)));
+    let terms = terms.chain(program.value.iter().map(|term| (Role::Value, term)));
+    let outputs: Result<Vec<Output>> = terms.map(|(role, term)| output(&mut normaliser, role, term)).collect();
     let mut outputs = outputs.map_err(|error| error.or_at(program.span))?;
 
     let Normaliser { mut store, mut steps, optional_chain_rules, .. } = normaliser;
@@ -137,10 +146,10 @@ fn derive_once(
         }
     }
     if store.cut_short {
-        steps.note("simplification stopped at its limit: the formula is right, but may be longer than it need be");
+        steps.note(Note::CutShort);
     }
     steps.record("simplify", |_| "sums meet deltas, and like terms merge under the declared symmetries".into());
-    let formula = Formula {
+    let mut formula = Formula {
         store,
         reading: None,
         definitions: program
@@ -150,6 +159,7 @@ fn derive_once(
             .zip(outputs.split_off(program.outputs.len()))
             .collect(),
         inputs: program.inputs.clone(),
+        given_sizes: program.given_sizes.clone(),
         value,
         outputs,
         declarations: program.declarations.clone(),
@@ -157,11 +167,14 @@ fn derive_once(
         domain_sizes: program.domain_sizes.clone(),
         requirements: program.requirements.clone(),
     };
+    debug_assert_eq!(formula.verify(), Ok(()), "{}", formula.dump());
+    let types: Vec<&Type> = program.outputs.iter().map(|output| output.1.ty()).collect();
+    formula.reading = by_families(&formula, &values[..types.len()], &types).map(Box::new);
     Ok((Derivation { formula, notes: steps.notes, steps: steps.lines.unwrap_or_default() }, optional_chain_rules))
 }
 
-fn output(normaliser: &mut Normaliser, name: &str, term: &Term, is_function: bool) -> Result<Output> {
-    let (mut parameters, mut body) = if is_function { term.open() } else { (Vec::new(), term.clone()) };
+fn output(normaliser: &mut Normaliser, role: Role, term: &Term) -> Result<Output> {
+    let (mut parameters, mut body) = if role == Role::Definition { term.open() } else { (Vec::new(), term.clone()) };
     while body.ty().axes().is_none() {
         let (more, inner) = normaliser.unwrapped(&body)?.open();
         parameters.extend(more);
@@ -169,7 +182,8 @@ fn output(normaliser: &mut Normaliser, name: &str, term: &Term, is_function: boo
     }
     let tensor = normaliser.tensor(&body)?;
     Ok(Output {
-        name: name.to_owned(),
+        role,
+        projection: None,
         parameters,
         axes: tensor.axes,
         value: tensor.value,

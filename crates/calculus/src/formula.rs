@@ -1,7 +1,9 @@
 //! A program with every derivative taken.
 
+use std::collections::BTreeSet;
+
 use combdiff_language as language;
-use combdiff_language::{Domain, Input, Name, Requirement, Size, SizeId};
+use combdiff_language::{Domain, GivenSize, Input, Name, Requirement, Role, Size, SizeId, Symmetry};
 
 use crate::normal::{Polynomial, Store, Variable};
 
@@ -10,6 +12,8 @@ pub struct Formula {
     pub store: Store,
     /// In the program's order.
     pub inputs: Vec<Input>,
+    /// The further inputs that stand for sizes.
+    pub given_sizes: Vec<GivenSize>,
     /// The objective, if the program's result is `grad(f)`. It is evaluated with the outputs, but not printed.
     pub value: Option<Output>,
     pub outputs: Vec<Output>,
@@ -29,8 +33,7 @@ pub struct Formula {
 
 #[derive(Clone, Debug)]
 pub struct Output {
-    /// `value`, `grad_x`, `result` or `result_1`.
-    pub name: String,
+    pub role: Role,
     /// If there are any, the output is a function of these tensors, and cannot be evaluated.
     pub parameters: Vec<language::Variable>,
     /// The value need not mention them all.
@@ -38,4 +41,21 @@ pub struct Output {
     pub value: Polynomial,
     /// Whether its type is complex. If not, the value is real even where its factors are not.
     pub is_complex: bool,
+    /// If there is one, the output is the average of its value over a space's symmetries. Only a reading has one.
+    pub(crate) projection: Option<Projection>,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Projection {
+    pub space: Name,
+    /// The output as a textbook writes it, if the symmetries are made of exchanges: each part is multiplied by one
+    /// plus or minus each of its exchanges.
+    pub parts: Vec<(Vec<Symmetry>, Polynomial)>,
+}
+
+impl Formula {
+    /// The levels of the outer lambdas, from the outermost.
+    pub(crate) fn levels(&self) -> BTreeSet<usize> {
+        self.inputs.iter().map(|input| input.level).chain(self.given_sizes.iter().map(|given| given.level)).collect()
+    }
 }

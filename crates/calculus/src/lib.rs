@@ -8,11 +8,13 @@ mod formula;
 pub mod normal;
 mod normalise;
 mod notation;
+mod note;
 mod session;
 pub mod shorten;
 
-pub use combdiff_language::Input;
+pub use combdiff_language::{Input, Role};
 pub use derivation::{Derivation, Options, derive, on_deep_stack};
 pub use formula::{Formula, Output};
 pub use notation::Notation;
+pub use note::Note;
 pub use session::Session;

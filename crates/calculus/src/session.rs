@@ -7,7 +7,7 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 use combdiff_language::syntax::{self, Expression, Form, Statement, StatementForm};
-use combdiff_language::{Diagnostic, Name, Op, Program, Reading, Result, Span, Term, Variable, elaborate};
+use combdiff_language::{Diagnostic, Name, Op, Program, Reading, Result, Role, Span, Term, Variable, elaborate};
 
 use crate::combinators::combinator_form;
 use crate::derivation::{derive_program, pull_back};
@@ -288,7 +288,7 @@ impl Staged {
                 }
                 None => {
                     program.outputs.truncate(1);
-                    (program.outputs[0].0, program.value) = ("result".to_owned(), None);
+                    (program.outputs[0].0, program.value) = (Role::Result, None);
                 }
             }
         }

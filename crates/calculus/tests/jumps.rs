@@ -1,6 +1,6 @@
 //! A jump under an integral, however it is written, is refused or noted if it moves. Other integrands are left alone.
 
-use combdiff_calculus::{Notation, Options, derive};
+use combdiff_calculus::{Notation, Note, Options, derive};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 enum Outcome {
@@ -22,7 +22,7 @@ fn assert_all(variable: &str, integrands: &[&str], wanted: Outcome) {
             let found = match derive(&program, Options::default()) {
                 Err(error) if error.message.contains("the integrand jumps") => Outcome::Refused,
                 Err(error) => panic!("{integrand}: {error}"),
-                Ok(derivation) if derivation.notes.iter().any(|note| note.contains("may jump")) => Outcome::Noted,
+                Ok(derivation) if derivation.notes.contains(&Note::PossibleJump) => Outcome::Noted,
                 Ok(_) => Outcome::Plain,
             };
             assert_eq!(found, wanted, "{integrand} over {domain}");

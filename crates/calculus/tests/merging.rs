@@ -4,7 +4,7 @@ use combdiff_calculus::{Formula, Notation, Options, derive};
 
 fn formula(program: &str) -> Formula {
     let derivation = derive(program, Options::default()).unwrap();
-    assert_eq!(derivation.notes, [] as [String; 0]);
+    assert_eq!(derivation.notes, []);
     derivation.formula
 }
 

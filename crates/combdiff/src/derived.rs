@@ -3,7 +3,7 @@
 use std::fmt;
 use std::sync::Arc;
 
-use combdiff_calculus::{Derivation, Formula, Notation, Options};
+use combdiff_calculus::{Derivation, Formula, Notation, Note, Options};
 use combdiff_emit::Target;
 use combdiff_kernels::ForkDelay;
 use combdiff_language::{Diagnostic, Domain, Shape};
@@ -14,7 +14,8 @@ use crate::{Error, ErrorKind, Source};
 pub fn derive(source: impl Into<Source>) -> Result<Derived, Error> {
     let source = source.into();
     let derivation = Arc::new(derivation(&source, Options::default())?);
-    Ok(Derived { source, derivation, interrupt: Arc::new(|| false), epsilons: Vec::new() })
+    let notes = derivation.notes.iter().map(Note::to_string).collect();
+    Ok(Derived { source, derivation, notes, interrupt: Arc::new(|| false), epsilons: Vec::new() })
 }
 
 pub(crate) fn derivation(source: &Source, options: Options) -> Result<Derivation, Error> {
@@ -28,6 +29,7 @@ pub(crate) fn derivation(source: &Source, options: Options) -> Result<Derivation
 pub struct Derived {
     source: Source,
     derivation: Arc<Derivation>,
+    notes: Arc<[String]>,
     pub(crate) interrupt: Arc<dyn Fn() -> bool + Send + Sync>,
     /// Of the inputs that were stored in fewer than 64 bits.
     pub(crate) epsilons: Vec<(String, f64)>,
@@ -76,7 +78,12 @@ impl Derived {
 
     /// What a reader of the result should know, such as that a complex objective stands for its real part.
     pub fn notes(&self) -> &[String] {
-        &self.derivation.notes
+        &self.notes
+    }
+
+    /// If so, the text is the gradient of the sampled functional only where the samples resolve the functions.
+    pub(crate) fn is_printed_up_to_aliasing(&self) -> bool {
+        self.derivation.notes.contains(&Note::Aliasing)
     }
 
     /// A whole program, declarations and input types included.

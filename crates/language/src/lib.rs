@@ -21,7 +21,7 @@ pub use affine::Affine;
 pub use combdiff_operations::{MatrixFunction, Primitive, Reduction};
 pub use diagnostic::{Diagnostic, Result, Span};
 pub use domain::{Constant, Declared, Domain, Range, Requirement, Shape, Size, SizeId};
-pub use elaborate::{Input, Program, Reading, elaborate, is_builtin};
+pub use elaborate::{GivenSize, Input, Program, Reading, Role, elaborate, is_builtin};
 pub use name::{Hint, Name};
 pub use number::Number;
 pub use syntax::is_complete;

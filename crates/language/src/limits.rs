@@ -22,6 +22,8 @@ pub const COEFFICIENT_BITS: u64 = 4 * NUMBER_BITS;
 pub const INTEGER: i64 = 1 << 31;
 pub const AXES: usize = 32;
 pub const MATRIX_POWER: i64 = 64;
+/// Of `polygamma`. The factorial in its value overflows from 171 on.
+pub const POLYGAMMA_ORDER: i64 = 100;
 /// Elements of a symmetry group, once freely exchanged axes are set aside.
 pub const GROUP_ORDER: usize = 2_048;
 /// The stack of the thread that derives, which the depths above fit in. Untouched pages cost nothing.

@@ -71,7 +71,7 @@ impl Machine {
         let values = |first: usize| (first..parts.len()).map(value).collect::<Result<Vec<Value>>>();
         let holds = |n: usize| Ok(matches!(value(n)?, Value::Truth(true)));
         Ok(match term.op() {
-            Op::Number(number) => Dual::Plain(number.to_complex()).into(),
+            Op::Number(number) | Op::Named(_, number) => Dual::Plain(number.to_complex()).into(),
             Op::Constant(constant) => constant.value().into(),
             Op::Size(id) => (self.size(&Size::of(*id))? as f64).into(),
             Op::Lambda(..) => self.closure(term, frame)?,
@@ -110,6 +110,13 @@ impl Machine {
             },
             Op::Define(..) | Op::AsComplex => value(0)?,
             Op::Matrix(function) => self.matrix_function(*function, parts[0].ty(), &value(0)?)?,
+            Op::LeviCivita => {
+                let even = [[0, 1, 2], [1, 2, 0], [2, 0, 1]];
+                let sign =
+                    |[i, j, k]: [usize; 3]| f64::from(even.contains(&[i, j, k])) - f64::from(even.contains(&[j, i, k]));
+                self.layout(term.ty())?.table((0..27).map(|n| sign([n / 9, n / 3 % 3, n % 3]).into()).collect())?
+            }
+            Op::Project(_) => self.layout(term.ty())?.project(&value(0)?)?,
             Op::Deriv(axis) => self.deriv(parts[0].ty(), value(0)?, *axis)?,
             Op::Pullback => self.pullback(parts[0].ty(), value(0)?, values(1)?)?,
             Op::Solution(equation) => self.solve(*equation, term.ty(), &value(0)?, &value(1)?)?,

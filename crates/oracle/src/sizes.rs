@@ -1,6 +1,6 @@
 //! Sizes and domains: taken from the shapes that are given, and drawn where nothing decides them.
 
-use combdiff_language::{Declared, Domain, Name, Op, Program, Shape, Size, SizeId, Term};
+use combdiff_language::{Declared, Domain, Input, Name, Op, Program, Shape, Size, SizeId, Term};
 use rustc_hash::FxHashMap;
 
 use crate::axis::Axis;
@@ -86,11 +86,12 @@ impl Sizes {
         Err(Failure::Misfit("no sizes fit both the given arrays and what the program requires".into()))
     }
 
-    /// The sizes of another program that has the same inputs.
-    pub fn carried_over(&self, from: &Program, to: &Program) -> Result<Sizes> {
-        let mut sizes = Sizes { values: FxHashMap::default(), domains: self.domains.clone() };
+    /// The sizes of another program that has the same inputs. `given` are those that stand among its inputs.
+    pub fn carried_over(&self, from: &Program, to: &Program, given: FxHashMap<SizeId, i64>) -> Result<Sizes> {
+        let mut sizes = Sizes { values: given, domains: self.domains.clone() };
         let mut equations = sizes.counted(to);
-        for (old, new) in from.inputs.iter().zip(&to.inputs) {
+        let namesake = |old: &Input| to.inputs.iter().find(|new| new.variable.name() == old.variable.name());
+        for (old, new) in from.inputs.iter().filter_map(|old| Some((old, namesake(old)?))) {
             for (old, new) in old.variable.ty().domains().iter().zip(new.variable.ty().domains()) {
                 let (Some(old), Some(new)) = (old.as_range(), new.as_range()) else { continue };
                 equations.extend(self.value(&old.count()).map(|count| (new.count(), count)));
@@ -218,6 +219,7 @@ fn mentioned(program: &Program) -> (Vec<SizeId>, Vec<Declared>) {
             }
         }
     }
+    ids.extend(program.given_sizes.iter().map(|given| given.id));
     ids.extend(program.requirements.iter().flat_map(|needed| needed.at_least_zero.parts()));
     ids.sort();
     ids.dedup();

@@ -1,10 +1,11 @@
 //! A program at one choice of sizes and inputs.
 
 use std::cell::{Cell, RefCell};
+use std::collections::BTreeSet;
 use std::ops::RangeInclusive;
 use std::rc::{Rc, Weak};
 
-use combdiff_language::{Domain, Op, Program, Size, Term, Type, Variable};
+use combdiff_language::{Domain, GivenSize, Name, Op, Program, Size, Term, Type, Variable};
 use num_complex::Complex64;
 
 use crate::axis::Axis;
@@ -163,7 +164,7 @@ impl<'a> Trial<'a> {
                     output.machine,
                     &name,
                     ty,
-                    &self.run(output.machine, program, &output.term, &[], self.inputs.clone())?,
+                    &self.run(output.machine, program, &output.term, &[], self.inputs_of(program))?,
                 );
             }
             let readings = (0..TESTS).map(|test| Ok(self.paired(output, test)?.into()));
@@ -187,21 +188,46 @@ impl<'a> Trial<'a> {
     }
 
     fn each_output<T>(&self, program: &Program, read: impl Fn(&Output) -> Result<T>) -> Result<Vec<T>> {
-        let names =
-            |program: &Program| program.inputs.iter().map(|input| input.variable.name().clone()).collect::<Vec<_>>();
-        if !names(program).starts_with(&names(self.program)) || program.outputs.len() != self.program.outputs.len() {
-            return Err(Failure::Misfit("the inputs or the outputs are not those of the program".into()));
+        let misfit = || Failure::Misfit("the inputs or the outputs are not those of the program".into());
+        let names = |program: &Program| {
+            let inputs = program.inputs.iter().map(|input| input.variable.name().clone());
+            inputs.chain(program.given_sizes.iter().map(|given| given.name.clone())).collect::<BTreeSet<Name>>()
+        };
+        if !names(program).is_superset(&names(self.program)) || program.outputs.len() != self.program.outputs.len() {
+            return Err(misfit());
         }
         let machine = match std::ptr::eq(program, self.program) {
             true => self.machine.clone(),
-            false => self.machine.with_sizes(self.machine.sizes.carried_over(self.program, program)?),
+            false => {
+                let size = |given: &GivenSize| {
+                    Ok((given.id, self.input(&given.name).ok_or_else(misfit)?.number()?.re() as i64))
+                };
+                let given = program.given_sizes.iter().map(size).collect::<Result<_>>()?;
+                self.machine.with_sizes(self.machine.sizes.carried_over(self.program, program, given)?)
+            }
         };
         // The argument of a result that is a function of a real number reads as a further input.
-        let further: Vec<Variable> = program.inputs[self.inputs.len()..].iter().map(|i| i.variable.clone()).collect();
-        let outputs = program.outputs.iter().zip(&self.program.outputs).map(|((_, term), (name, like))| {
+        let further = program.inputs.iter().map(|input| input.variable.clone());
+        let further: Vec<Variable> = further.filter(|variable| self.input(variable.name()).is_none()).collect();
+        let outputs = program.outputs.iter().zip(&self.program.outputs).map(|((_, term), (role, like))| {
+            let name = &role.to_string();
             read(&Output { machine: &machine, program, name, term: Term::lambda(&further, term), like: like.ty() })
         });
         outputs.collect()
+    }
+
+    /// By name. A whole number may be a size in one program, and a plain input in its printed formula.
+    fn input(&self, name: &Name) -> Option<Value> {
+        let size = || self.program.given_sizes.iter().find(|given| given.name == *name);
+        match self.program.inputs.iter().position(|input| input.variable.name() == name) {
+            Some(position) => Some(self.inputs[position].clone()),
+            None => Some((self.machine.sizes.value(&Size::of(size()?.id))? as f64).into()),
+        }
+    }
+
+    /// The values of a program's inputs, as far as the trial has them.
+    fn inputs_of(&self, program: &Program) -> Vec<Value> {
+        program.inputs.iter().map_while(|input| self.input(input.variable.name())).collect()
     }
 
     fn run(
@@ -213,7 +239,7 @@ impl<'a> Trial<'a> {
         inputs: Vec<Value>,
     ) -> Result<Value> {
         machine.meter.steps_left.set(self.draw.budget);
-        let variables = program.inputs.iter().take(self.inputs.len()).map(|input| input.variable.clone());
+        let variables = program.inputs.iter().take(inputs.len() - further.len()).map(|input| input.variable.clone());
         let variables = variables.chain(further.iter().cloned());
         machine.enter(&Rc::new((variables.collect(), term.clone())), inputs, None)
     }
@@ -227,7 +253,7 @@ impl<'a> Trial<'a> {
     /// With a test function of the type that the trial's program gives it, which may be curried otherwise.
     fn paired(&self, output: &Output, number: usize) -> Result<f64> {
         let Output { machine, program, term, like, .. } = output;
-        let (test, value) = (self.test(like, number)?, self.run(machine, program, term, &[], self.inputs.clone())?);
+        let (test, value) = (self.test(like, number)?, self.run(machine, program, term, &[], self.inputs_of(program))?);
         if like.axes().is_none() {
             return if let Value::Cotangent(_, pairing) = value {
                 Ok(pairing(&test)?.re())
@@ -251,7 +277,7 @@ impl<'a> Trial<'a> {
         };
         let anywhere = signature.parameters.iter().enumerate().map(|(n, ty)| self.test(ty, TESTS + n));
         machine.sum_over_masses(&parameters, &anywhere.collect::<Result<Vec<_>>>()?, |at| {
-            let value = self.run(machine, program, &body, &parameters, [&self.inputs, at].concat())?;
+            let value = self.run(machine, program, &body, &parameters, [&self.inputs_of(program), at].concat())?;
             Ok(machine.inner(body.ty(), &test.call(at)?, &value)?.re())
         })
     }

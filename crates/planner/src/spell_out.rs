@@ -2,7 +2,7 @@
 
 use combdiff_calculus::Output;
 use combdiff_calculus::normal::{Operand, Operation, Polynomial, Store, Substitution, Variable};
-use combdiff_language::{Constant, Primitive, Reduction};
+use combdiff_language::{Constant, Domain, Number, Primitive, Reduction};
 
 pub fn spell_out(store: &mut Store, outputs: &mut [Output]) {
     let values: Vec<Polynomial> = outputs.iter().map(|output| output.value.clone()).collect();
@@ -17,6 +17,13 @@ pub fn spell_out(store: &mut Store, outputs: &mut [Output]) {
             let own = Substitution::renaming(&over, &node.axes[node.axes.len() - over.len()..]);
             let quotient = exponential.substitute(&own).times(&store.power(&total, (-1).into())?);
             Some(store.collect(&quotient))
+        }
+        // The sign of a permutation of 1, 2, 3 is (i - j)(j - k)(k - i) / 2.
+        Operation::LeviCivita => {
+            let gaps = (0..3).map(|n| node.axes[n].index().minus(&node.axes[(n + 1) % 3].index()));
+            let factors: Vec<Polynomial> = gaps.map(|gap| store.coordinate(Domain::Integers, gap).into()).collect();
+            let product = store.product(&factors).scaled(&Number::ratio(1, 2));
+            Some(store.grouped(&product))
         }
         _ => None,
     });

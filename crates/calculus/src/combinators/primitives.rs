@@ -6,6 +6,7 @@ use combdiff_language::{Term, Type, Variable};
 use super::decompose::Function;
 use super::rules::Differentiator;
 use super::{Steps, scalars, tensors};
+use crate::Note;
 use crate::normal::Jump;
 
 impl Differentiator<'_> {
@@ -149,11 +150,8 @@ impl Differentiator<'_> {
 pub(crate) fn admit(jump: Jump, steps: &mut Steps) -> Result<()> {
     match jump {
         Jump::None => {}
-        Jump::Possible => steps.note(
-            "the integrand may jump or be singular at a place that moves with the variable: the formula has no term for such a place",
-        ),
-        Jump::BetweenSamples => steps
-            .note("the integrand jumps at a place that moves with the variable: as on samples, the jump adds no term"),
+        Jump::Possible => steps.note(Note::PossibleJump),
+        Jump::BetweenSamples => steps.note(Note::JumpBetweenSamples),
         Jump::Certain => {
             let error = Diagnostic::unplaced("the integrand jumps at a place that moves with the variable");
             return Err(error

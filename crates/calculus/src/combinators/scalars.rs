@@ -71,7 +71,7 @@ fn inverse_root(x: Term) -> Term {
 
 /// Sends `k` to the larger argument for `direction` 1, and to the smaller for -1. A tie goes to a constant.
 fn choose(x: &[Term], direction: i64, k: &Term) -> Vec<Term> {
-    let tested = usize::from(x[0].as_number().is_some());
+    let tested = usize::from(x[0].exact().is_some());
     let (larger, smaller) = if direction > 0 { (tested, 1 - tested) } else { (1 - tested, tested) };
     let wins = of(Primitive::Step, &(&x[larger] - &x[smaller]));
     let mut shares = vec![&wins * k, (int(1) - wins) * k];

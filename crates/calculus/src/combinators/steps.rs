@@ -3,6 +3,7 @@
 use combdiff_language::{Op, Term, Variable};
 
 use super::decompose::{Combinator, Decomposer, Function};
+use crate::Note;
 
 const MOST_STEPS: usize = 2_000;
 /// Of combinators in one decomposition.
@@ -13,7 +14,7 @@ pub(crate) struct Steps {
     /// `None` if nobody reads them.
     pub lines: Option<Vec<String>>,
     /// What the result relies on, or leaves undone.
-    pub notes: Vec<String>,
+    pub notes: Vec<Note>,
     /// The variables at hand, as a parameter list.
     x: String,
 }
@@ -64,10 +65,9 @@ pub(crate) fn combinator_form(x: &[Variable], body: &Term) -> String {
 }
 
 impl Steps {
-    pub fn note(&mut self, text: impl Into<String>) {
-        let text = text.into();
-        if !self.notes.contains(&text) {
-            self.notes.push(text);
+    pub fn note(&mut self, note: Note) {
+        if !self.notes.contains(&note) {
+            self.notes.push(note);
         }
     }
 

@@ -1,11 +1,11 @@
-//! Constants and scalar functions: each becomes a node, after the few identities that hold everywhere.
+//! Constants and scalar functions. Each becomes a node, unless one of the `identities` makes something else of it.
 
-use combdiff_language::{Constant, Domain, MatrixFunction, Number, Primitive, Type};
+use combdiff_language::{Constant, Domain, Name, Number, Primitive, Size, Symmetry, Type};
 use combdiff_operations::Parity;
-use num_traits::{One, ToPrimitive};
+use num_traits::ToPrimitive;
 
 use super::canonical::signed;
-use super::{Factor, Index, NodeId, Operand, Operation, Part, Polynomial, Store, Substitution};
+use super::{Factor, Index, NodeId, NodeName, Operand, Operation, Part, Polynomial, Store};
 
 impl Store {
     pub fn constant(&mut self, constant: &Constant) -> Polynomial {
@@ -21,6 +21,17 @@ impl Store {
             }
             None => named(constant),
         }
+    }
+
+    pub(crate) fn named_number(&mut self, name: &Name, number: &Number) -> Factor {
+        let id = self.leaf(Operation::Named(name.clone(), number.clone()), Vec::new(), Type::Real, &[]);
+        self.name(id, NodeName { text: name.clone(), defined: true, exponent: 1.into() });
+        Factor::new(id, Vec::new())
+    }
+
+    pub(crate) fn levi_civita(&mut self) -> NodeId {
+        let exchanges = [[1, 0, 2], [0, 2, 1]].map(|order| Symmetry { negate: true, ..Symmetry::permuting(order) });
+        self.leaf(Operation::LeviCivita, vec![Domain::up_to(Size::constant(3)); 3], Type::Real, &exchanges)
     }
 
     /// An index as a number.
@@ -48,8 +59,10 @@ impl Store {
     }
 
     pub(crate) fn constant_node(&self, id: NodeId) -> Option<f64> {
-        if let Operation::Constant(constant) = &self[id].operation {
-            return Some(constant.value());
+        match &self[id].operation {
+            Operation::Constant(constant) => return Some(constant.value()),
+            Operation::Named(_, number) => return Some(number.to_complex().re),
+            _ => {}
         }
         let terms = self[id].body()?.terms.iter().map(|(coefficient, monomial)| {
             let powers = monomial.factors.iter().map(|f| Some(self.constant_node(f.node)?.powf(f.exponent.to_f64()?)));
@@ -78,7 +91,7 @@ impl Store {
     pub(crate) fn apply(&mut self, primitive: Primitive, arguments: &[Polynomial]) -> Polynomial {
         let row = primitive.row();
         let mut arguments: Vec<Polynomial> = arguments.iter().map(|argument| self.flattened(argument)).collect();
-        if let Some(value) = self.special_value(primitive, &arguments) {
+        if let Some(value) = self.simpler_function(primitive, &arguments) {
             return value;
         }
         let is_flipped = row.parity != Parity::Neither && arguments[0].terms[0].0.leads_with_minus();
@@ -93,56 +106,6 @@ impl Store {
     /// A product of complex factors that is real becomes a real node, so that what is made of it is real too.
     pub(super) fn real_if_it_is(&mut self, value: Polynomial) -> Polynomial {
         if !self.is_plainly_real(&value) && self.is_real(&value) { self.exactly(&value).into() } else { value }
-    }
-
-    fn special_value(&mut self, primitive: Primitive, arguments: &[Polynomial]) -> Option<Polynomial> {
-        if arguments.iter().all(Polynomial::is_zero) {
-            return primitive.row().at_zero.map(|value| Polynomial::constant(value.into()));
-        }
-        if primitive == Primitive::Log && arguments[0] == Polynomial::one() {
-            return Some(Polynomial::default());
-        }
-        if let (Primitive::Pow, Some(exponent)) =
-            (primitive, arguments.last()?.as_constant().and_then(|c| c.to_ratio()))
-        {
-            return if exponent == 0.into() { Some(Polynomial::one()) } else { self.power(&arguments[0], exponent) };
-        }
-        let one = Polynomial::constant(i64::from(primitive == Primitive::Log1p).into());
-        if matches!(primitive, Primitive::Log | Primitive::Log1p)
-            && let Some(exponent) = self.exponent_after_one(&arguments[0].clone().plus(one))
-        {
-            return Some(self.apply(Primitive::Softplus, &[exponent]));
-        }
-        let (_, inner) =
-            arguments[0].as_factor().filter(|(scale, f)| scale.is_one() && f.exponent.is_one() && !f.conjugate)?;
-        let node = self[inner.node].clone();
-        let operand = node.operands.first()?;
-        let operand = operand.with_value(operand.value.substitute(&Substitution::new(&node.axes, &inner.indices)));
-        match (primitive, &node.operation) {
-            (Primitive::Log, Operation::Scalar(Primitive::Exp)) if node.is_real() => Some(operand.value),
-            (Primitive::Log, Operation::Matrix(MatrixFunction::Determinant)) => {
-                Some(self.matrix(MatrixFunction::LogDeterminant, &operand, &[]))
-            }
-            _ => None,
-        }
-    }
-
-    /// The real `u` of `1 + exp(u)`. Its logarithm and its reciprocal have forms that do not overflow.
-    pub(super) fn exponent_after_one(&self, value: &Polynomial) -> Option<Polynomial> {
-        let bracket =
-            value.as_factor().filter(|(_, factor)| factor.exponent.is_one() && !self[factor.node].is_defined());
-        let opened = bracket.and_then(|(scale, factor)| {
-            Some(self.expand(&value.terms[0].1, 0, self[factor.node].body()?).scaled(scale))
-        });
-        let mut terms = opened.unwrap_or_else(|| value.clone()).terms;
-        terms.sort_by_key(|term| term.1.factors.len());
-        let (one, rest) = terms.split_first()?;
-        let rest = Polynomial { terms: rest.to_vec() };
-        let (scale, power) = rest.as_factor().filter(|_| *one == Polynomial::one().terms[0])?;
-        let node = &self[power.node];
-        let is_plain = scale.is_one() && power.exponent.is_one() && node.is_real() && !node.is_defined();
-        (is_plain && node.operation == Operation::Scalar(Primitive::Exp))
-            .then(|| node.operands[0].value.substitute(&Substitution::new(&node.axes, &power.indices)))
     }
 
     /// Of one guard, or of the constant that it came to.

@@ -125,6 +125,11 @@ impl Store {
         Some(())
     }
 
+    /// Whether the guard holds wherever the others do.
+    pub(super) fn follows(&self, guard: &Factor, others: &[Factor]) -> bool {
+        others.iter().any(|other| self.is_same_entry(other, guard)) || self.decide(guard, others) == Some(true)
+    }
+
     /// The truth of a guard wherever the other guards hold, if it is the same throughout.
     fn decide(&self, guard: &Factor, others: &[Factor]) -> Option<bool> {
         if others.iter().any(|other| self.are_complementary(guard, other)) {

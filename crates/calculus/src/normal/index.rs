@@ -75,6 +75,15 @@ impl Variable {
         Variable::axis(position, self.domain.clone(), self.hint.clone())
     }
 
+    /// Its kind and its number: `s` if it is summed, `l` for an operand's own, `a` for an axis, and `v` for any other.
+    pub(super) fn label(&self) -> String {
+        let kinds = [(FIRST_FRESH, 'v'), (FIRST_AXIS, 'a'), (FIRST_LOCAL, 'l'), (0, 's')];
+        kinds
+            .iter()
+            .find(|kind| self.id >= kind.0)
+            .map_or_else(String::new, |(first, letter)| format!("{letter}{}", self.id - first))
+    }
+
     pub fn occurs_in(&self, index: &Index) -> bool {
         let mut found = false;
         each_variable(index, &mut |variable| found |= variable == self);

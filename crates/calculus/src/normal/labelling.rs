@@ -38,6 +38,13 @@ impl Store {
         forms
     }
 
+    /// Whether the two read one entry of one node, by its symmetries. Their exponents may differ.
+    pub(crate) fn is_same_entry(&self, a: &Factor, b: &Factor) -> bool {
+        let least =
+            |factor: &Factor| self.least_form(&self.forms(&factor.with_exponent(1.into())), &Substitution::default());
+        a.node == b.node && least(a) == least(b)
+    }
+
     /// `V(d(i, j))` as `V(d(j, i))` or `V(-d(j, i))`, where the factor looks up one tensor with one exchange.
     fn with_lookup_exchanged(&self, factor: &Factor) -> Option<Factor> {
         let mut lookups = factor.indices.iter().flat_map(Index::parts).filter(|part| matches!(part, Part::Lookup(..)));

@@ -3,7 +3,9 @@
 use std::sync::Arc;
 
 use combdiff_language as language;
-use combdiff_language::{Comparison, Constant, Derivative, Equation, MatrixFunction, Name, Primitive, Reduction, Type};
+use combdiff_language::{
+    Comparison, Constant, Derivative, Equation, MatrixFunction, Name, Number, Primitive, Reduction, Type,
+};
 use num_rational::Rational64;
 
 use super::{Group, Polynomial, Substitution, Variable};
@@ -52,6 +54,10 @@ pub enum Operation {
     /// `[arguments…]`. Never `Conj` or `Abs2`.
     Scalar(Primitive),
     Constant(Constant),
+    /// A number that the program has named. Only a formula that is printed keeps it.
+    Named(Name, Number),
+    /// The sign of the permutation of 1, 2, 3 that its three indices are.
+    LeviCivita,
     /// Its one index as a number, wrapped if the axis is periodic.
     Coordinate,
     /// Guard: its one index is 0 in the axis's domain. On a continuous domain it is Dirac's delta instead.

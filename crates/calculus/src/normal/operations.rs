@@ -22,7 +22,8 @@ impl Store {
     /// `own` are the row and the column of a result that is a matrix.
     pub(crate) fn matrix(&mut self, function: MatrixFunction, matrix: &Operand, own: &[Variable]) -> Polynomial {
         let matrix = self.flattened_operand(matrix);
-        self.lift(Operation::Matrix(function), vec![matrix], own)
+        self.of_an_inverse(function, &matrix, own)
+            .unwrap_or_else(|| self.lift(Operation::Matrix(function), vec![matrix], own))
     }
 
     /// Any reduction but a sum.

@@ -2,7 +2,7 @@
 
 use combdiff_language::Number;
 use combdiff_operations as operations;
-use num_traits::One;
+
 use rustc_hash::FxHashMap;
 
 use super::{Factor, Monomial, NodeId, Operation, Polynomial, Store};
@@ -39,6 +39,7 @@ impl<'a> Signs<'a> {
             let sign = match &store[id].operation {
                 _ if !store[id].is_real() => None,
                 Operation::Constant(constant) if constant.value() > 0.0 => Some(Sign::Positive),
+                Operation::Named(_, number) if number.is_positive() => Some(Sign::Positive),
                 Operation::Scalar(primitive) => match primitive.row().sign {
                     operations::Sign::Any => None,
                     operations::Sign::Positive => Some(Sign::Positive),
@@ -96,16 +97,7 @@ impl<'a> Signs<'a> {
         if self.store.is_plainly_real(value) {
             return false;
         }
-        let body = value.as_factor().filter(|(_, factor)| factor.exponent.is_one()).and_then(|(scale, factor)| {
-            Some(self.store.expand(&value.terms[0].1, 0, self.store[factor.node].body()?).scaled(scale))
-        });
-        let value = body.as_ref().unwrap_or(value);
-        if !value.factors().all(|factor| self.store[factor.node].is_real()) {
-            return true;
-        }
-        let [real, imaginary] = [Number::re, Number::im].map(|part| -> Polynomial {
-            value.terms.iter().map(|(scale, term)| Polynomial::term(part(scale), term.clone())).sum()
-        });
+        let Some([real, imaginary]) = self.store.real_parts(value) else { return true };
         let is_off_the_axis = !imaginary.is_zero() && imaginary.factors().all(is_level);
         !is_off_the_axis
             && [imaginary.negated(), imaginary, real].iter().all(|part| self.polynomial(part) != Sign::Positive)

@@ -63,6 +63,12 @@ impl Store {
         )
     }
 
+    /// The symmetries that a type declares.
+    pub(crate) fn group_of(&mut self, ty: &Type) -> Arc<Group> {
+        let model = self.input(&language::Variable::fresh("", ty.clone()));
+        self[model].group.clone()
+    }
+
     pub(super) fn leaf(
         &mut self,
         operation: Operation,
@@ -102,7 +108,11 @@ impl Store {
     pub(crate) fn name(&mut self, id: NodeId, name: NodeName) {
         let node = &mut self.nodes[id.0 as usize];
         let is_better = node.name.as_ref().is_none_or(|old| name.defined && !old.defined);
-        if is_better && !name.text.is_empty() && !node.operands.is_empty() && !node.is_guard() {
+        if is_better
+            && !name.text.is_empty()
+            && (!node.operands.is_empty() || matches!(node.operation, Operation::Named(..)))
+            && !node.is_guard()
+        {
             Arc::make_mut(node).name = Some(name);
         }
     }

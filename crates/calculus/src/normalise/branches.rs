@@ -4,6 +4,7 @@ use combdiff_language::{Comparison, Diagnostic, Number, Op, Primitive, Result, T
 use combdiff_operations::Cut;
 
 use super::Normaliser;
+use crate::Note;
 use crate::normal::Polynomial;
 
 impl Normaliser {
@@ -25,6 +26,7 @@ impl Normaliser {
                 let error = || Diagnostic::unplaced(format!("division by zero: `{argument}` is 0 for all inputs"));
                 self.store.power(&values[0], *exponent).ok_or_else(error)
             }
+            Op::Scalar(Primitive::Log) if let Some(logarithm) = self.store.as_log_sum_exp(&values[0]) => Ok(logarithm),
             Op::Scalar(primitive) => Ok(self.store.scalar(*primitive, &values)),
             _ => unreachable!("the caller passes a power or a scalar function"),
         }
@@ -33,9 +35,7 @@ impl Normaliser {
     /// An expression such as `x' * A * x`, whose parts are complex, gets the real root and logarithm if it is real.
     pub(super) fn note_if_taken_as_positive(&mut self, term: &Term, value: &Polynomial) {
         if term.ty().is_complex() && self.store.is_real(value) {
-            self.steps.note(
-                "a root or logarithm is taken of a complex expression that is always real, and must not be negative",
-            );
+            self.steps.note(Note::TakenAsPositive);
         }
     }
 }

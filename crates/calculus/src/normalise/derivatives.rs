@@ -4,11 +4,11 @@ use combdiff_language as language;
 use combdiff_language::{Diagnostic, Op, Result, Term, Type};
 
 use super::{Normaliser, Tensor};
-use crate::combinators;
 use crate::normal::Operation;
+use crate::{Note, combinators};
 
 /// Of a gradient that is averaged over its variable's symmetries.
-const MOST_PROJECTED_TERMS: usize = 20_000;
+pub(crate) const MOST_PROJECTED_TERMS: usize = 20_000;
 
 impl Normaliser {
     /// The cotangents of a `Pullback` term, not yet projected onto their parameters' symmetries.
@@ -37,7 +37,7 @@ impl Normaliser {
         }
         let body = self.simplified(&function.apply(&language::Variable::terms(&x)), &x)?;
         if *k == Term::integer(1) && body.ty().is_complex() {
-            self.steps.note("the objective is complex, so this is the gradient of its real part");
+            self.steps.note(Note::ComplexObjective);
         }
         let cotangents = combinators::pullback(&x, &body, k, &mut self.steps)?;
         let (replaced, values) = ([x, symbols].concat(), [points, &language::Variable::terms(&outer)].concat());
@@ -91,19 +91,21 @@ impl Normaliser {
                 .help("declare a function for each element"));
         }
         let raw = self.pullback(pullback)?[position].clone();
-        let Tensor { axes, value } = self.tensor(&raw)?;
-        let ty = pullback.inside(Op::Element(position)).ty().clone();
+        self.projected(&raw, pullback.inside(Op::Element(position)).ty())
+    }
+
+    /// The average of a tensor over the symmetries of a type.
+    pub(super) fn projected(&mut self, tensor: &Term, ty: &Type) -> Result<Tensor> {
+        let Tensor { axes, value } = self.tensor(tensor)?;
         if ty.symmetries().is_empty() {
             return Ok(Tensor { axes, value });
         }
-        let model = self.store.input(&language::Variable::fresh("", ty));
-        let group = self.store[model].group.clone();
+        let group = self.store.group_of(ty);
         let projected =
             group.complete.then(|| self.store.project(&value, &axes, &group, MOST_PROJECTED_TERMS)).flatten();
-        let error = Diagnostic::unplaced("the variable's symmetry group is too large to average its gradient over");
+        let error = Diagnostic::unplaced("the symmetry group is too large to average over");
         Ok(Tensor {
-            value: projected
-                .ok_or(error.help("declare fewer symmetries of the variable, and symmetrise the evaluated gradient"))?,
+            value: projected.ok_or(error.help("declare fewer symmetries, and symmetrise the evaluated result"))?,
             axes,
         })
     }

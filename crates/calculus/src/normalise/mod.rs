@@ -14,8 +14,10 @@ use combdiff_language as language;
 use combdiff_language::{Diagnostic, Op, Reduction, Result, Sharing, Term, Type, limits};
 use rustc_hash::FxHashMap;
 
+use crate::Note;
 use crate::combinators::Steps;
 use crate::normal::{Factor, Index, NodeId, Operand, Polynomial, Store, Substitution, Variable};
+pub(crate) use derivatives::MOST_PROJECTED_TERMS;
 
 const LONG_PRODUCT: u64 = 32;
 
@@ -104,17 +106,20 @@ impl Normaliser {
         }
         let value = match term.op() {
             Op::Number(number) => Polynomial::constant(number.clone()),
+            Op::Named(name, number) => self.store.named_number(name, number).into(),
             Op::Constant(constant) => self.store.constant(constant),
             Op::Add => self.scalars(arguments)?.into_iter().sum(),
             Op::Mul => {
                 let factors = self.scalars(arguments)?;
                 require_short(factors.iter().map(coefficient_bits).sum::<u64>() / 2)?;
-                self.store.product(&factors)
+                let product = self.store.product(&factors);
+                self.store.with_softmax(product)
             }
             Op::Power(_) | Op::Scalar(_) => self.function(term)?,
             Op::Reduce(Reduction::Sum) => {
                 let summand = self.tensor(&arguments[0])?;
-                self.integral(&summand)?
+                let sum = self.integral(&summand)?;
+                self.store.without_inverse_pairs(sum)
             }
             Op::Reduce(reduction) => {
                 let entries = self.tensor(&arguments[0])?;
@@ -122,7 +127,12 @@ impl Normaliser {
             }
             Op::When => {
                 let guard = self.condition(&arguments[0], true)?;
-                if guard.is_zero() { guard } else { guard.times(&self.scalar(&arguments[1])?) }
+                if guard.is_zero() {
+                    guard
+                } else {
+                    let guarded = guard.times(&self.scalar(&arguments[1])?);
+                    self.store.with_softmax(guarded)
+                }
             }
             Op::Delta => self.delta(&arguments[0], &arguments[1])?.times(&self.scalar(&arguments[2])?),
             _ => return self.convert_tensor(term),
@@ -138,6 +148,11 @@ impl Normaliser {
                 let axes = self.fresh_axes(term.ty());
                 Ok(Tensor { value: Factor::new(self.store.input(variable), Variable::indices(&axes)).into(), axes })
             }
+            Op::LeviCivita => {
+                let axes = self.fresh_axes(term.ty());
+                Ok(Tensor { value: Factor::new(self.store.levi_civita(), Variable::indices(&axes)).into(), axes })
+            }
+            Op::Project(_) => self.projected(&arguments[0], term.ty()),
             Op::Hold | Op::AsComplex => self.tensor(&arguments[0]),
             Op::Define(name, sharing) => {
                 let Tensor { axes, value } = self.tensor(&arguments[0])?;
@@ -219,10 +234,7 @@ impl Normaliser {
             return self.tensor(&known_derivative(&function, &derivatives, arguments)?);
         };
         if name.ty().space().is_some_and(|space| space.linear) && !derivatives.is_empty() {
-            self.steps.note(format!(
-                "`{0}` is linear, so `pullback({0})(x, k)` is its adjoint applied to `k`, whatever `x` is",
-                name.name()
-            ));
+            self.steps.note(Note::LinearOperator(name.name().clone()));
         }
         let operands =
             arguments.iter().map(|argument| Ok(self.tensor(argument)?.operand())).collect::<Result<Vec<_>>>()?;

@@ -2,8 +2,8 @@
 
 use super::reify::{Scope, enter};
 use super::{Normaliser, Tensor};
-use crate::combinators;
 use crate::normal::{Factor, Jump, Monomial, NodeId, Operation, Part, Polynomial, Variable};
+use crate::{Note, combinators};
 use combdiff_language as language;
 use combdiff_language::{Diagnostic, Domain, Number, Reduction, Result, Shape, Term, Type};
 
@@ -12,7 +12,7 @@ impl Normaliser {
         let Tensor { axes, value } = self.tensor(cotangent)?;
         let value = self.store.collect(&value);
         if axes[axis].domain == Domain::Line && !value.is_zero() {
-            self.steps.note("integration by parts over the whole line relies on the functions vanishing at infinity");
+            self.steps.note(Note::VanishingAtInfinity);
         }
         let ends = self.store.boundary_terms(&value, &axes[axis]);
         Ok(Tensor { value: self.slope(&value, &axes[axis], true)?.negated().plus(ends), axes })

@@ -65,6 +65,18 @@ impl Writer<'_> {
         rooms
     }
 
+    /// Whether the tables that a guard looks up can be read outside a sum over the variable, and outside any condition.
+    pub(super) fn are_lookups_inside(&self, guard: &Factor, variable: &Variable) -> bool {
+        let is_inside = |part: &Part| match part {
+            Part::Lookup(table, indices) => {
+                let entry = Factor::new(*table, indices.clone());
+                !entry.mentions(variable) && self.unproved(&[entry], &[]).is_empty()
+            }
+            _ => true,
+        };
+        guard.indices.iter().flat_map(Index::parts).all(is_inside)
+    }
+
     fn add_rooms(&self, node: NodeId, indices: &[Index], rooms: &mut Vec<Index>) {
         for (index, axis) in indices.iter().zip(&self.store[node].axes) {
             for part in index.parts() {
@@ -74,7 +86,7 @@ impl Writer<'_> {
             }
             let is_whole = as_variable(index).is_some_and(|variable| variable.domain == axis.domain);
             // A bracket is written out, and its own entries are checked then.
-            let is_entry = self.store[node].operands.is_empty() || self.layout.named.contains_key(&node);
+            let is_entry = self.store[node].operands.is_empty() || self.naming.named.contains_key(&node);
             if let Some(range) = axis.domain.as_range().filter(|_| !is_whole && (is_entry || !self.is_pointwise(node)))
             {
                 rooms.extend([index.minus(&size_index(&range.first)), size_index(&range.last).minus(index)]);

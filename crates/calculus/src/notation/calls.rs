@@ -1,6 +1,6 @@
-//! Operations on whole tensors: matrix functions, products, solutions, unknown functions and derivatives.
+//! Operations on whole tensors: matrix functions, solutions, unknown functions and derivatives.
 
-use combdiff_language::{self as language, Derivative, Domain, Equation, Type};
+use combdiff_language::{self as language, Derivative, Domain, Equation, Primitive, Type};
 use num_traits::One;
 
 use super::Writer;
@@ -22,7 +22,7 @@ impl Writer<'_> {
         let ty = match &node.operation {
             Operation::Input(variable) => Some(variable.ty().clone()),
             Operation::Call { function, derivatives }
-                if !self.layout.named.contains_key(&factor.node) && !self.is_jacobian(factor.node) =>
+                if !self.naming.named.contains_key(&factor.node) && !self.is_jacobian(factor.node) =>
             {
                 call_type(function.ty(), derivatives).signature().map(|signature| signature.result.clone())
             }
@@ -52,6 +52,28 @@ impl Writer<'_> {
     /// How many of the node's last axes are those of the tensor that its operation is written as.
     pub(super) fn written_axes(&self, id: NodeId) -> usize {
         self.store[id].own_axes() + usize::from(self.is_jacobian(id))
+    }
+
+    /// A scalar function of numbers, or of each entry of arrays.
+    pub(super) fn function_call(
+        &self,
+        function: Primitive,
+        mut arguments: Vec<Expression>,
+        is_entrywise: bool,
+    ) -> Expression {
+        let mut name = function.name();
+        if let (Primitive::Min, Expression::Call(inner, bounded) | Expression::Broadcast(inner, bounded)) =
+            (function, &arguments[0])
+            && inner.is_builtin("max")
+        {
+            (name, arguments) = ("clamp", [&bounded[..], &arguments[1..]].concat());
+        }
+        match function {
+            Primitive::Pow => arguments.remove(0).then(if is_entrywise { ".^" } else { "^" }, arguments.remove(0)),
+            Primitive::Real | Primitive::Imag => self.names.builtin(name).call(arguments),
+            _ if is_entrywise => Expression::Broadcast(self.names.builtin(name).into(), arguments),
+            _ => self.names.builtin(name).call(arguments),
+        }
     }
 
     /// `r(t)` for `i -> r(t)(i)`.
@@ -85,12 +107,10 @@ impl Writer<'_> {
             Operation::Matrix(function) => {
                 self.names.builtin(function.name()).call(vec![self.operand(&node.operands[0], &at, false)])
             }
-            Operation::Reduce(reduction) => {
-                let Operand { locals, value } = &node.operands[0];
-                let fresh = self.names.fresh_like(locals);
-                let value = value.substitute(&at).substitute(&Substitution::renaming(locals, &fresh));
-                let (binders, body) = self.bind(&fresh, false, |this| this.index_form(&value));
-                Expression::Reduce(self.names.builtin(reduction.name()).into(), binders, body.into())
+            Operation::Reduce(reduction) => self.reduction(*reduction, &node.operands[0], &at),
+            Operation::Weights(reduction) => {
+                let entries = self.with_rows(|this| this.operand(&node.operands[0], &at, true));
+                self.weights_of(*reduction).call(vec![entries])
             }
             Operation::Call { function, derivatives } => {
                 let types =

@@ -10,8 +10,8 @@ use super::expression::{Annotation, Binder, Expression};
 use super::header::Sizes;
 use super::text::{text, words};
 use super::{Notation, Writer};
-use crate::Output;
 use crate::normal::{Factor, NodeId, Operation, Polynomial, Substitution, Variable, as_variable, call_type};
+use crate::{Output, Role};
 
 impl Writer<'_> {
     pub(super) fn program(&mut self) -> Expression {
@@ -25,7 +25,7 @@ impl Writer<'_> {
         let functions: Vec<(String, Expression)> = functions.collect();
         let mut definitions = self.definitions(&[]);
         let mut results: Vec<Expression> = formula.outputs.iter().map(|output| self.output(output)).collect();
-        let is_tuple = results.len() > 1 || formula.outputs[0].name == "result_1";
+        let is_tuple = results.len() > 1 || formula.outputs[0].role == Role::Element(0);
         // A function is defined before its uses, but after the names that it reads.
         let is_read = |name: &String| functions.iter().any(|(_, body)| words(&text(body)).any(|word| word == name));
         let at = definitions.iter().rposition(|(name, _)| is_read(name)).map_or(0, |last| last + 1);
@@ -50,7 +50,10 @@ impl Writer<'_> {
                 self.names.shadow(parameter, parameter.name().to_string());
             }
         }
-        self.function(&output.parameters, &[], |this| this.tensor(&output.value, &output.axes))
+        self.function(&output.parameters, &[], |this| match &output.projection {
+            Some(projection) => this.projected(output, projection),
+            None => this.tensor(&output.value, &output.axes),
+        })
     }
 
     /// The lambda of `parameters`, with the definitions that read them or the further `symbols` inside it.
@@ -68,30 +71,30 @@ impl Writer<'_> {
             })
             .collect();
         let entering = [parameters, symbols].concat();
-        self.layout.in_scope.extend_from_slice(&entering);
+        self.naming.in_scope.extend_from_slice(&entering);
         let definitions = if entering.is_empty() { Vec::new() } else { self.definitions(&entering) };
         let result = Expression::block(definitions, body(self));
-        self.layout.in_scope.truncate(self.layout.in_scope.len() - entering.len());
+        self.naming.in_scope.truncate(self.naming.in_scope.len() - entering.len());
         Expression::lambda(binders, result)
     }
 
     /// Those that become possible when `entering` come into scope; at the top, those that need no symbol.
     fn definitions(&mut self, entering: &[language::Variable]) -> Vec<(String, Expression)> {
         let is_due = |symbols: &BTreeSet<language::Variable>| {
-            symbols.iter().all(|symbol| self.layout.in_scope.contains(symbol))
+            symbols.iter().all(|symbol| self.naming.in_scope.contains(symbol))
                 && (entering.is_empty() || entering.iter().any(|symbol| symbols.contains(symbol)))
         };
         let due: Vec<NodeId> =
-            self.layout.by_scope.iter().filter(|(_, symbols)| is_due(symbols)).map(|pair| pair.0).collect();
+            self.naming.by_scope.iter().filter(|(_, symbols)| is_due(symbols)).map(|pair| pair.0).collect();
         let define = |id: NodeId| {
-            let (name, exponent) = self.layout.named.remove(&id).expect("it is named");
+            let (name, exponent) = self.naming.named.remove(&id).expect("it is named");
             if let Operation::Solution { unknown, .. } = self.store[id].operation
                 && let Operation::Input(unknown) = &self.store[unknown].operation
             {
                 self.names.shadow(unknown, name.clone());
             }
             let (value, axes) = (self.store.whole(id).with_exponent(exponent).into(), &self.store[id].axes);
-            let written = if self.layout.lazy.contains(&id) && self.store[id].own_axes() < axes.len() {
+            let written = if self.naming.lazy.contains(&id) && self.store[id].own_axes() < axes.len() {
                 self.index_lambda(&value, axes, true)
             } else {
                 self.tensor(&value, axes)
@@ -102,9 +105,9 @@ impl Writer<'_> {
                         || matches!(&binder.annotation, Annotation::Type(ty) if ty.ends_with('}'))
                 })
             {
-                self.layout.opaque.insert(id);
+                self.naming.opaque.insert(id);
             }
-            self.layout.named.insert(id, (name.clone(), exponent));
+            self.naming.named.insert(id, (name.clone(), exponent));
             (name, written)
         };
         due.into_iter().map(define).collect()
@@ -123,7 +126,9 @@ impl Writer<'_> {
         let fresh = self.names.fresh_like(axes);
         let moved = value.substitute(&Substitution::renaming(axes, &fresh));
         let in_matrices = || {
-            (self.notation == Notation::Auto && !axes.is_empty()).then(|| self.matrix_form(&moved, &fresh)).flatten()
+            (self.notation == Notation::Auto && !axes.is_empty())
+                .then(|| self.filled(&moved, &fresh).or_else(|| self.matrix_form(&moved, &fresh)))
+                .flatten()
         };
         plain.or_else(in_matrices).unwrap_or_else(|| self.index_lambda(value, axes, false))
     }
@@ -137,8 +142,10 @@ impl Writer<'_> {
     pub(super) fn whole_node(&mut self, factor: &Factor) -> Option<Expression> {
         let node = &self.store[factor.node];
         let is_distinct = factor.indices.iter().all(|index| as_variable(index).is_some());
-        let is_operation =
-            matches!(node.operation, Operation::Matrix(_) | Operation::Call { .. } | Operation::Solution { .. });
+        let is_operation = matches!(
+            node.operation,
+            Operation::Matrix(_) | Operation::Weights(_) | Operation::Call { .. } | Operation::Solution { .. }
+        );
         let is_written_whole = is_operation && is_distinct && self.written_axes(factor.node) == node.axes.len();
         let (name, exponent) = self
             .name_of(factor.node)
@@ -147,7 +154,7 @@ impl Writer<'_> {
             Operation::Input(variable) => {
                 variable.ty().signature().is_some_and(|signature| signature.result.is_scalar())
             }
-            Operation::Call { function, derivatives } if !self.layout.named.contains_key(&factor.node) => {
+            Operation::Call { function, derivatives } if !self.naming.named.contains_key(&factor.node) => {
                 call_type(function.ty(), derivatives)
                     .signature()
                     .and_then(|call| call.result.signature())
@@ -162,7 +169,8 @@ impl Writer<'_> {
     pub(super) fn name_of(&mut self, id: NodeId) -> Option<(Expression, Rational64)> {
         match &self.store[id].operation {
             Operation::Input(variable) => Some((Expression::Name(self.names.symbol(variable)), Rational64::one())),
-            _ => self.layout.named.get(&id).map(|(name, exponent)| (Expression::Name(name.clone()), *exponent)),
+            Operation::LeviCivita => Some((self.names.builtin("levicivita"), Rational64::one())),
+            _ => self.naming.named.get(&id).map(|(name, exponent)| (Expression::Name(name.clone()), *exponent)),
         }
     }
 }

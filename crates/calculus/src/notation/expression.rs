@@ -22,13 +22,29 @@ pub(super) enum Expression {
     /// Operators of one precedence, from left to right.
     Chain(Box<Expression>, Vec<(&'static str, Expression)>),
     Lambda(Vec<Binder>, Box<Expression>),
-    /// `sum` or `prod`.
+    /// `sum`, `prod` or another reduction.
     Reduce(Box<Expression>, Vec<Binder>, Box<Expression>),
     Choice(Box<[Expression; 3]>),
     Tuple(Vec<Expression>),
     /// Counted from 1.
     Element(Box<Expression>, usize),
     Block(Vec<(String, Expression)>, Box<Expression>),
+    /// `[a, b]`
+    Vector(Vec<Expression>),
+    /// `[a b; c d]` by rows.
+    Matrix(Vec<Vec<Expression>>),
+    /// `A[i, :]`. A range among its subscripts is a chain with the operator `:`.
+    Slice(Box<Expression>, Vec<Expression>),
+    WholeAxis,
+    /// The `dims = 2` among the arguments of a call.
+    Dims(usize),
+    /// What the text says, and what LaTeX sets in its place.
+    Typeset(Box<[Expression; 2]>),
+    /// A textbook's P(ij), which only LaTeX has: one minus the exchange of the pairs of indices, or one plus it.
+    Exchange {
+        pairs: Vec<[Expression; 2]>,
+        negate: bool,
+    },
 }
 
 /// What a `'` does.
@@ -82,8 +98,12 @@ impl Expression {
         matches!(self, Expression::Number(digits) if *digits == value.to_string())
     }
 
+    pub fn builtin_name(&self) -> Option<&str> {
+        if let Expression::Builtin(name) = self { Some(name.trim_start_matches("Base.")) } else { None }
+    }
+
     pub fn is_builtin(&self, name: &str) -> bool {
-        matches!(self, Expression::Builtin(own) if own.trim_start_matches("Base.") == name)
+        self.builtin_name() == Some(name)
     }
 
     pub fn precedence(&self) -> u8 {
@@ -111,7 +131,7 @@ impl Expression {
     }
 
     pub fn adjoint(self, mark: Mark) -> Expression {
-        Expression::Adjoint(self.into(), mark)
+        if let Expression::Adjoint(inner, _) = self { *inner } else { Expression::Adjoint(self.into(), mark) }
     }
 
     pub fn lambda(binders: Vec<Binder>, body: Expression) -> Expression {

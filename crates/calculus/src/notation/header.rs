@@ -30,13 +30,31 @@ impl Writer<'_> {
         {
             self.size_text(size);
         }
-        let levels = inputs.chunk_by(|a, b| a.level == b.level).map(|level| {
-            let binders = level.iter().map(|input| Binder {
+        // Sizes are named before any type is written, so that the array which shows one does.
+        for range in
+            inputs.iter().filter_map(|input| input.variable.ty().signature()?.result.domain()?.as_range().cloned())
+        {
+            if range.first != Size::constant(1) && range.first != range.last.times(-1) {
+                self.size_text(&range.last);
+                self.shifted.extend(inputs.iter().map(|input| input.variable.clone()));
+            }
+        }
+        let levels = self.formula.levels().into_iter().map(|level| {
+            let binders = inputs.iter().filter(|input| input.level == level).map(|input| Binder {
                 name: self.names.symbol(&input.variable),
                 annotation: Annotation::Type(self.type_text(input.variable.ty(), self.sizes_for(&input.variable))),
                 is_continuous: false,
             });
-            binders.collect::<Vec<Binder>>()
+            let mut binders: Vec<Binder> = binders.collect();
+            for given in self.formula.given_sizes.iter().filter(|given| given.level == level) {
+                let binder = Binder {
+                    name: self.names.size(given.id),
+                    annotation: Annotation::Type("N".into()),
+                    is_continuous: false,
+                };
+                binders.insert(given.position.min(binders.len()), binder);
+            }
+            binders
         });
         levels.collect::<Vec<_>>().into_iter().rev().fold(body, |body, binders| Expression::lambda(binders, body))
     }
@@ -102,9 +120,17 @@ impl Writer<'_> {
                         .and_then(|values| self.count(&values))
                         .filter(|_| result == "N" && sizes != Sizes::None);
                     if let Some(last) =
-                        range.filter(|last| last.as_constant().is_some() || !self.is_bound_by_an_array(last))
+                        range.filter(|last| last.as_part().is_none() || !self.is_bound_by_an_array(last))
                     {
                         result = format!("N{{{}}}", self.size_text(&last));
+                    }
+                    // The bounds of a table that ends a range are checked against the data, so they are part of the formula.
+                    if let Some(Domain::Range(range)) = signature
+                        .result
+                        .domain()
+                        .filter(|values| result == "I" && sizes != Sizes::None && !values.allows_reflection())
+                    {
+                        result = format!("I{{{}:{}}}", self.size_text(&range.first), self.size_text(&range.last));
                     }
                     format!("(({}{comma}) -> {result})", parameters.join(", "))
                 }

@@ -1,6 +1,6 @@
 //! Polynomials in index notation.
 
-use combdiff_language::{Number, Primitive};
+use combdiff_language::Number;
 use num_rational::Rational64;
 use num_traits::{One, Signed as _, Zero};
 
@@ -200,17 +200,26 @@ impl Writer<'_> {
 
     pub(super) fn sum(&mut self, variables: &[Variable], factors: &[Factor]) -> Expression {
         if self.notation == Notation::Auto
-            && let Some(written) = self.matrix_scalar(variables, factors)
+            && let Some(written) =
+                self.matrix_scalar(variables, factors).or_else(|| self.entry_of_a_cross(variables, factors))
         {
             return written;
         }
+        // The indices of a cross product stay inside a sum of their own, which is written as one.
+        let is_sign = |factor: &&Factor| self.store[factor.node].operation == Operation::LeviCivita;
+        let (mut inner, mut variables): (Vec<Variable>, Vec<Variable>) =
+            variables.iter().cloned().partition(|v| factors.iter().filter(is_sign).any(|factor| factor.mentions(v)));
+        if variables.is_empty() || self.notation == Notation::Index {
+            variables.append(&mut inner);
+        }
+        let variables = &variables[..];
         let mut ordered = variables.to_vec();
         let mentioned: Vec<Variable> = factors.iter().flat_map(Factor::variables).collect();
         ordered.sort_by_key(|variable| mentioned.iter().position(|other| other == variable));
         let facts = factors.iter().flat_map(|factor| self.store.inequalities(factor)).collect();
         let mut factors = factors.to_vec();
         let range = if let [only] = variables { self.range_from_guards(only, &mut factors) } else { None };
-        let summand = Polynomial::term(Number::one(), Monomial { factors, summed: Vec::new() });
+        let summand = Polynomial::term(Number::one(), Monomial::summing(&inner, &factors));
         let (mut binders, body) =
             self.bind(&ordered, false, |this| this.assuming(facts, |this| this.index_form(&summand)));
         if let Some([first, last]) = range {
@@ -224,7 +233,7 @@ impl Writer<'_> {
     pub(super) fn fraction(&mut self, factors: &[Factor]) -> Fraction {
         let mut written = pair_conjugates(factors);
         written.sort_by_cached_key(|Written { factor, .. }| {
-            let is_plain = self.store[factor.node].operands.is_empty() || self.layout.named.contains_key(&factor.node);
+            let is_plain = self.store[factor.node].operands.is_empty() || self.naming.named.contains_key(&factor.node);
             let depths: Vec<usize> = factor.variables().iter().map(|variable| self.names.index(variable).0).collect();
             (!is_plain, !factor.indices.is_empty(), factor.node, depths, !factor.conjugate)
         });
@@ -284,7 +293,7 @@ impl Writer<'_> {
         factor.conjugate
             && factor.exponent.is_integer()
             && commutes
-            && !self.layout.named.contains_key(&factor.node)
+            && !self.naming.named.contains_key(&factor.node)
             && is_no_longer()
     }
 
@@ -307,13 +316,13 @@ impl Writer<'_> {
                     let written = self.index_form(&self.operand_at(factor, operand));
                     if !primitive.row().takes_complex() { self.as_real(&operand.value, written) } else { written }
                 });
-                let mut arguments: Vec<Expression> = arguments.collect();
-                match primitive {
-                    Primitive::Pow => arguments.remove(0).then("^", arguments.remove(0)),
-                    _ => self.names.builtin(primitive.name()).call(arguments),
-                }
+                let arguments = arguments.collect();
+                self.function_call(*primitive, arguments, false)
             }
-            Operation::Constant(constant) if constant.text == "pi" => self.names.builtin("pi"),
+            Operation::Constant(constant) if matches!(&*constant.text, "pi" | "Inf") => {
+                self.names.builtin(&constant.text)
+            }
+            Operation::Named(_, number) => self.index_form(&Polynomial::constant(number.clone())),
             Operation::Constant(constant) => Expression::Constant(constant.text.clone()),
             Operation::Coordinate => self.point(&factor.indices[0], &node.axes[0].domain),
             Operation::Zero | Operation::NonZero | Operation::NonNegative | Operation::Compare { .. } => {

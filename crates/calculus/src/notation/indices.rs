@@ -69,7 +69,8 @@ impl Writer<'_> {
         let (range, part) = (variable.domain.as_range()?, Part::Variable(variable.clone()));
         let (mut ends, count) = ([&range.first, &range.last].map(size_index), factors.len());
         factors.retain(|guard| {
-            let is_plain = self.store[guard.node].operation == Operation::NonNegative && guard.nodes().len() == 1;
+            let is_plain =
+                self.store[guard.node].operation == Operation::NonNegative && self.are_lookups_inside(guard, variable);
             let Some(end) = is_plain.then(|| guard.indices[0].solve_for(&part)).flatten() else { return true };
             let direction = guard.indices[0].coefficient(&part);
             let old = &mut ends[usize::from(direction < 0)];
@@ -112,9 +113,9 @@ impl Writer<'_> {
             }
             let Some(variable) = as_variable(index) else { continue };
             let is_call =
-                matches!(self.store[node].operation, Operation::Call { .. }) && !self.layout.named.contains_key(&node);
+                matches!(self.store[node].operation, Operation::Call { .. }) && !self.naming.named.contains_key(&node);
             let placement = match () {
-                _ if variable.domain != axis.domain || self.layout.opaque.contains(&node) => Placement::Misleading,
+                _ if variable.domain != axis.domain || self.naming.opaque.contains(&node) => Placement::Misleading,
                 _ if is_call => Placement::OfAFunction,
                 _ => Placement::Right,
             };

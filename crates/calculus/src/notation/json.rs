@@ -12,13 +12,15 @@ pub(super) fn json(formula: &Formula, program: &Expression) -> String {
         .inputs
         .iter()
         .map(|input| json!({"name": &**input.variable.name(), "differentiated": input.is_differentiated}));
+    let mut inputs: Vec<Value> = inputs.collect();
+    inputs.extend(formula.given_sizes.iter().map(|given| json!({"name": &*given.name, "differentiated": false})));
     let document = json!({
         "format": "combdiff formula",
         "version": VERSION,
         "program": formula.program_text(program),
         "latex": super::latex::latex(formula, program),
-        "inputs": inputs.collect::<Value>(),
-        "outputs": formula.outputs.iter().map(|output| output.name.as_str()).collect::<Value>(),
+        "inputs": inputs,
+        "outputs": formula.outputs.iter().map(|output| output.role.to_string()).collect::<Value>(),
         "tree": tree(program),
     });
     document.to_string()
@@ -61,9 +63,18 @@ fn tree(expression: &Expression) -> Value {
             node("lambda", vec![("parameters", binders(parameters)), ("body", tree(body))])
         }
         Expression::Reduce(operator, indices, body) => node(
-            if operator.is_builtin("sum") { "sum" } else { "prod" },
+            operator.builtin_name().unwrap_or_default(),
             vec![("parameters", binders(indices)), ("body", tree(body))],
         ),
+        Expression::Vector(entries) => node("vector", vec![("operands", trees(entries))]),
+        Expression::Matrix(rows) => node("matrix", vec![("rows", rows.iter().map(trees).collect())]),
+        Expression::Slice(tensor, subscripts) => {
+            node("slice", vec![("operand", tree(tensor)), ("arguments", trees(subscripts))])
+        }
+        Expression::WholeAxis => node("colon", Vec::new()),
+        Expression::Dims(axis) => node("dims", vec![("position", (*axis).into())]),
+        Expression::Typeset(forms) => tree(&forms[0]),
+        Expression::Exchange { .. } => unreachable!("only LaTeX has it"),
         Expression::Choice(parts) => node("choice", vec![("operands", trees(&**parts))]),
         Expression::Tuple(items) => node("tuple", vec![("operands", trees(items))]),
         Expression::Element(tuple, position) => {

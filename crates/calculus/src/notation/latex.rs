@@ -14,19 +14,20 @@ pub(super) fn latex(formula: &Formula, program: &Expression) -> String {
     let mut program = program.clone();
     let symbols = Symbols::distinguish(formula, &mut program);
     let mut body = &program;
-    for _ in formula.inputs.chunk_by(|a, b| a.level == b.level) {
+    for _ in formula.levels() {
         body = if let Expression::Lambda(_, inner) = body { inner } else { body };
     }
     let (definitions, result) =
         if let Expression::Block(definitions, result) = body { (&definitions[..], &**result) } else { (&[][..], body) };
     let results = if let Expression::Tuple(items) = result { &items[..] } else { std::slice::from_ref(result) };
-    let sides = formula.outputs.iter().map(|output| symbols.output(&output.name));
+    let sides = formula.outputs.iter().map(|output| symbols.output(&output.role));
     let equations = definitions.iter().map(|(defined, value)| (name(defined), value)).chain(sides.zip(results));
     let lines: Vec<String> = equations.map(|(side, value)| equation(&side, value)).collect();
     format!("\\begin{{aligned}}\n{}\n\\end{{aligned}}", lines.join(" \\\\\n"))
 }
 
 fn equation(side: &str, value: &Expression) -> String {
+    let value = if let Expression::Typeset(forms) = value { &forms[1] } else { value };
     let (side, value) = match value {
         Expression::Lambda(binders, body) => {
             let names = binders.iter().map(|binder| name(&binder.name)).collect::<Vec<_>>().join(", ");
@@ -86,6 +87,8 @@ fn at(expression: &Expression, least: u8) -> String {
     let precedence = match expression {
         Expression::Choice(_) => PRODUCT + 1,
         Expression::Call(function, _) if function.is_builtin("solve") || function.is_builtin("delta") => PRODUCT,
+        Expression::Call(function, _) if function.is_builtin("cross") => PRODUCT - 1,
+        Expression::Typeset(forms) => return at(&forms[1], least),
         _ => expression.precedence(),
     };
     if precedence < least || is_open_sum { bracket(bare(expression)) } else { bare(expression) }
@@ -107,13 +110,27 @@ fn bare(expression: &Expression) -> String {
             .split_once('e')
             .map_or(digits.clone(), |(digits, power)| format!(r"({digits} \times 10^{{{power}}})")),
         Expression::Name(text) => name(text),
-        Expression::Builtin(_) if expression.is_builtin("pi") => r"\pi".into(),
-        Expression::Builtin(_) if expression.is_builtin("im") => r"\mathrm{i}".into(),
-        Expression::Builtin(text) => {
-            format!(r"\operatorname{{{}}}", text.trim_start_matches("Base.").replace('_', r"\_"))
+        Expression::Builtin(text) => match text.trim_start_matches("Base.") {
+            "pi" => r"\pi".into(),
+            "im" => r"\mathrm{i}".into(),
+            "Inf" => r"\infty".into(),
+            "I" => r"\mathrm{I}".into(),
+            "levicivita" => r"\boldsymbol{\varepsilon}".into(),
+            "maximum" => r"\max".into(),
+            "minimum" => r"\min".into(),
+            word => format!(r"\operatorname{{{}}}", word.replace('_', r"\_")),
+        },
+        Expression::WholeAxis => r"\cdot".into(),
+        Expression::Dims(axis) => format!(r"\text{{along {axis}}}"),
+        Expression::Vector(entries) => matrix(entries.chunks(1)),
+        Expression::Matrix(rows) => matrix(rows.iter().map(Vec::as_slice)),
+        Expression::Typeset(forms) => bare(&forms[1]),
+        Expression::Exchange { pairs, negate } => {
+            let pairs: Vec<String> = pairs.iter().map(|[a, b]| format!("{{{}}}{{{}}}", bare(a), bare(b))).collect();
+            format!("P{}({})", if *negate { "" } else { "_{+}" }, pairs.join(", "))
         }
         Expression::Constant(text) => format!(r"\texttt{{{}}}", text.replace('^', r"\textasciicircum ")),
-        Expression::Entry(tensor, indices) => {
+        Expression::Entry(tensor, indices) | Expression::Slice(tensor, indices) => {
             format!("{{{}}}_{{{}}}", unbroken(at(tensor, ATOM)), unbroken(list(indices)))
         }
         Expression::Call(function, at) if let Some(written) = total_derivative(function, at) => written,
@@ -136,7 +153,7 @@ fn bare(expression: &Expression) -> String {
             let names = binders.iter().map(|binder| name(&binder.name)).collect::<Vec<_>>().join(", ");
             format!(r"{} \mapsto {}", if binders.len() == 1 { names } else { format!("({names})") }, at(body, LAMBDA))
         }
-        Expression::Reduce(operator, binders, body) => reduction(operator.is_builtin("sum"), binders, body),
+        Expression::Reduce(operator, binders, body) => reduction(operator, binders, body),
         Expression::Choice(parts) if parts[2].is_integer(0) => {
             let value = if parts[1].is_integer(1) { String::new() } else { format!(r"\, {}", at(&parts[1], PRODUCT)) };
             format!(r"\left[{}\right]{value}", unbroken(at(&parts[0], LAMBDA)))
@@ -160,7 +177,7 @@ fn bare(expression: &Expression) -> String {
 }
 
 fn call(function: &Expression, arguments: &[Expression]) -> String {
-    let word = if let Expression::Builtin(word) = function { word.trim_start_matches("Base.") } else { "" };
+    let word = function.builtin_name().unwrap_or_default();
     let inside = || unbroken(list(arguments));
     match (word, arguments) {
         ("sqrt", _) => format!(r"\sqrt{{{}}}", inside()),
@@ -169,6 +186,11 @@ fn call(function: &Expression, arguments: &[Expression]) -> String {
         ("norm", _) => format!(r"\left\|{}\right\|", inside()),
         ("conj", _) => format!(r"\overline{{{}}}", inside()),
         ("dot", _) => format!(r"\left\langle {} \right\rangle", inside()),
+        ("floor", _) => format!(r"\left\lfloor {} \right\rfloor", inside()),
+        ("ceil", _) => format!(r"\left\lceil {} \right\rceil", inside()),
+        ("cross", [a, b]) => format!(r"{} \times {}", at(a, ATOM), at(b, ATOM)),
+        ("I", _) => format!(r"\mathrm{{I}}_{{{}}}", inside()),
+        ("zeros" | "ones", _) => format!(r"\mathbf{{{}}}_{{{}}}", u8::from(word == "ones"), inside()),
         ("transpose", [matrix]) => raised(matrix, r"\mathsf{T}"),
         ("inv", [matrix]) => raised(matrix, "-1"),
         ("solve", [matrix, right]) => format!(r"{}\, {}", raised(matrix, "-1"), at(right, PRODUCT)),
@@ -274,8 +296,17 @@ fn symbol(operator: &str) -> &str {
     }
 }
 
-fn reduction(is_sum: bool, binders: &[Binder], body: &Expression) -> String {
-    let sign = if is_sum { r"\sum" } else { r"\prod" };
+fn matrix<'a>(rows: impl Iterator<Item = &'a [Expression]>) -> String {
+    let row = |row: &[Expression]| row.iter().map(|entry| unbroken(at(entry, LAMBDA))).collect::<Vec<_>>().join(" & ");
+    format!(r"\begin{{pmatrix}} {} \end{{pmatrix}}", rows.map(row).collect::<Vec<_>>().join(r" \\ {} "))
+}
+
+fn reduction(operator: &Expression, binders: &[Binder], body: &Expression) -> String {
+    let sign = match operator.builtin_name() {
+        Some("sum") => r"\sum".to_owned(),
+        Some("prod") => r"\prod".to_owned(),
+        _ => format!(r"\mathop{{{}}}\limits", bare(operator)),
+    };
     let (mut plain, mut signs, mut measures) = (Vec::new(), String::new(), String::new());
     for Binder { name: index, annotation, is_continuous } in binders {
         match (annotation, name(index)) {

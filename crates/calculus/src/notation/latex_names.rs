@@ -5,7 +5,7 @@ use unicode_normalization::UnicodeNormalization;
 use unicode_normalization::char::is_combining_mark;
 
 use super::expression::{Annotation, Binder, Expression};
-use crate::Formula;
+use crate::{Formula, Role};
 
 const GREEK: &str = "α alpha β beta γ gamma δ delta ε varepsilon ϵ epsilon ζ zeta η eta θ theta ϑ vartheta ι iota κ kappa \
     λ lambda μ mu µ mu ν nu ξ xi π pi ρ rho σ sigma τ tau υ upsilon φ varphi ϕ phi χ chi ψ psi ω omega Γ Gamma Δ Delta \
@@ -46,8 +46,8 @@ impl Symbols {
     /// Changes the names in `program` that would look like something else, so that [`name`] sets them apart.
     pub fn distinguish(formula: &Formula, program: &mut Expression) -> Symbols {
         let mut names: Vec<String> = formula.inputs.iter().map(|input| input.variable.name().to_string()).collect();
-        let results = formula.outputs.iter().filter(|output| !output.name.starts_with("grad_"));
-        let mut taken: FxHashSet<String> = results.map(|output| look(&name(&output.name))).collect();
+        let results = formula.outputs.iter().filter(|output| !matches!(output.role, Role::Gradient(_)));
+        let mut taken: FxHashSet<String> = results.map(|output| look(&name(&output.role.to_string()))).collect();
         visit(program, &mut |part| {
             taken.extend(resembled_name(part).map(|text| look(&name(&text))));
             names.extend(own_names(part).into_iter().map(|text| text.clone()));
@@ -81,9 +81,9 @@ impl Symbols {
     }
 
     /// The left side of an output's equation.
-    pub fn output(&self, output: &str) -> String {
-        let Some(variable) = output.strip_prefix("grad_") else { return name(output) };
-        let variable = self.apart.get(variable).map_or(variable, String::as_str);
+    pub fn output(&self, role: &Role) -> String {
+        let Role::Gradient(variable) = role else { return name(&role.to_string()) };
+        let variable = self.apart.get(&**variable).map_or(&**variable, String::as_str);
         format!(r"\nabla_{{{}}} {}", name(variable), self.objective)
     }
 }
@@ -201,10 +201,19 @@ fn own_names(part: &mut Expression) -> Vec<&mut String> {
 fn visit(expression: &mut Expression, action: &mut dyn FnMut(&mut Expression)) {
     action(expression);
     let parts: Vec<&mut Expression> = match expression {
-        Expression::Number(_) | Expression::Name(_) | Expression::Builtin(_) | Expression::Constant(_) => Vec::new(),
-        Expression::Entry(head, rest) | Expression::Call(head, rest) | Expression::Broadcast(head, rest) => {
-            rest.iter_mut().chain([&mut **head]).collect()
-        }
+        Expression::Number(_)
+        | Expression::Name(_)
+        | Expression::Builtin(_)
+        | Expression::Constant(_)
+        | Expression::WholeAxis
+        | Expression::Dims(_) => Vec::new(),
+        Expression::Matrix(rows) => rows.iter_mut().flatten().collect(),
+        Expression::Typeset(forms) => vec![&mut forms[1]],
+        Expression::Exchange { pairs, .. } => pairs.iter_mut().flatten().collect(),
+        Expression::Entry(head, rest)
+        | Expression::Slice(head, rest)
+        | Expression::Call(head, rest)
+        | Expression::Broadcast(head, rest) => rest.iter_mut().chain([&mut **head]).collect(),
         Expression::Negative(inner) | Expression::Adjoint(inner, _) | Expression::Element(inner, _) => vec![inner],
         Expression::Chain(first, rest) => rest.iter_mut().map(|link| &mut link.1).chain([&mut **first]).collect(),
         Expression::Lambda(binders, body) | Expression::Reduce(_, binders, body) => {
@@ -215,7 +224,7 @@ fn visit(expression: &mut Expression, action: &mut dyn FnMut(&mut Expression)) {
             ends.chain([&mut **body]).collect()
         }
         Expression::Choice(parts) => parts.iter_mut().collect(),
-        Expression::Tuple(items) => items.iter_mut().collect(),
+        Expression::Tuple(items) | Expression::Vector(items) => items.iter_mut().collect(),
         Expression::Block(definitions, result) => {
             definitions.iter_mut().map(|definition| &mut definition.1).chain([&mut **result]).collect()
         }

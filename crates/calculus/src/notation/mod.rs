@@ -1,5 +1,6 @@
 //! How a formula reads: which parts get names, where matrix notation is shorter, and text, LaTeX and JSON.
 
+mod arrays;
 mod bounds;
 mod calls;
 mod definitions;
@@ -10,10 +11,13 @@ mod indices;
 mod json;
 mod latex;
 mod latex_names;
-mod layout;
+
 mod matrix_form;
 mod names;
-mod network;
+mod naming;
+mod pieces;
+mod projection;
+mod reductions;
 mod rewriting;
 mod text;
 
@@ -23,8 +27,8 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use self::bounds::Bounds;
 use self::expression::Expression;
 use self::indices::Placement;
-use self::layout::Layout;
 use self::names::Names;
+use self::naming::Naming;
 use crate::normal::Store;
 use crate::{Formula, on_deep_stack};
 
@@ -44,13 +48,15 @@ struct Writer<'a> {
     formula: &'a Formula,
     store: &'a Store,
     notation: Notation,
-    layout: Layout,
+    naming: Naming,
     names: Names,
     bounds: Bounds,
     /// What the printed text tells a reader of each index's range, by the variable's id.
     placements: FxHashMap<u32, Placement>,
     /// The inputs that are read at computed indices, which only their sizes show to be inside.
     shifted: FxHashSet<Variable>,
+    /// Whether a row such as `X[i, :]` may stand for a vector here. Elsewhere indices read better.
+    takes_rows: bool,
 }
 
 impl Formula {
@@ -77,8 +83,19 @@ impl Formula {
         if let Some(reading) = &self.reading {
             return reading.expression(notation);
         }
-        let (names, (layout, bounds, placements, shifted)) = (Names::new(self), Default::default());
-        Writer { formula: self, store: &self.store, notation, layout, names, bounds, placements, shifted }.program()
+        let (names, (naming, bounds, placements, shifted)) = (Names::new(self), Default::default());
+        Writer {
+            formula: self,
+            store: &self.store,
+            notation,
+            naming,
+            names,
+            bounds,
+            placements,
+            shifted,
+            takes_rows: false,
+        }
+        .program()
     }
 
     fn program_text(&self, program: &Expression) -> String {

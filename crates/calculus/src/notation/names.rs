@@ -1,9 +1,9 @@
 //! Names that clash with nothing: the user's own wherever they are free.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use combdiff_language as language;
-use combdiff_language::{SizeId, is_builtin};
+use combdiff_language::{Domain, SizeId, is_builtin};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::expression::Expression;
@@ -19,8 +19,10 @@ pub(super) struct Names {
     taken: FxHashSet<String>,
     /// What indices are called or would like to be, which an invented name leaves to them.
     index_names: FxHashSet<String>,
+    /// The letters that the program gives to the indices over each domain.
+    letters: FxHashMap<Domain, BTreeSet<char>>,
     suffixes: FxHashMap<String, usize>,
-    /// The built-ins that inputs hide.
+    /// The built-ins that names of the program hide.
     hidden: FxHashSet<String>,
     symbols: FxHashMap<language::Variable, String>,
     /// The sizes that the text names.
@@ -35,7 +37,7 @@ impl Names {
         for variable in formula.inputs.iter().map(|input| &input.variable) {
             let name = variable.name().to_string();
             // A call of a number can only mean the built-in.
-            if !variable.ty().is_scalar() || matches!(&*name, "pi" | "im") {
+            if !variable.ty().is_scalar() || matches!(&*name, "pi" | "im" | "Inf" | "I" | "levicivita") {
                 names.hidden.insert(name.clone());
             }
             names.taken.insert(name.clone());
@@ -44,8 +46,10 @@ impl Names {
         let domains = formula.inputs.iter().flat_map(|input| input.variable.ty().domains());
         let ranges: Vec<language::Range> = domains.filter_map(|domain| domain.as_range().cloned()).collect();
         let sizes = ranges.iter().map(|range| &range.last).chain(formula.domain_sizes.iter().map(|pair| &pair.1));
-        let visible: FxHashSet<SizeId> = sizes.flat_map(|size| size.parts().copied()).collect();
+        let given = formula.given_sizes.iter().map(|given| given.id);
+        let visible: FxHashSet<SizeId> = sizes.flat_map(|size| size.parts().copied()).chain(given).collect();
         for (id, name) in formula.size_names.iter().filter(|(id, _)| visible.contains(id)) {
+            names.hide(name);
             let name = names.claim(name);
             names.sizes.insert(*id, name);
         }
@@ -53,14 +57,26 @@ impl Names {
     }
 
     pub fn leave_to_indices<'a>(&mut self, variables: impl Iterator<Item = &'a Variable>) {
-        self.index_names.extend(variables.map(|variable| variable.hint.0.to_string()));
+        for variable in variables {
+            self.hide(&variable.hint.0);
+            self.index_names.insert(variable.hint.0.to_string());
+            let letter = variable.hint.0.parse().ok().filter(char::is_ascii_lowercase);
+            self.letters.entry(variable.domain.clone()).or_default().extend(letter);
+        }
+    }
+
+    /// Lets a name of the program win over a built-in. It must come before anything is written.
+    pub fn hide(&mut self, name: &str) {
+        if is_builtin(name) {
+            self.hidden.insert(name.to_owned());
+        }
     }
 
     fn is_free(&self, name: &str) -> bool {
         !(matches!(name, "" | "_" | "π" | "Σ" | "Π")
             || name.contains('.')
             || self.taken.contains(name)
-            || is_builtin(name)
+            || (is_builtin(name) && !self.hidden.contains(name))
             || self.scope.iter().any(|pair| pair.1 == name))
     }
 
@@ -135,7 +151,12 @@ impl Names {
         for variable in nameless {
             let usual = if variable.domain.is_continuous() { "tsxyzrpq" } else { "ijklpqrsabcuvw" };
             let after = usual.split_once(&*variable.hint.0).map_or("", |(_, after)| after);
-            let letters = after.chars().chain(usual.chars()).map(String::from);
+            let letters = self
+                .own_letters(&variable.domain)
+                .into_iter()
+                .chain(after.chars())
+                .chain(usual.chars())
+                .map(String::from);
             let mut candidates = letters.chain((1..).map(|n| format!("{}{n}", &usual[..1])));
             let name = candidates.find(|name| self.is_free(name)).unwrap_or_default();
             self.scope.push((variable.id, name));
@@ -143,6 +164,20 @@ impl Names {
         let first = self.scope.len() - variables.len();
         self.scope[first..].sort_by_key(|pair| variables.iter().position(|variable| variable.id == pair.0));
         self.index_names.extend(self.scope[first..].iter().map(|pair| pair.1.clone()));
+    }
+
+    /// Where the program keeps the letters of its domains apart, as i, j for occupied orbitals and a, b for virtual
+    /// ones: those of this domain, and the next few of the alphabet.
+    fn own_letters(&self, domain: &Domain) -> Vec<char> {
+        let others: BTreeSet<char> =
+            self.letters.iter().filter(|pair| pair.0 != domain).flat_map(|pair| pair.1).copied().collect();
+        match self.letters.get(domain).filter(|own| own.len() > 1 && others.len() > 1 && own.is_disjoint(&others)) {
+            Some(own) => {
+                let next = own.last().into_iter().flat_map(|&last| (last..='z').skip(1).take(4));
+                own.iter().copied().chain(next.take_while(|letter| !others.contains(letter))).collect()
+            }
+            None => Vec::new(),
+        }
     }
 
     /// Puts the innermost indices into the order of their names, as a sum lists them.

@@ -66,7 +66,27 @@ fn bare(expression: &Expression) -> String {
         Expression::Entry(tensor, indices) => {
             format!("{}({})", at(tensor, ATOM), list(indices, ", ").replace(BREAK, " "))
         }
-        Expression::Call(function, arguments) => format!("{}({})", at(function, ATOM), list(arguments, ", ")),
+        Expression::Call(function, arguments) => {
+            let separator = if let [_, Expression::Dims(_)] = arguments[..] { "; " } else { ", " };
+            format!("{}({})", at(function, ATOM), list(arguments, separator))
+        }
+        Expression::Dims(axis) => format!("dims = {axis}"),
+        Expression::WholeAxis => ":".to_owned(),
+        Expression::Slice(tensor, subscripts) => {
+            format!("{}[{}]", at(tensor, ATOM), list(subscripts, ", ").replace(BREAK, " "))
+        }
+        Expression::Vector(entries) => format!("[{}]", list(entries, &format!(",{BREAK}"))),
+        Expression::Matrix(rows) => {
+            // Spaces part the entries only where none has a space of its own.
+            let has_spaces = rows.iter().flatten().any(|entry| bare(entry).contains([' ', BREAK]));
+            let rows: Vec<String> = rows
+                .iter()
+                .map(|row| list(row, &if has_spaces { format!(",{BREAK}") } else { " ".to_owned() }))
+                .collect();
+            format!("[{}]", rows.join(&format!(";{BREAK}")))
+        }
+        Expression::Typeset(forms) => bare(&forms[0]),
+        Expression::Exchange { .. } => unreachable!("only LaTeX has it"),
         Expression::Broadcast(function, arguments) => format!("{}.({})", at(function, ATOM), list(arguments, ", ")),
         Expression::Negative(inner) => {
             format!("-{}", at(inner, PRODUCT + u8::from(matches!(**inner, Expression::Negative(_)))))
@@ -76,6 +96,7 @@ fn bare(expression: &Expression) -> String {
             let level = expression.precedence();
             let is_signed = level == PRODUCT && matches!(**first, Expression::Negative(_));
             let links = rest.iter().map(|(operator, next)| match (level, *operator) {
+                (_, ":") => format!(":{}", at(next, SUM)),
                 (POWER, "^") => format!("^{}", at(next, ATOM)),
                 (SUM | CONJUNCTION | PRODUCT, _) => format!(" {operator}{BREAK}{}", at(next, level + 1)),
                 _ => format!(" {operator} {}", at(next, level + 1)),

@@ -6,7 +6,7 @@ use combdiff_language::{Number, Primitive};
 use rustc_hash::FxHashMap;
 
 use super::factor::factor;
-use crate::normal::{Factor, Monomial, Polynomial, Store, Substitution, Variable};
+use crate::normal::{Factor, Monomial, Operation, Polynomial, Store, Substitution, Variable};
 
 pub(super) fn fold(store: &mut Store, value: &Polynomial) -> Polynomial {
     if value.factors().all(|factor| store[factor.node].is_real()) {
@@ -83,6 +83,24 @@ fn part_of(store: &mut Store, part: Primitive, value: &Polynomial) -> Polynomial
         ),
         _ => (outside, inside, &[], &summed),
     };
-    let folded = store.apply(part, &[Polynomial::term(within, Monomial::summing(inner, &inside))]);
+    let inside = Polynomial::term(within, Monomial::summing(inner, &inside));
+    let folded = part_of_a_rotation(store, part, &inside).unwrap_or_else(|| store.apply(part, &[inside]));
     folded.times(&Polynomial::term(scale, Monomial::summing(&[], &outside))).summed_over(outer)
+}
+
+/// A part of `exp(im * θ)` with a real `θ`, as a cosine or a sine.
+fn part_of_a_rotation(store: &mut Store, part: Primitive, value: &Polynomial) -> Option<Polynomial> {
+    let (scale, factor) = value.as_factor().filter(|(_, factor)| factor.exponent.is_integer())?;
+    let node = Some(&store[factor.node])
+        .filter(|node| node.operation == Operation::Scalar(Primitive::Exp) && !node.is_defined())?;
+    let exponent = node.operands[0].value.substitute(&Substitution::new(&node.axes, &factor.indices));
+    let [_, angle] = store.real_parts(&exponent).filter(|[real, _]| real.is_zero())?;
+    let angle = [angle.scaled(&if factor.conjugate { -factor.exponent } else { factor.exponent }.into())];
+    let scale = if part == Primitive::Real { scale.clone() } else { scale * &-&Number::i() };
+    Some(
+        store
+            .scalar(Primitive::Cos, &angle)
+            .scaled(&scale.re())
+            .plus(store.scalar(Primitive::Sin, &angle).scaled(&-&scale.im())),
+    )
 }

@@ -3,8 +3,7 @@
 use num_traits::One;
 use rustc_hash::FxHashSet;
 
-use super::cancel::cancel;
-use super::identities::{common_denominators, join_guards};
+use super::identities::{common_denominators, tidy};
 use super::rewrite::Uses;
 use super::{factor, factor_length};
 use crate::normal::{Factor, Monomial, NodeId, Operation, Polynomial, Store, Variable};
@@ -42,11 +41,6 @@ pub(super) fn merge(store: &mut Store, value: &Polynomial, uses: &Uses) -> Polyn
         adopt(store, &mut best, &expanded, usize::MAX, uses);
     }
     best
-}
-
-fn tidy(store: &mut Store, value: Polynomial) -> Polynomial {
-    let value = cancel(store, &value).unwrap_or(value);
-    join_guards(store, &value).unwrap_or(value)
 }
 
 /// Takes the expansion if something in it merges, to fewer than `most_terms` and a shorter result. Gives its terms.
@@ -158,6 +152,8 @@ fn length(store: &mut Store, value: &Polynomial, uses: &Uses) -> usize {
     let mut pending = vec![factor(store, value)];
     let (mut seen, mut total) = (FxHashSet::default(), 0);
     while let Some(value) = pending.pop().filter(|_| seen.len() < MOST_EXPANSIONS) {
+        // In a bracket, the identity is written `I`.
+        let is_inner = !seen.is_empty();
         for (coefficient, monomial) in &value.terms {
             total += usize::from(!monomial.summed.is_empty())
                 + usize::from(monomial.factors.is_empty() || !(coefficient.is_one() || (-coefficient).is_one()));
@@ -173,7 +169,7 @@ fn length(store: &mut Store, value: &Polynomial, uses: &Uses) -> usize {
                 && node.body().is_some()
                 && !node.is_defined()
                 && (is_tiny || !uses.repeated.contains(&part.node));
-            total += if is_bracket { 1 } else { factor_length(part) };
+            total += if is_bracket || (is_inner && store.identity(part).is_some()) { 1 } else { factor_length(part) };
             // A vector that is added to a matrix keeps matrix notation out.
             let is_ragged = |body: &Polynomial| {
                 node.axes.len() == 2

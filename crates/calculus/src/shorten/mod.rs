@@ -1,29 +1,36 @@
 //! Chooses among equal normal forms the one that is shortest to read, where no single form is best.
 
-mod cancel;
 mod factor;
+mod families;
 mod fold;
 mod identities;
 mod merge;
 mod rewrite;
 
 pub use factor::factor;
+pub(crate) use families::by_families;
 
 use combdiff_language::limits;
 
 use crate::normal::{Factor, Index, Part, Polynomial, Store};
 
+type Pass = fn(&mut Store, &Polynomial, &rewrite::Uses) -> Polynomial;
+
 /// Rewrites the values, of which the first `shown` are printed, and all that they depend on.
 pub(crate) fn shorten(store: &mut Store, values: &[Polynomial], shown: usize) -> Vec<Polynomial> {
+    run(store, values, shown, &[merge::merge, inline_and_factor])
+}
+
+fn inline_and_factor(store: &mut Store, value: &Polynomial, uses: &rewrite::Uses) -> Polynomial {
+    let inlined = merge::inline(store, value, uses);
+    factor(store, &inlined)
+}
+
+fn run(store: &mut Store, values: &[Polynomial], shown: usize, passes: &[Pass]) -> Vec<Polynomial> {
     let values: Vec<Polynomial> = values.iter().map(|value| store.collect(value)).collect();
     store.most_work = Some(store.work + limits::SHORTENING_STEPS);
-    let passes: [fn(&mut Store, &Polynomial, &rewrite::Uses) -> Polynomial; 2] =
-        [merge::merge, |store, value, uses| {
-            let inlined = merge::inline(store, value, uses);
-            factor(store, &inlined)
-        }];
     let shortened =
-        passes.into_iter().fold(values, |values, pass| {
+        passes.iter().fold(values, |values, pass| {
             rewrite::rewrite(store, &values, shown, |store, value, uses| {
                 if store.is_spent() { value.clone() } else { pass(store, value, uses) }
             })

@@ -47,11 +47,6 @@ impl Derived {
         })
     }
 
-    /// If so, the text is the gradient of the sampled functional only where the samples resolve the functions.
-    fn is_printed_up_to_aliasing(&self) -> bool {
-        self.notes().iter().any(|note| note.contains("aliasing"))
-    }
-
     /// The comparison at the first point that decides it.
     fn search(&self, data: &Data) -> Result<Check, Obstacle> {
         let (mut sizes, mut first) = (3..=4, None);

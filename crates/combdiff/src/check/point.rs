@@ -72,7 +72,7 @@ impl<'a, 'b> Point<'a, 'b> {
                 if !rows.is_empty() => {}
             Err(obstacle) => return Err(obstacle),
         }
-        rows.sort_by_key(|row| formula.outputs.iter().position(|output| output.name == row.output));
+        rows.sort_by_key(|row| formula.outputs.iter().position(|output| output.role.to_string() == row.output));
         Ok(Check { rows, drawn: self.described(), is_native: native.is_some(), is_delicate, is_substitute: false })
     }
 
@@ -119,10 +119,10 @@ impl<'a, 'b> Point<'a, 'b> {
     }
 
     /// The position of each variable among the inputs, and the name of its gradient.
-    fn gradients(&self) -> impl Iterator<Item = (usize, &String)> {
+    fn gradients(&self) -> impl Iterator<Item = (usize, String)> {
         let formula = self.derived.formula();
         let varied = (0..formula.inputs.len()).filter(|&position| formula.inputs[position].is_differentiated);
-        varied.zip(formula.outputs.iter().map(|output| &output.name))
+        varied.zip(formula.outputs.iter().map(|output| output.role.to_string()))
     }
 
     /// Along a random direction for each variable. The cost is that of a few values, whatever the size of the data.

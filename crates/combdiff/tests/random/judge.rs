@@ -114,7 +114,7 @@ struct Subject {
 impl Subject {
     /// If so, its text is compared only on functions that the samples resolve.
     fn is_printed_up_to_aliasing(&self) -> bool {
-        self.derived.notes().iter().any(|note| note.contains("aliasing"))
+        self.derived.notes().contains(&combdiff_calculus::Note::Aliasing.to_string())
     }
 
     fn is_sampled(&self) -> bool {

@@ -25,6 +25,12 @@ impl Elaborator {
         self.step(written.span)?;
         match &*written.form {
             Form::Name(name) => self.named_type(name, written.span, role),
+            Form::Sized(base, sizes)
+                if let ([range], Some("I")) = (&sizes[..], base.as_name().map(|name| &**name))
+                    && let Some((first, last)) = range.as_binary(":") =>
+            {
+                Ok(Type::Index(Domain::range(self.bound(first, scope)?, self.bound(last, scope)?)))
+            }
             Form::Sized(base, sizes) => {
                 let is_index = base.as_name().is_some_and(|name| **name == *"N");
                 let ty = self.annotation(base, if is_index { Role::Axis } else { role }, scope)?;
@@ -62,7 +68,7 @@ impl Elaborator {
             return Ok(());
         }
         self.introduce_sizes(written, scope);
-        let size = self.size(written, *scope)?;
+        let size = self.argument(written, *scope).and_then(|value| self.size(&value))?;
         match axis.domain().map(|domain| self.inference.resolve(&domain)) {
             Some(domain @ Domain::Range(_)) => self.inference.unify(&domain, &Domain::up_to(size), [written.span; 2]),
             Some(domain) if domain.is_sampled() => {
@@ -73,10 +79,19 @@ impl Elaborator {
         }
     }
 
+    /// An end of `I{0:n}`.
+    fn bound(&mut self, written: &Expression, scope: &mut Scope) -> Result<Size> {
+        self.introduce_sizes(written, scope);
+        let value = self.argument(written, *scope)?;
+        let term = self.real(&value, "a whole number")?;
+        self.whole_size(&term).ok_or_else(|| Diagnostic::new(written.span, "expected a whole number or a size"))
+    }
+
     fn introduce_sizes(&mut self, written: &Expression, scope: &mut Scope) {
         match &*written.form {
             Form::Name(name) if self.scopes.get(*scope, name).is_none() => {
-                let size = self.inference.size(Some(name.clone()));
+                let given = self.given_sizes.iter().find(|given| given.name == *name).map(|given| Size::of(given.id));
+                let size = given.unwrap_or_else(|| self.inference.size(Some(name.clone())));
                 self.scopes.define(scope, name, Value::Term(Term::size(&size)));
             }
             Form::Unary(_, inner) => self.introduce_sizes(inner, scope),
@@ -88,19 +103,6 @@ impl Elaborator {
             }
             _ => {}
         }
-    }
-
-    fn size(&mut self, written: &Expression, scope: Scope) -> Result<Size> {
-        let value = self.argument(written, scope)?;
-        let error = || {
-            let error = Diagnostic::new(written.span, "a size is a whole number, a name of its own, or such added up");
-            error.help(
-                "write `RV{n}`, `RV{3}` or `N{n - 1}`; for a range that depends on an index, `sum(j in 1:i, ...)`",
-            )
-        };
-        as_size(&self.real(&value, "a size")?)
-            .filter(|size| size.as_constant().is_none_or(|n| n >= 0))
-            .ok_or_else(error)
     }
 
     pub(super) fn names_an_index(&self, name: &str) -> bool {

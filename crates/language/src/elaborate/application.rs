@@ -13,7 +13,18 @@ use crate::{Diagnostic, Domain, Op, Result, Sharing, Span, Term, Type, Variable}
 impl Elaborator {
     pub(super) fn apply(&mut self, function: &Argument, arguments: &[Argument], span: Span) -> Result<Value> {
         self.deeper(span, |this| match &function.value {
-            Value::Term(term) | Value::Row(term) => this.entry(term, function.span, arguments, span),
+            Value::Term(term) if let Some(defined) = this.as_padded(term, arguments) => {
+                this.apply(&defined.at(function.span), arguments, span)
+            }
+            Value::Term(term) | Value::Row(term) => {
+                let known = this.obligations.len();
+                let entry = this.entry(term, function.span, arguments, span);
+                // What may be called at any index obliges its callers to nothing.
+                if this.padded.contains_key(term) {
+                    this.obligations.truncate(known);
+                }
+                entry
+            }
             Value::Tuple(items) => {
                 let position = match arguments {
                     [Argument { value: Value::Term(term), .. }] => term.as_integer(),
@@ -26,7 +37,7 @@ impl Elaborator {
             }
             Value::Function(called) => match &**called {
                 Function::Closure { parameters, body, scope } => {
-                    check_count("this function", parameters.len(), arguments, span)?;
+                    check_count("this function", parameters.len(), arguments.len(), span)?;
                     let mut inner = this.scopes.open(Some(*scope));
                     for (parameter, argument) in parameters.iter().zip(arguments) {
                         let value = this.pass(parameter, argument, &mut inner)?;
@@ -39,12 +50,14 @@ impl Elaborator {
                     this.keep_size_names(called, arguments, inner);
                     Ok(this.argument(body, inner)?.value)
                 }
-                Function::Builtin(name) => this.builtin(name, arguments, span),
+                Function::Builtin(builtin) => this.builtin(*builtin, arguments, span),
                 Function::Composed(first, second) => {
                     let between = this.apply(&first.clone().at(function.span), arguments, span)?;
                     this.apply(&second.clone().at(function.span), &[between.at(span)], span)
                 }
-                Function::Derivative(kind, of) => this.derivative(kind, &of.clone().at(function.span), arguments, span),
+                Function::Derivative(kind, of) => {
+                    this.derivative(*kind, &of.clone().at(function.span), arguments, span)
+                }
             },
         })
     }
@@ -53,7 +66,7 @@ impl Elaborator {
     /// The shapes alone do not say so of `k::N{n}` or `x::RV{n + m}`.
     fn keep_size_names(&mut self, called: &Rc<Function>, arguments: &[Argument], inner: Scope) {
         let is_own = |(argument, own): (&Argument, &Variable)| match &argument.value {
-            Value::Term(term) => term.as_variable() == Some(own),
+            Value::Term(term) => term.as_variable() == Some(own) || term.size_id().is_some(),
             _ => false,
         };
         let Some((lambda, variables, first)) = &self.opened else { return };
@@ -72,7 +85,7 @@ impl Elaborator {
         if parameter.annotation.is_none() {
             return Ok(argument.value.clone());
         }
-        let (variable, _) = self.variable(parameter, None, scope)?;
+        let variable = self.index(parameter, None, scope)?.variable;
         match variable.ty() {
             Type::Index(Domain::Pending(_)) => Ok(self.real(argument, "an index")?.into()),
             Type::Index(domain) => Ok(self.place(argument, domain)?.inside(Op::Wrap(domain.clone())).into()),
@@ -87,7 +100,7 @@ impl Elaborator {
     }
 
     /// An entry of a tensor, or a call of an unknown function.
-    fn entry(&mut self, function: &Term, place: Span, arguments: &[Argument], span: Span) -> Result<Value> {
+    pub(super) fn entry(&mut self, function: &Term, place: Span, arguments: &[Argument], span: Span) -> Result<Value> {
         let name = match function.op() {
             Op::Free(_) | Op::Define(..) => format!("`{function}`"),
             _ => "this".to_owned(),
@@ -100,7 +113,7 @@ impl Elaborator {
         check_count(
             &format!("{name} is {}, and", function.ty().describe()),
             signature.parameters.len(),
-            arguments,
+            arguments.len(),
             span,
         )?;
         let terms = signature.parameters.iter().zip(arguments).map(|(parameter, argument)| match parameter.domain() {
@@ -140,11 +153,17 @@ impl Elaborator {
                 let mut inner = self.scopes.open(Some(*scope));
                 let mut variables = Vec::new();
                 for (position, parameter) in parameters.iter().enumerate() {
-                    let (variable, None) = self.variable(parameter, expected.get(position), &mut inner)? else {
+                    let index = self.index(parameter, expected.get(position), &mut inner)?;
+                    if let Some(guard) = &index.guard {
+                        self.want_sizes_in(guard);
+                    }
+                    let variable = index.variable;
+                    if index.guard.is_some() || index.value != variable.term() {
                         let error = Diagnostic::new(parameter.span, "an axis cannot depend on another index");
                         return Err(error.help("use the whole range, and a condition: `j <= i ? ... : 0`"));
-                    };
-                    self.scopes.define(&mut inner, &parameter.name, variable.term().into());
+                    }
+                    let value = self.given_size(parameter).unwrap_or(index.value);
+                    self.scopes.define(&mut inner, &parameter.name, value.into());
                     variables.push(variable);
                 }
                 self.opened = Some((called.clone(), variables.clone(), inner));
@@ -154,7 +173,9 @@ impl Elaborator {
             Function::Composed(first, _) => {
                 self.deeper(function.span, |this| this.parameters(&first.clone().at(function.span), expected))
             }
-            Function::Derivative(kind, of) => self.derivative_parameters(kind, &of.clone().at(function.span), expected),
+            Function::Derivative(kind, of) => {
+                self.derivative_parameters(*kind, &of.clone().at(function.span), expected)
+            }
         }
     }
 
@@ -262,11 +283,11 @@ impl Elaborator {
     }
 }
 
-pub(super) fn check_count(subject: &str, expected: usize, arguments: &[Argument], span: Span) -> Result<()> {
-    if arguments.len() == expected && expected > 0 {
+pub(super) fn check_count(subject: &str, expected: usize, given: usize, span: Span) -> Result<()> {
+    if given == expected && expected > 0 {
         return Ok(());
     }
     let plural = if expected == 1 { "" } else { "s" };
-    let error = Diagnostic::new(span, format!("{subject} takes {expected} argument{plural}, not {}", arguments.len()));
+    let error = Diagnostic::new(span, format!("{subject} takes {expected} argument{plural}, not {given}"));
     Err(error.help("give one for each parameter or axis, and at least one"))
 }

@@ -1,10 +1,11 @@
 //! Blocks and definitions.
 
 use super::Elaborator;
+use super::ranges::Obligation;
 use super::scope::Scope;
 use super::value::{Argument, Function, Value};
 use crate::syntax::{Statement, StatementForm};
-use crate::{Diagnostic, Domain, Name, Result, Sharing, Span, Term, Type, Variable};
+use crate::{Diagnostic, Domain, Name, Op, Result, Sharing, Span, Term, Type, Variable};
 use std::rc::Rc;
 
 impl Elaborator {
@@ -57,11 +58,20 @@ impl Elaborator {
         let Function::Closure { parameters, .. } = &*Rc::clone(function) else { return Ok(value) };
         let is_typed = parameters.iter().all(|parameter| parameter.annotation.is_some());
         let closure = value.clone().at(span);
+        let (known, mut axes) = (self.obligations.len(), Vec::new());
+        let as_tensor = |this: &mut Self| {
+            axes = this.parameters(&closure, &[]).ok()?;
+            let tensor = Term::lambda(&axes, &this.value_at(&closure, &axes, None).ok()?);
+            this.is_decided_tensor(tensor.ty()).then_some(tensor)
+        };
         if self.may_be_tensor(parameters)
-            && let Some(tensor) =
-                self.attempt(|this| this.term(&closure).ok().filter(|term| this.is_decided_tensor(term.ty())))
+            && let Some(tensor) = self.attempt(as_tensor)
         {
-            return Ok(tensor.define(name, Sharing::Named).into());
+            let tensor = tensor.define(name, Sharing::Named);
+            if self.stays_inside_anywhere(&axes, known) {
+                self.padded.insert(tensor.clone(), value);
+            }
+            return Ok(tensor.into());
         }
         if self.reading.keeps_functions && self.binders == 0 && is_typed && !self.may_be_tensor(parameters) {
             let is_first_order = |term: &Term| {
@@ -76,6 +86,40 @@ impl Elaborator {
             }
         }
         Ok(value)
+    }
+
+    /// Whether the conditions in a definition keep it inside its axes for any whole numbers in place of `axes`. It has
+    /// brought the obligations from `first` on.
+    fn stays_inside_anywhere(&self, axes: &[Variable], first: usize) -> bool {
+        let is_free = |axis: &Variable| {
+            axis.ty().domain().is_some_and(|domain| {
+                self.inference.is_inferred(&domain) && self.inference.resolve(&domain).is_integers()
+            })
+        };
+        let anywhere: Vec<Term> =
+            axes.iter().map(|_| Variable::fresh("", Type::Index(Domain::Integers)).term()).collect();
+        let holds = |obligation: &Obligation| match obligation {
+            Obligation::Inside { index, axis, conditions, span } if axes.iter().any(|own| index.mentions(own)) => {
+                let moved = |term: &Term| term.substitute(axes, &anywhere);
+                let (index, conditions) = (moved(index), conditions.iter().map(moved).collect());
+                let obligation = Obligation::Inside { index, axis: axis.clone(), conditions, span: *span };
+                self.discharge(&obligation, false).is_ok_and(|needs| needs.is_empty())
+            }
+            _ => true,
+        };
+        axes.iter().all(is_free) && self.obligations[first..].iter().all(holds)
+    }
+
+    /// The function behind a defined tensor that may be called at any index, unless these are just its own indices.
+    pub(super) fn as_padded(&self, tensor: &Term, indices: &[Argument]) -> Option<Value> {
+        let function = self.padded.get(tensor)?;
+        let is_own = |(index, axis): (&Argument, Domain)| match &index.value {
+            Value::Term(index) if let Type::Index(own) = index.ty() => {
+                self.inference.is_inferred(own) || self.inference.resolve(own) == self.inference.resolve(&axis)
+            }
+            _ => false,
+        };
+        (!indices.iter().zip(tensor.ty().axes()?).all(is_own)).then(|| function.clone())
     }
 
     fn is_decided_tensor(&self, ty: &Type) -> bool {
@@ -101,8 +145,14 @@ impl Elaborator {
 pub(super) fn shared(value: &Value, name: &str, sharing: Sharing) -> Value {
     match value {
         Value::Term(term)
+            if let Some(number) = term.as_number().filter(|number| number.is_real() && !number.is_zero())
+                && sharing == Sharing::Named =>
+        {
+            Term::new(Op::Named(name.into(), number.clone()), Vec::new()).into()
+        }
+        Value::Term(term)
             if term.ty().axes().is_some()
-                && term.as_index().is_none()
+                && (term.as_index().is_none() || term.exact().is_some())
                 && !matches!(term.ty().element(), Type::Index(_)) =>
         {
             Value::Term(term.define(name, sharing))

@@ -145,7 +145,7 @@ impl Elaborator {
     fn end(&mut self, written: &Expression, scope: Scope) -> Result<Constant> {
         let rescale = "the ends are constants; for a length that varies, rescale the variable to run from 0 to 1";
         let value = self.argument(written, scope).map_err(|error| error.help(rescale))?;
-        let term = self.real(&value, "a real number")?;
+        let term = self.real(&value, "a real number")?.with_plain_numbers();
         let term = term.rebuild(&mut |op, mut parts| {
             if let Op::Define(..) = op { parts.remove(0) } else { Term::new(op.clone(), parts) }
         });

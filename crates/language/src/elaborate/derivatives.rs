@@ -6,24 +6,49 @@ use super::ranges::Obligation;
 use super::value::{Argument, Value};
 use crate::{Diagnostic, Domain, Equation, Op, Result, Sharing, Span, Term, Type, Variable};
 
+/// What turns a function into one of its derivatives.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Operator {
+    Grad,
+    Pullback,
+    Pushforward,
+    Jacobian,
+    Hessian,
+}
+
+use Operator::{Grad, Hessian, Jacobian, Pullback, Pushforward};
+
+impl Operator {
+    pub const ALL: [Operator; 5] = [Grad, Pullback, Pushforward, Jacobian, Hessian];
+
+    pub fn name(self) -> &'static str {
+        ["grad", "pullback", "pushforward", "jacobian", "hessian"][self as usize]
+    }
+
+    /// How many of its arguments give the point. The others are a cotangent, or a direction for each.
+    fn points_among(self, arguments: usize) -> usize {
+        match self {
+            Pullback => arguments.saturating_sub(1),
+            Pushforward => arguments / 2,
+            Grad | Jacobian | Hessian => arguments,
+        }
+    }
+}
+
 impl Elaborator {
     /// Those of the function, and then a cotangent `k` or a direction `v` for each.
     pub(super) fn derivative_parameters(
         &mut self,
-        kind: &str,
+        kind: Operator,
         function: &Argument,
         expected: &[Type],
     ) -> Result<Vec<Variable>> {
-        let own = match kind {
-            "pullback" => expected.len().saturating_sub(1),
-            "pushforward" => expected.len() / 2,
-            _ => expected.len(),
-        };
+        let own = kind.points_among(expected.len());
         let mut variables = self.deeper(function.span, |this| this.varied(function, &expected[..own]))?;
         let further = match kind {
-            "pullback" => vec![("k", self.value_at(function, &variables, None)?.ty().plain())],
-            "pushforward" => variables.iter().map(|variable| ("v", variable.ty().clone())).collect(),
-            _ => Vec::new(),
+            Pullback => vec![("k", self.value_at(function, &variables, None)?.ty().plain())],
+            Pushforward => variables.iter().map(|variable| ("v", variable.ty().clone())).collect(),
+            Grad | Jacobian | Hessian => Vec::new(),
         };
         variables.extend(further.into_iter().map(|(name, ty)| Variable::fresh(name, ty)));
         Ok(variables)
@@ -44,16 +69,12 @@ impl Elaborator {
 
     pub(super) fn derivative(
         &mut self,
-        kind: &str,
+        kind: Operator,
         function: &Argument,
         arguments: &[Argument],
         span: Span,
     ) -> Result<Value> {
-        let (points, directions) = arguments.split_at(match kind {
-            "pullback" => arguments.len().saturating_sub(1),
-            "pushforward" => arguments.len() / 2,
-            _ => arguments.len(),
-        });
+        let (points, directions) = arguments.split_at(kind.points_among(arguments.len()));
         // A lambda that is passed takes its types from the parameter, where that states one.
         let (mut expected, stated) = (Vec::new(), function.value.stated_parameters());
         for point in points {
@@ -63,43 +84,50 @@ impl Elaborator {
             });
         }
         let variables = self.varied(function, &expected)?;
-        let further = [("pullback", 1), ("pushforward", variables.len())].into_iter().find(|(name, _)| *name == kind);
-        check_count(&format!("this {kind}"), variables.len() + further.map_or(0, |(_, count)| count), arguments, span)?;
+        let (name, further) = (
+            kind.name(),
+            match kind {
+                Pullback => 1,
+                Pushforward => variables.len(),
+                Grad | Jacobian | Hessian => 0,
+            },
+        );
+        check_count(&format!("this {name}"), variables.len() + further, arguments.len(), span)?;
         let mut conformed = |values: &[Argument]| {
             let terms = values.iter().zip(&variables).map(|(value, v)| {
                 Ok(self.conform(value, v.ty(), function.span)?.promoted_to(v.ty()).define(v.name(), Sharing::Shared))
             });
             terms.collect::<Result<Vec<Term>>>()
         };
-        let (at, along) = (conformed(points)?, if kind == "pushforward" { conformed(directions)? } else { Vec::new() });
+        let (at, along) = (conformed(points)?, if kind == Pushforward { conformed(directions)? } else { Vec::new() });
         let body = self.value_at(function, &variables, None)?;
         let body = self.numeric(&Value::from(body).at(function.span))?;
         let lambda = Term::lambda(&variables, &body);
-        if matches!(kind, "grad" | "hessian") && !body.ty().is_scalar() {
+        if matches!(kind, Grad | Hessian) && !body.ty().is_scalar() {
             let error = Diagnostic::new(
                 function.span,
-                format!("`{kind}` needs a function that gives a number, and this gives {}", body.ty().describe()),
+                format!("`{name}` needs a function that gives a number, and this gives {}", body.ty().describe()),
             );
             return Err(error.help("use `pullback(f)(x, k)` or `jacobian(f)(x)`, or sum over the index"));
         }
-        if matches!(kind, "jacobian" | "hessian")
+        if matches!(kind, Jacobian | Hessian)
             && !matches!(&variables[..], [x] if !x.ty().is_complex() && x.ty().axes().is_some() && body.ty().axes().is_some())
         {
             let error = Diagnostic::new(
                 function.span,
-                format!("`{kind}` takes a function from one real number or tensor to another"),
+                format!("`{name}` takes a function from one real number or tensor to another"),
             );
             return Err(error.help("for complex or several parameters use `pullback` or `pushforward`"));
         }
         let result = match kind {
-            "grad" => lambda.pullback(&at, &Term::integer(1)),
-            "pullback" => {
+            Grad => lambda.pullback(&at, &Term::integer(1)),
+            Pullback => {
                 let cotangent = self.conform(&directions[0], &complexified(body.ty()), function.span)?;
                 lambda.pullback(&at, &cotangent)
             }
-            "pushforward" => return Ok(lambda.pushforward(&at, &along).into()),
-            "jacobian" => return Ok(lambda.jacobian(&at[0]).into()),
-            _ => {
+            Pushforward => return Ok(lambda.pushforward(&at, &along).into()),
+            Jacobian => return Ok(lambda.jacobian(&at[0]).into()),
+            Hessian => {
                 let gradient = lambda.pullback(&Variable::terms(&variables), &Term::integer(1)).inside(Op::Element(0));
                 return Ok(Term::lambda(&variables, &gradient).jacobian(&at[0]).into());
             }

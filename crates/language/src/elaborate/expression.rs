@@ -1,12 +1,11 @@
-//! Expressions, conditions and sums.
+//! Expressions and conditions.
 
-use super::annotations::{Role, as_size};
-use super::inference::Fallback;
+use super::builtins::{Builtin, plain_spelling};
 use super::scope::Scope;
 use super::value::{Argument, Function, Value};
-use super::{Elaborator, builtins};
-use crate::syntax::{Expression, Form, Parameter};
-use crate::{Comparison, Diagnostic, Domain, Op, Result, Span, Term, Type, Variable, limits};
+use super::{Elaborator, hints};
+use crate::syntax::{Expression, Form};
+use crate::{Comparison, Diagnostic, Op, Result, Span, Term, Type, limits};
 
 impl Elaborator {
     pub(super) fn step(&mut self, span: Span) -> Result<()> {
@@ -50,7 +49,7 @@ impl Elaborator {
         Ok(value.at(expression.span))
     }
 
-    fn arguments(&mut self, expressions: &[Expression], scope: Scope) -> Result<Vec<Argument>> {
+    pub(super) fn arguments(&mut self, expressions: &[Expression], scope: Scope) -> Result<Vec<Argument>> {
         expressions.iter().map(|expression| self.argument(expression, scope)).collect()
     }
 
@@ -59,11 +58,19 @@ impl Elaborator {
         match &*expression.form {
             Form::Number(number) => Ok(Term::number(number.clone()).into()),
             Form::Name(name) => {
-                let value = self.scopes.get(scope, name).cloned().or_else(|| builtins::value(name));
+                let value = self.scopes.get(scope, name).cloned().or_else(|| self.builtin_value(name, span));
                 value.ok_or_else(|| self.scopes.unknown(scope, name, span))
             }
             Form::Tuple(items) if !items.is_empty() => {
                 Ok(Value::Tuple(self.arguments(items, scope)?.into_iter().map(|a| a.value).collect()))
+            }
+            Form::Vector(entries) => {
+                let entries = self.arguments(entries, scope)?;
+                self.vector(&entries)
+            }
+            Form::Rows(rows) => {
+                let rows = rows.iter().map(|row| self.arguments(row, scope)).collect::<Result<Vec<_>>>()?;
+                self.joined(&rows)
             }
             Form::Block(statements) => self.block(statements, span, scope).map(|result| result.value),
             Form::Arrow(parameters, body) => {
@@ -95,7 +102,10 @@ impl Elaborator {
                 .help("a function is written `(x::RV) -> ...`")),
             Form::Keyword(name, _) => {
                 Err(Diagnostic::new(span, format!("`{name} = ...` cannot stand among arguments"))
-                    .help("a range is written `i in 1:n`, and a comparison `i == j`"))
+                    .help("a range is written `i in 1:n`, a comparison `i == j`, and an axis `sum(X; dims = 2)`"))
+            }
+            Form::WholeAxis | Form::WithEnd(_) => {
+                Err(Diagnostic::new(span, "this stands only among the subscripts of a tensor"))
             }
             Form::Tuple(_) | Form::Symbol(_) | Form::Sized(..) => Err(Diagnostic::new(span, "expected a value")),
         }
@@ -112,7 +122,7 @@ impl Elaborator {
         self.under(std::slice::from_ref(condition), |this| {
             let value = this.argument(branch, scope)?;
             let term = guard(&this.numeric(&value)?);
-            Ok(if let Value::Row(_) = value.value { Value::Row(term) } else { term.into() }.at(branch.span))
+            Ok(value.value.shaped_like(term).at(branch.span))
         })
     }
 
@@ -132,8 +142,8 @@ impl Elaborator {
     /// A number named like a built-in function cannot be called, so the call is to the built-in.
     fn callee(&mut self, function: &Expression, scope: Scope) -> Result<Argument> {
         let value = self.argument(function, scope)?;
-        let builtin = function.as_name().filter(|_| value.value.is_scalar()).and_then(|name| builtins::value(name));
-        Ok(builtin.map_or(value, |builtin| builtin.at(function.span)))
+        let builtin = function.as_name().filter(|_| value.value.is_scalar()).and_then(|name| Builtin::named(name));
+        Ok(builtin.map_or(value, |builtin| Value::from(Function::Builtin(builtin)).at(function.span)))
     }
 
     fn call(&mut self, function: &Expression, arguments: &[Expression], span: Span, scope: Scope) -> Result<Value> {
@@ -141,7 +151,14 @@ impl Elaborator {
             && let Some(range) = indices.items().iter().find(|index| index.as_binary("in").is_some())
         {
             return Err(Diagnostic::new(range.span, "a range holds whole numbers, so this would be a sum")
-                .help(builtins::INTEGRAL));
+                .help(hints::INTEGRAL));
+        }
+        if let (Some(name), [size]) = (function.as_name(), arguments)
+            && plain_spelling(name) == "I"
+            && self.scopes.get(scope, name).is_none()
+        {
+            let size = self.argument(size, scope)?;
+            return self.identity_of_size(&size).map(Value::from);
         }
         let is_primed = matches!(*function.form, Form::Unary("'", _));
         let function = self.callee(function, scope)?;
@@ -152,21 +169,42 @@ impl Elaborator {
             let error = Diagnostic::new(function.span, "`'` is the conjugate, which does nothing to a real function");
             return Err(error.help("its derivative is `deriv(u)(t)`"));
         }
-        if let Value::Function(builtin) = &function.value {
-            match (&**builtin, arguments) {
-                (Function::Builtin(name @ ("sum" | "prod")), [indices, body]) => {
-                    return self.reduction(name, indices, body, scope);
+        match &function.value {
+            Value::Function(called) if let Function::Builtin(builtin) = **called => {
+                self.call_builtin(builtin, arguments, span, scope)
+            }
+            _ => self.subscripted(&function, arguments, span, scope),
+        }
+    }
+
+    /// Some built-ins take what is no value: indices, a type, or `dims = ...`.
+    fn call_builtin(&mut self, builtin: Builtin, arguments: &[Expression], span: Span, scope: Scope) -> Result<Value> {
+        match (builtin, arguments) {
+            (Builtin::Reduce(_) | Builtin::Mean | Builtin::Softmax | Builtin::Reverse, [operand, last])
+                if let Form::Keyword(key, dims) = &*last.form =>
+            {
+                if **key != *"dims" {
+                    return Err(Diagnostic::new(last.span, format!("`{}` has no option `{key}`", builtin.name()))
+                        .help("an axis is chosen by `dims = 1`"));
                 }
-                (Function::Builtin("delta"), [a, b, body]) => {
-                    let (a, b) = (self.argument(a, scope)?, self.argument(b, scope)?);
-                    let (a, b, equal) = self.coincidence(&a, &b)?;
-                    return Ok(self.guarded(body, scope, &equal, |value| Term::delta(&a, &b, value))?.value);
-                }
-                _ => {}
+                let (operand, dims) = (self.argument(operand, scope)?, self.argument(dims, scope)?);
+                self.with_dims(builtin, &operand, &dims)
+            }
+            (Builtin::Reduce(_) | Builtin::Mean, [indices, body]) => self.over_indices(builtin, indices, body, scope),
+            (Builtin::Project, [space, tensor]) => {
+                let tensor = self.argument(tensor, scope)?;
+                self.project(space, &tensor, scope).map(Value::from)
+            }
+            (Builtin::Delta, [a, b, body]) => {
+                let (a, b) = (self.argument(a, scope)?, self.argument(b, scope)?);
+                let (a, b, equal) = self.coincidence(&a, &b)?;
+                Ok(self.guarded(body, scope, &equal, |value| Term::delta(&a, &b, value))?.value)
+            }
+            _ => {
+                let arguments = self.arguments(arguments, scope)?;
+                self.builtin(builtin, &arguments, span)
             }
         }
-        let arguments = self.arguments(arguments, scope)?;
-        self.apply(&function, &arguments, span)
     }
 
     /// The two sides of a delta, and what it says of them.
@@ -177,100 +215,5 @@ impl Elaborator {
         }
         let first = self.tensor(a)?;
         Ok((self.conform(b, first.ty(), a.span)?, first, Term::new(Op::And, Vec::new())))
-    }
-
-    fn reduction(&mut self, name: &str, indices: &Expression, body: &Expression, scope: Scope) -> Result<Value> {
-        let mut inner = self.scopes.open(Some(scope));
-        let (mut variables, mut guards) = (Vec::new(), Vec::new());
-        for parameter in indices.as_parameters()? {
-            let (variable, guard) = self.under(&guards.clone(), |this| this.variable(&parameter, None, &mut inner))?;
-            let is_continuous = variable.ty().domain().map(|domain| domain.is_continuous());
-            if is_continuous.is_none_or(|is_continuous| is_continuous && name == "prod") {
-                let error = Diagnostic::new(parameter.span, format!("`{name}` cannot run over `{}`", parameter.name));
-                return Err(error.help("`sum` runs over indices and real domains, and `prod` over indices"));
-            }
-            self.scopes.define(&mut inner, &parameter.name, variable.term().into());
-            variables.push(variable);
-            guards.extend(guard);
-        }
-        let (value, term) = self.under(&guards, |this| {
-            let value = this.argument(body, inner)?;
-            Ok((
-                value.value.clone(),
-                if name == "sum" { this.numeric(&value)? } else { this.scalar(&value, "a number")? },
-            ))
-        })?;
-        let inside = Term::new(Op::And, guards.clone());
-        let mut result = Term::when(&inside, &term);
-        if name == "sum" {
-            result = result.sum_over(&variables);
-        } else {
-            result = if guards.is_empty() {
-                result
-            } else {
-                result + Term::when(&inside.inside(Op::Not), &Term::integer(1))
-            };
-            for variable in variables.chunks(1).rev() {
-                self.obligations
-                    .extend(variable[0].ty().domain().map(|d| super::ranges::Obligation::Discrete(d, indices.span)));
-                result = Term::lambda(variable, &result).inside(Op::Reduce(crate::Reduction::Product));
-            }
-        }
-        Ok(if let Value::Row(_) = value { Value::Row(result) } else { result.into() })
-    }
-
-    /// A fresh variable for a parameter or an index, and the guard of a range that depends on other indices.
-    pub(super) fn variable(
-        &mut self,
-        parameter: &Parameter,
-        expected: Option<&Type>,
-        scope: &mut Scope,
-    ) -> Result<(Variable, Option<Term>)> {
-        let fresh = |ty| Variable::fresh(&parameter.name, ty);
-        let Some(annotation) = &parameter.annotation else {
-            if let Some(ty) = expected.filter(|ty| !matches!(ty, Type::Index(_))) {
-                return Ok((fresh(ty.clone()), None));
-            }
-            // It has no range of its own, so every axis that it stands on has the expected one.
-            let inferred = self.inference.domain(Fallback::Nothing(parameter.name.clone()), parameter.span);
-            if let Some(Type::Index(axis)) = expected {
-                self.inference.unify(&inferred, axis, [parameter.span; 2])?;
-            }
-            return Ok((fresh(Type::Index(inferred)), None));
-        };
-        let one = Expression::new(Form::Number(1.into()), annotation.span);
-        let (first, last) = match (&*annotation.form, annotation.as_binary(":")) {
-            (_, Some(ends)) => ends,
-            (Form::Sized(base, sizes), _)
-                if sizes.len() == 1
-                    && base.as_name().is_some_and(|name| **name == *"N")
-                    && self.is_defined(&sizes[0], *scope) =>
-            {
-                (&one, &sizes[0])
-            }
-            (Form::Chain(_, rest), _) if rest[0].0 == ":" => {
-                return Err(
-                    Diagnostic::new(annotation.span, "a range has no step").help("write `i in 1:m` and index by `2i`")
-                );
-            }
-            _ => return Ok((fresh(self.annotation(annotation, Role::Parameter(&parameter.name), scope)?), None)),
-        };
-        let ends = self.arguments(&[first.clone(), last.clone()], *scope)?;
-        let (first, last) = (self.real(&ends[0], "a whole number")?, self.real(&ends[1], "a whole number")?);
-        if let (Some(first), Some(last)) = (as_size(&first), as_size(&last)) {
-            let variable = fresh(Type::Index(Domain::range(first, last)));
-            self.sized_indices.extend(annotation.as_binary(":").is_none().then(|| variable.clone()));
-            return Ok((variable, None));
-        }
-        let variable = fresh(Type::Index(
-            self.inference.domain(Fallback::Hull(first.clone(), last.clone(), None), annotation.span),
-        ));
-        let bounds = [(first, variable.term()), (variable.term(), last)];
-        let guard = Term::new(Op::And, bounds.map(|(a, b)| Term::compare(Comparison::LessOrEqual, a, b)).to_vec());
-        Ok((variable, Some(guard)))
-    }
-
-    fn is_defined(&self, size: &Expression, scope: Scope) -> bool {
-        size.as_name().is_none_or(|name| self.scopes.get(scope, name).is_some())
     }
 }

@@ -9,6 +9,8 @@ use crate::{
 pub(super) enum Fallback {
     /// It is an error, about the index of this name.
     Nothing(Name),
+    /// It is an error, about the size of `I`.
+    Identity,
     Domain(Domain),
     /// The least range that holds `first:last` for all values of the indices in them. Guards keep it to those, so it
     /// may be widened to an axis that it stands on, which makes it like the other indices there.
@@ -18,6 +20,8 @@ pub(super) enum Fallback {
 struct PendingSize {
     name: Option<Name>,
     value: Option<Size>,
+    /// An input gives it, so it never gives way to another.
+    is_given: bool,
 }
 
 struct PendingDomain {
@@ -41,8 +45,13 @@ pub(super) struct Inference {
 
 impl Inference {
     pub fn size(&mut self, name: Option<Name>) -> Size {
-        self.sizes.push(PendingSize { name, value: None });
+        self.sizes.push(PendingSize { name, value: None, is_given: false });
         Size::of(SizeId(self.sizes.len() as u32 - 1))
+    }
+
+    pub fn given_size(&mut self, name: Name) -> SizeId {
+        self.sizes.push(PendingSize { name: Some(name), value: None, is_given: true });
+        SizeId(self.sizes.len() as u32 - 1)
     }
 
     pub fn domain(&mut self, fallback: Fallback, span: Span) -> Domain {
@@ -94,6 +103,20 @@ impl Inference {
         matches!(domain, Domain::Pending(id) if !matches!(self.domains[*id as usize].fallback, Fallback::Hull(..)))
     }
 
+    pub fn is_of_an_identity(&self, domain: &Domain) -> bool {
+        matches!(self.resolve(domain), Domain::Pending(id) if matches!(self.domains[id as usize].fallback, Fallback::Identity))
+    }
+
+    /// The ends of each range that depends on indices, the axis that it runs along if there is one, and its place.
+    pub fn open_ranges(&self) -> Vec<([Term; 2], Option<Domain>, Span)> {
+        let open = self.domains.iter().filter(|domain| domain.value.is_none()).filter_map(|domain| {
+            let Fallback::Hull(first, last, wider) = &domain.fallback else { return None };
+            let axis = wider.as_ref().map(|axis| self.resolve(axis));
+            Some(([first.clone(), last.clone()], axis, domain.span))
+        });
+        open.collect()
+    }
+
     /// Gives a fallback to a domain that has none.
     pub fn suggest(&mut self, domain: &Domain, suggestion: Domain) {
         if let Domain::Pending(id) = self.resolve(domain)
@@ -104,7 +127,7 @@ impl Inference {
     }
 
     pub fn offer_wider(&mut self, domain: &Domain, axis: &Domain) {
-        if let (Domain::Pending(id), Domain::Range(_)) = (domain, self.resolve(axis))
+        if let (Domain::Pending(id), Domain::Range(_) | Domain::Declared(_)) = (domain, self.resolve(axis))
             && let Fallback::Hull(_, _, wider @ None) = &mut self.domains[*id as usize].fallback
         {
             *wider = Some(axis.clone());
@@ -136,7 +159,11 @@ impl Inference {
     /// Whether they can be equal. Of two sizes, the unnamed or the later one gives way.
     pub fn unify_sizes(&mut self, a: &Size, b: &Size) -> bool {
         let difference = self.resolve_size(&a.minus(b)).in_lowest_terms();
-        let solvable = difference.terms().iter().filter(|term| term.1.abs() == 1).map(|term| term.0);
+        let solvable = difference
+            .terms()
+            .iter()
+            .filter(|term| term.1.abs() == 1 && !self.sizes[term.0.0 as usize].is_given)
+            .map(|term| term.0);
         let Some(id) = solvable.max_by_key(|&id| (self.name_of(id).is_none(), id)) else {
             return difference.as_constant() == Some(0);
         };
@@ -151,7 +178,7 @@ impl Inference {
 
     /// `places` are where the two are written.
     pub fn unify(&mut self, a: &Domain, b: &Domain, places: [Span; 2]) -> Result<()> {
-        let is_open = |domain: &Domain| matches!(domain, Domain::Pending(id) if matches!(self.domains[*id as usize].fallback, Fallback::Nothing(_)));
+        let is_open = |domain: &Domain| matches!(domain, Domain::Pending(id) if matches!(self.domains[*id as usize].fallback, Fallback::Nothing(_) | Fallback::Identity));
         let (first, second) = (self.resolve(a), self.resolve(b));
         let (first, second) = if is_open(&second) && !is_open(&first) { (second, first) } else { (first, second) };
         let agree = match (&first, &second) {
@@ -219,7 +246,8 @@ impl Inference {
                 let wider = wider.iter().map(|axis| self.resolve(axis)).find(|axis| axis.as_range().is_some_and(holds));
                 Ok(wider.unwrap_or_else(|| Domain::range(first, last)))
             }
-            Fallback::Nothing(name) => Err(Diagnostic::new(*span, format!("nothing gives the range of `{name}`")).help(
+            Fallback::Identity => Err(Diagnostic::new(*span, "nothing gives the size of the identity `I`").help("write `I(n)`; the imaginary unit is `im`")),
+Fallback::Nothing(name) => Err(Diagnostic::new(*span, format!("nothing gives the range of `{name}`")).help(
                 format!("an index takes the range of an axis where it stands alone. Otherwise give it a type: `{name}::N{{n}}` with an input `x::RV{{n}}`, or `{name}::R` for a number"),
             )),
         }
@@ -232,7 +260,7 @@ impl Inference {
                 span,
                 format!("the range ends at `{}`, which is no index with bounds", self.show_term(bound)),
             );
-            error.help("build a range from whole numbers, indices, and sizes such as the `n` of `x::RV{n}`")
+            error.help("build a range from whole numbers, indices and sizes. It may end at an entry of a table if its index stands alone on an axis, or if the table has bounds: `count::((N,) -> I{0:n})`")
         })
     }
 

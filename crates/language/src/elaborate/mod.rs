@@ -5,17 +5,25 @@
 
 mod annotations;
 mod application;
+mod arrays;
 mod blocks;
+mod broadcast;
 mod builtins;
 mod declarations;
 mod derivatives;
 mod expression;
+mod hindsight;
+mod hints;
+mod indices;
 mod inference;
+mod matrices;
 mod operators;
 mod program;
 mod ranges;
+mod reductions;
+mod scalars;
 mod scope;
-mod shorthands;
+mod slices;
 mod symmetries;
 mod value;
 
@@ -24,19 +32,26 @@ use std::rc::Rc;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 pub use builtins::is_builtin;
-pub use program::{Input, Program, Reading, elaborate};
+pub use program::{GivenSize, Input, Program, Reading, Role, elaborate};
 
 use crate::{Domain, Name, Size, Span, Term, Variable};
 
 #[derive(Default)]
 struct Elaborator {
     reading: Reading,
+    hindsight: hindsight::Hindsight,
+    /// The inputs that stand for sizes.
+    given_sizes: Vec<GivenSize>,
+    /// The defined tensors that may be called at any index, each with the function that it was defined as.
+    padded: FxHashMap<Term, value::Value>,
     scopes: scope::Scopes,
     types: FxHashMap<Name, declarations::NamedType>,
     /// The text of each `@space` and `@domain`.
     declarations: Vec<String>,
     inference: inference::Inference,
     obligations: Vec<ranges::Obligation>,
+    /// The offset of each window such as `j in i-1:i+1`.
+    windows: FxHashSet<Variable>,
     /// The indices that are declared as `i::N{n}`.
     sized_indices: FxHashSet<Variable>,
     /// Sizes that are given to axes over declared domains.

@@ -1,9 +1,13 @@
 //! A whole program: its inputs, and what it gives.
 
+use std::fmt;
+
 use rustc_hash::FxHashSet;
 
 use super::Elaborator;
-use super::builtins::DERIVATIVES;
+use super::builtins::Builtin;
+use super::derivatives::Operator;
+use super::hindsight::Hindsight;
 use super::value::{Argument, Function, Value};
 use crate::syntax::{Form, Statement};
 use crate::{Diagnostic, Domain, Name, Op, Requirement, Result, Size, SizeId, Span, Term, Type, Variable};
@@ -27,12 +31,50 @@ pub struct Input {
     pub is_differentiated: bool,
 }
 
+/// A whole-number input that the program uses as a size. It is given by name, as other sizes are.
+#[derive(Clone, Debug)]
+pub struct GivenSize {
+    pub id: SizeId,
+    pub name: Name,
+    /// Which of the outer lambdas it is a parameter of, and which parameter.
+    pub level: usize,
+    pub position: usize,
+    pub(super) span: Span,
+}
+
+/// What an output is. It displays as the name that users know it by.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Role {
+    /// The objective of `grad(f)`.
+    Value,
+    /// With respect to the input of this name.
+    Gradient(Name),
+    Result,
+    /// An element of a tuple, counted from 0.
+    Element(usize),
+    /// The definition of a function that the step-by-step style leaves opaque.
+    Definition,
+}
+
+impl fmt::Display for Role {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Role::Value => f.write_str("value"),
+            Role::Gradient(variable) => write!(f, "grad_{variable}"),
+            Role::Result | Role::Definition => f.write_str("result"),
+            Role::Element(position) => write!(f, "result_{}", position + 1),
+        }
+    }
+}
+
 /// No derivative is taken yet. The terms' free variables are the inputs and the opaque functions.
+#[derive(Clone)]
 pub struct Program {
     pub inputs: Vec<Input>,
+    pub given_sizes: Vec<GivenSize>,
     /// The objective, if the result is `grad(f)`.
     pub value: Option<Term>,
-    pub outputs: Vec<(String, Term)>,
+    pub outputs: Vec<(Role, Term)>,
     /// The functions that [`Reading::keeps_functions`] left opaque, with their definitions.
     pub opaque: Vec<(Variable, Term)>,
     /// The text of each `@space` and `@domain`.
@@ -45,16 +87,41 @@ pub struct Program {
     pub span: Span,
 }
 
+impl Program {
+    /// The same program with each named number written out, or `None` if it has none.
+    pub fn with_plain_numbers(&self) -> Option<Program> {
+        let mut plain = self.clone();
+        let mut terms: Vec<&mut Term> = plain
+            .outputs
+            .iter_mut()
+            .map(|output| &mut output.1)
+            .chain(&mut plain.value)
+            .chain(plain.opaque.iter_mut().map(|opaque| &mut opaque.1))
+            .collect();
+        let all = Term::new(Op::Tuple, terms.iter().map(|term| (**term).clone()).collect());
+        all.has_named_numbers().then_some(())?;
+        terms.iter_mut().zip(all.with_plain_numbers().arguments()).for_each(|(term, plain)| **term = plain.clone());
+        Some(plain)
+    }
+}
+
 pub fn elaborate(statements: &[Statement], reading: Reading) -> Result<Program> {
-    let mut elaborator = Elaborator { reading, ..Elaborator::default() };
-    elaborator.predefine();
-    let scope = elaborator.scopes.open(None);
-    let result = elaborator.block(statements, Span::default(), scope)?;
-    elaborator.program(result)
+    let (mut hindsight, mut steps) = (Hindsight::default(), 0);
+    loop {
+        let mut elaborator = Elaborator { reading, hindsight, steps, ..Elaborator::default() };
+        elaborator.predefine();
+        let scope = elaborator.scopes.open(None);
+        let outcome =
+            elaborator.block(statements, Span::default(), scope).and_then(|result| elaborator.program(result));
+        match elaborator.hindsight.for_next_reading().filter(|_| outcome.is_err()) {
+            Some(wiser) => (hindsight, steps) = (wiser, elaborator.steps),
+            None => return outcome,
+        }
+    }
 }
 
 impl Elaborator {
-    fn program(mut self, mut result: Argument) -> Result<Program> {
+    fn program(&mut self, mut result: Argument) -> Result<Program> {
         let span = result.span;
         let (mut inputs, mut objective, mut names) = (Vec::new(), None, Vec::new());
         for level in 0.. {
@@ -67,22 +134,25 @@ impl Elaborator {
                 {
                     break;
                 }
-                Function::Derivative("grad", of) => Some(of),
-                Function::Derivative("pullback", of) if self.reading.unit_cotangent => Some(of),
+                Function::Derivative(Operator::Grad, of) => Some(of),
+                Function::Derivative(Operator::Pullback, of) if self.reading.unit_cotangent => Some(of),
                 _ => None,
             };
             if let Some(of) = differentiated {
-                result = Value::from(Function::Derivative("grad", of.clone())).at(span);
+                result = Value::from(Function::Derivative(Operator::Grad, of.clone())).at(span);
             }
-            let variables = self.inputs(&result, &mut inputs, level, differentiated.is_some())?;
-            let arguments: Vec<Argument> =
-                variables.iter().map(|variable| Value::Term(variable.term()).at(span)).collect();
+            let terms = self.inputs(&result, &mut inputs, level, differentiated.is_some())?;
+            let arguments: Vec<Argument> = terms.iter().map(|term| Value::Term(term.clone()).at(span)).collect();
             result = self.apply(&result, &arguments, span)?.at(span);
             if differentiated.is_some() {
-                names = variables.iter().map(|variable| format!("grad_{}", variable.name())).collect();
+                names = terms
+                    .iter()
+                    .filter_map(Term::as_variable)
+                    .map(|variable| Role::Gradient(variable.name().clone()))
+                    .collect();
                 let gradient = if let Value::Tuple(items) = &result.value { &items[0] } else { &result.value };
                 let pullback = self.term(&gradient.clone().at(span))?.arguments()[0].clone();
-                objective = Some(pullback.arguments()[0].apply(&Variable::terms(&variables)));
+                objective = Some(pullback.arguments()[0].apply(&terms));
                 break;
             }
         }
@@ -93,9 +163,8 @@ impl Elaborator {
             return Err(error.help("a result is a number, a tensor, a function that gives one, or a tuple of these"));
         }
         if names.is_empty() {
-            let numbered =
-                |n| if let Value::Tuple(_) = result.value { format!("result_{n}") } else { "result".to_owned() };
-            names = (1..=terms.len()).map(numbered).collect();
+            let numbered = |n| if let Value::Tuple(_) = result.value { Role::Element(n) } else { Role::Result };
+            names = (0..terms.len()).map(numbered).collect();
         }
         self.finish(inputs, objective, names.into_iter().zip(terms).collect(), span)
     }
@@ -106,7 +175,9 @@ impl Elaborator {
         let Function::Closure { body, .. } = &**closure else { return false };
         match &*body.form {
             Form::Arrow(parameters, _) => parameters.as_parameters().is_ok_and(|list| !self.may_be_tensor(&list)),
-            Form::Call(operator, _) => operator.as_name().is_some_and(|name| DERIVATIVES.contains(&&**name)),
+            Form::Call(operator, _) => {
+                operator.as_name().is_some_and(|name| matches!(Builtin::named(name), Some(Builtin::Derivative(_))))
+            }
             _ => false,
         }
     }
@@ -118,10 +189,15 @@ impl Elaborator {
         inputs: &mut Vec<Input>,
         level: usize,
         is_differentiated: bool,
-    ) -> Result<Vec<Variable>> {
+    ) -> Result<Vec<Term>> {
+        self.give_sizes(function.value.stated_parameters(), level);
         let (parameters, stated) = (self.parameters(function, &[])?, function.value.stated_parameters());
         let mut variables = Vec::new();
         for (position, mut variable) in parameters.into_iter().enumerate() {
+            if let Some(size) = stated.get(position).and_then(|parameter| self.given_size(parameter)) {
+                variables.push(size);
+                continue;
+            }
             let is_taken = |name: &str| inputs.iter().position(|input| **input.variable.name() == *name);
             match (stated.get(position), is_taken(variable.name())) {
                 (Some(parameter), _) if parameter.annotation.is_none() => {
@@ -151,16 +227,16 @@ impl Elaborator {
                 return Err(error.help("apply the pullback to inputs of its own: `pullback(f)(x, (k1, k2))`"));
             }
             inputs.push(Input { variable: variable.clone(), level, is_differentiated });
-            variables.push(variable);
+            variables.push(variable.term());
         }
         Ok(variables)
     }
 
     fn finish(
-        mut self,
+        &mut self,
         mut inputs: Vec<Input>,
         value: Option<Term>,
-        outputs: Vec<(String, Term)>,
+        outputs: Vec<(Role, Term)>,
         span: Span,
     ) -> Result<Program> {
         let mut domain_sizes: Vec<(Domain, Size)> = Vec::new();
@@ -173,9 +249,14 @@ impl Elaborator {
             }
         }
         self.name_sizes();
-        let mut requirements: Vec<Requirement> = Vec::new();
+        self.bound_ranges()?;
+        let is_natural = |given: &GivenSize| Requirement {
+            at_least_zero: Size::of(given.id),
+            description: format!("`{}` is not negative", given.name),
+        };
+        let mut requirements: Vec<Requirement> = self.given_sizes.iter().map(is_natural).collect();
         for obligation in &self.obligations {
-            for requirement in self.discharge(obligation)? {
+            for requirement in self.discharge(obligation, true)? {
                 let needed = &requirement.at_least_zero;
                 match requirements.iter_mut().find(|known| known.at_least_zero.terms() == needed.terms()) {
                     Some(known) if needed.constant < known.at_least_zero.constant => *known = requirement,
@@ -192,7 +273,10 @@ impl Elaborator {
         let all =
             outputs.iter().map(|output| &output.1).chain(&value).chain(self.opaque.iter().map(|opaque| &opaque.1));
         let all = self.inference.settle_term(&Term::new(Op::Tuple, all.cloned().collect()))?;
-        let shown = inputs.iter().flat_map(|input| sizes_in(input.variable.ty()));
+        let shown = inputs
+            .iter()
+            .flat_map(|input| sizes_in(input.variable.ty()))
+            .chain(self.given_sizes.iter().map(|given| given.id));
         let shown: FxHashSet<SizeId> = shown
             .chain(
                 domain_sizes
@@ -222,7 +306,8 @@ impl Elaborator {
                 .into_iter()
                 .map(|(domain, size)| (domain, self.inference.resolve_size(&size)))
                 .collect(),
-            declarations: self.declarations,
+            declarations: self.declarations.clone(),
+            given_sizes: self.given_sizes.clone(),
             requirements,
             span,
         })

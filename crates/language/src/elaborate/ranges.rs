@@ -22,13 +22,20 @@ pub(super) enum Obligation {
     },
     /// The axis of a `deriv`.
     Continuous(Domain, Span),
-    /// The index of a `prod`, or an axis of the unknown of an equation.
+    /// The index of a reduction that is no sum, or an axis of the unknown of an equation.
     Discrete(Domain, Span),
     /// An axis that a symmetry negates.
     Reflected(Domain, Span),
+    /// The length of an axis, which is used as a number and so must not be negative.
+    Count(Size, Span),
 }
 
 impl Elaborator {
+    pub(super) fn require_discrete(&mut self, tensor: &Term, span: Span) {
+        let axes = tensor.ty().axes().unwrap_or_default();
+        self.obligations.extend(axes.into_iter().map(|axis| Obligation::Discrete(axis, span)));
+    }
+
     /// An index on an axis. It takes its range from the axis if it stands alone and has none of its own.
     pub(super) fn place(&mut self, index: &Argument, axis: &Domain) -> Result<Term> {
         let term = self.real(index, "an index or a real argument")?;
@@ -47,6 +54,16 @@ impl Elaborator {
             && self.inference.resolve(own).allows_reflection()
         {
             self.inference.unify(own, axis, [index.span; 2])?;
+        }
+        // The centre of a window stands on the axis as much as the index that runs over it does.
+        if let Some(index) = term
+            .as_index()
+            .filter(|index| index.parts().filter_map(Term::as_variable).any(|part| self.windows.contains(part)))
+        {
+            index
+                .parts()
+                .filter_map(|part| part.ty().domain())
+                .for_each(|own| self.inference.suggest(&own, axis.clone()));
         }
         let conditions = self.conditions.clone();
         self.obligations.push(Obligation::Inside {
@@ -78,11 +95,12 @@ impl Elaborator {
     /// Whether it fails with what is inferred so far. An index that stands alone may still get its range later.
     pub(super) fn surely_fails(&self, obligation: &Obligation) -> bool {
         let is_alone = matches!(obligation, Obligation::Inside { index, .. } if index.ty().domain().is_some_and(|domain| self.inference.is_inferred(&domain)));
-        !is_alone && self.discharge(obligation).is_err()
+        !is_alone && self.discharge(obligation, false).is_err()
     }
 
-    /// Proves the obligation, or gives what it needs of the sizes.
-    pub(super) fn discharge(&self, obligation: &Obligation) -> Result<Vec<Requirement>> {
+    /// Proves the obligation, or gives what it needs of the sizes. With `trusts_ranges`, arithmetic on indices whose
+    /// ranges the program states, as those of a slice are, may be left for the data to decide.
+    pub(super) fn discharge(&self, obligation: &Obligation, trusts_ranges: bool) -> Result<Vec<Requirement>> {
         let (index, axis, conditions, span) = match obligation {
             Obligation::Inside { index, axis, conditions, span } => (index, axis, conditions, *span),
             Obligation::Continuous(axis, span) if !self.inference.settle(axis)?.is_continuous() => {
@@ -91,9 +109,9 @@ impl Elaborator {
             }
             Obligation::Discrete(axis, span) if self.inference.settle(axis)?.is_continuous() => {
                 let error = Diagnostic::new(*span, "this runs over a real domain");
-                return Err(
-                    error.help("`prod` runs over indices, and the unknown of an equation is a number or has indices")
-                );
+                return Err(error.help(
+                    "only `sum` runs over a real domain, and the unknown of an equation is a number or has indices",
+                ));
             }
             Obligation::Reflected(axis, span) if !self.inference.settle(axis)?.allows_reflection() => {
                 let message = format!(
@@ -102,8 +120,11 @@ impl Elaborator {
                 );
                 return Err(Diagnostic::new(*span, message).help("use `I`, `R`, or a periodic or symmetric `@domain`"));
             }
+            Obligation::Count(count, span) => return self.count_is_natural(count, *span),
             _ => return Ok(Vec::new()),
         };
+        let is_stated = |part: &Term| matches!(part.index_domain(), Some(Domain::Range(_) | Domain::Integers));
+        let is_trusted = trusts_ranges && index.as_index().is_some_and(|index| index.parts().all(is_stated));
         let (index, axis) = (self.inference.settle_term(index)?, self.inference.settle(axis)?);
         if index.index_domain().as_ref() == Some(&axis) {
             return Ok(Vec::new());
@@ -113,7 +134,7 @@ impl Elaborator {
         let is_step = |domain: &Domain| domain.is_integers() || matches!(domain.shape(), Some(Shape::Offsets { .. }));
         let (fits, way_out) = match (&axis, axis.shape(), &affine) {
             (Domain::Range(range), _, Some(affine)) if domains.iter().all(Domain::is_integers) => {
-                return self.keep_inside(&index, affine, range, conditions, span);
+                return self.keep_inside(&index, affine, range, conditions, is_trusted, span);
             }
             (Domain::Line, ..) | (_, Some(Shape::Circle(_)), _) => (true, ""),
             (_, Some(Shape::Interval(ends)), _) => {
@@ -121,7 +142,7 @@ impl Elaborator {
                     |number: &crate::Number| !(ends[0].value()..=ends[1].value()).contains(&number.to_complex().re);
                 let moves = index.free_variables().iter().any(|variable| matches!(variable.ty(), Type::Index(_)));
                 (
-                    !moves && !index.as_number().is_some_and(is_outside),
+                    !moves && !index.exact().is_some_and(is_outside),
                     "on an interval, use its own variable or a point inside it",
                 )
             }
@@ -147,6 +168,7 @@ impl Elaborator {
         affine: &Affine<Term>,
         axis: &Range,
         conditions: &[Term],
+        is_trusted: bool,
         span: Span,
     ) -> Result<Vec<Requirement>> {
         let mut cases = vec![Facts::new()];
@@ -171,7 +193,7 @@ impl Elaborator {
             let reach = std::iter::successors(extreme(affine, direction), tighter).take(MOST_TIGHTENINGS).last();
             let is_plain = affine.as_part().is_some() || affine.parts().all(|part| matches!(part.op(), Op::Size(_)));
             let is_centred = axis.first != Size::constant(1) && axis.first == axis.last.times(-1);
-            let needed = reach.filter(|reach| is_plain || is_centred || reach.as_constant().is_some());
+            let needed = reach.filter(|reach| is_plain || is_trusted || is_centred || reach.as_constant().is_some());
             match needed.map(|reach| end.minus(&reach).times(direction)) {
                 Some(room) if can_hold(&room) => requirements.push(Requirement {
                     at_least_zero: room,
@@ -192,6 +214,16 @@ impl Elaborator {
             }
         }
         Ok(requirements)
+    }
+
+    fn count_is_natural(&self, count: &Size, span: Span) -> Result<Vec<Requirement>> {
+        let (count, shown) = (self.inference.resolve_size(count), self.inference.show_size(count));
+        let description = format!("an axis of {shown} entries must not end before it starts");
+        match count.sides().1 == Size::constant(0) {
+            true => Ok(Vec::new()),
+            false if can_hold(&count) => Ok(vec![Requirement { at_least_zero: count, description }]),
+            false => Err(Diagnostic::new(span, description)),
+        }
     }
 
     fn show_index(&self, index: &Term) -> String {

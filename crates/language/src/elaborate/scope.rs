@@ -2,8 +2,8 @@
 
 use rustc_hash::FxHashMap;
 
-use super::builtins;
 use super::value::Value;
+use super::{builtins, hints};
 use crate::{Diagnostic, Name, Span};
 
 /// A frame, as it was when it had so many definitions. A closure keeps seeing what it saw when it was made.
@@ -60,7 +60,7 @@ impl Scopes {
             let list = if is_known(indices) || indices.parse::<u64>().is_ok() { indices } else { &letters };
             return error.help(format!("an entry is written `{tensor}({list})`"));
         }
-        if let Some(help) = builtins::instead_of(name) {
+        if let Some(help) = hints::instead_of(name) {
             return error.help(help);
         }
         let mut halves = name.char_indices().skip(1).map(|(at, _)| name.split_at(at)).take(64);

@@ -126,7 +126,7 @@ fn affine(written: &Expression, names: &[Name]) -> Option<Affine<usize>> {
             match *operator {
                 "+" => Some(left.plus(&right)),
                 "-" => Some(left.minus(&right)),
-                "*" => Some(right.times(left.as_constant()?)),
+                "*" | "⋅" | "×" => Some(right.times(left.as_constant()?)),
                 _ => None,
             }
         })?,

@@ -2,6 +2,8 @@
 
 use std::rc::Rc;
 
+use super::builtins::Builtin;
+use super::derivatives::Operator;
 use super::scope::Scope;
 use crate::syntax::{Expression, Parameter};
 use crate::{Span, Term};
@@ -22,11 +24,11 @@ pub(super) enum Function {
         body: Expression,
         scope: Scope,
     },
-    Builtin(&'static str),
+    Builtin(Builtin),
     /// The first, then the second.
     Composed(Value, Value),
     /// `grad(f)`, `pullback(f)` and their kind, before they are applied.
-    Derivative(&'static str, Value),
+    Derivative(Operator, Value),
 }
 
 /// A value and where it is written.
@@ -61,6 +63,11 @@ impl Value {
             };
         }
         &[]
+    }
+
+    /// The term as a row, if this is one.
+    pub fn shaped_like(&self, term: Term) -> Value {
+        if let Value::Row(_) = self { Value::Row(term) } else { term.into() }
     }
 
     pub fn is_scalar(&self) -> bool {

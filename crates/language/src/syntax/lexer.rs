@@ -30,6 +30,8 @@ const TYPESET_SYMBOLS: &[(&str, &str)] = &[
 ];
 const TYPESET_NAMES: &[(char, &str)] = &[('∑', "sum"), ('∫', "∫"), ('∏', "prod"), ('∇', "grad"), ('√', "sqrt")];
 const SUPERSCRIPTS: &str = "⁰¹²³⁴⁵⁶⁷⁸⁹";
+const COMPARED_ENTRIES: &str = "compare one entry at a time, as in `i -> x(i) > 0 ? x(i) : 0`, or use `step.(x)`";
+
 /// What other languages write, and our form.
 const HABITS: &[(&str, &str)] = &[
     ("**", "a power is written `x^2`"),
@@ -42,6 +44,9 @@ const HABITS: &[(&str, &str)] = &[
     ("%", "a comment starts with `#`; for indices that wrap, declare a periodic `@domain`"),
     ("@", "a matrix product is written `A * x`, and the declarations are `@space` and `@domain`"),
     ("&", "write `&&`"),
+    (".<", COMPARED_ENTRIES),
+    (".>", COMPARED_ENTRIES),
+    (".=", COMPARED_ENTRIES),
     ("|", "write `abs(z)` for a modulus, `norm(x)` for a length and `||` for \"or\""),
     ("‖", "write `norm(x)`"),
     (".", "there are no modules or methods: write `exp(x)`, `sum(i, x(i))` or `conj(z)`"),
@@ -67,23 +72,65 @@ fn prefix(text: &str, belongs: impl Fn(char) -> bool) -> usize {
     text.find(|c| !belongs(c)).unwrap_or(text.len())
 }
 
-/// Line breaks are tokens only outside brackets, or directly inside `begin`.
+/// What is open around a token.
+#[derive(Clone, Copy, PartialEq)]
+enum Bracket {
+    Round,
+    /// The brackets of `x[i]`, in which `end` is the last index.
+    Subscript,
+    /// The brackets of `[a b; c d]`, in which a space parts the columns and a line break the rows.
+    Array,
+    Block,
+}
+
+impl Token {
+    fn ends_operand(&self) -> bool {
+        matches!(self, Token::Number(_) | Token::Name(_) | Token::Symbol(")" | "]" | "}" | "'" | "end"))
+    }
+
+    /// By Julia's rule `[a -b]` has two entries, and `[a - b]` one.
+    fn starts_operand(&self, after: &str) -> bool {
+        match self {
+            Token::Symbol("+" | "-") => !after.starts_with(is_blank),
+            _ => matches!(self, Token::Number(_) | Token::Name(_) | Token::Symbol("(" | "[" | "begin")),
+        }
+    }
+}
+
+/// Line breaks are tokens only outside brackets, directly inside `begin`, and after an entry of an array.
 pub(super) fn tokens(text: &str) -> Result<Vec<(Token, Span)>> {
     if text.len() > limits::SOURCE_BYTES {
         let message = format!("the program is longer than {} MiB", limits::SOURCE_BYTES >> 20);
         return Err(Diagnostic::new(Span::default(), message).help("pass large tables of numbers as inputs"));
     }
-    let (mut found, mut open, mut at) = (Vec::new(), Vec::new(), 0);
+    let (mut found, mut open, mut at): (Vec<(Token, Span)>, Vec<Bracket>, _) = (Vec::new(), Vec::new(), 0);
     while at < text.len() {
         let (length, read) = next(&text[at..], at)?;
-        for token in read {
+        let span = Span { start: at, end: at + length };
+        for mut token in read {
+            let operand = found.last().filter(|last| last.0.ends_operand()).map(|last| last.1);
+            let in_array = open.last() == Some(&Bracket::Array);
+            let is_next_column =
+                in_array && operand.is_some_and(|last| last.end < at) && token.starts_operand(&text[span.end..]);
+            if is_next_column {
+                found.push((Token::Symbol(" "), span));
+            }
+            let in_subscript = || {
+                open.iter().rev().find(|&&bracket| matches!(bracket, Bracket::Subscript | Bracket::Block))
+                    == Some(&Bracket::Subscript)
+            };
             match token {
-                Token::Symbol(opening @ ("(" | ".(" | "[" | "{" | "begin")) => open.push(opening),
+                Token::Symbol("(" | ".(" | "{") => open.push(Bracket::Round),
+                Token::Symbol("[") if operand.is_some() && !is_next_column => open.push(Bracket::Subscript),
+                Token::Symbol("[") => open.push(Bracket::Array),
+                Token::Symbol("begin") => open.push(Bracket::Block),
+                Token::Symbol("end") if in_subscript() => token = Token::Name("end".into()),
                 Token::Symbol(")" | "]" | "}" | "end") => drop(open.pop()),
-                Token::Symbol("\n") if open.last().is_some_and(|&last| last != "begin") => continue,
+                Token::Symbol("\n") if in_array && operand.is_some() => {}
+                Token::Symbol("\n") if open.last().is_some_and(|&last| last != Bracket::Block) => continue,
                 _ => {}
             }
-            found.push((token, Span { start: at, end: at + length }));
+            found.push((token, span));
         }
         at += length;
     }
@@ -128,6 +175,10 @@ fn next(rest: &str, at: usize) -> Result<(usize, Vec<Token>)> {
     }
     if let Some((_, name)) = TYPESET_NAMES.iter().find(|(symbol, _)| *symbol == first) {
         return one(width, Token::Name((*name).into()));
+    }
+    // Between two vectors these are products of their own, so they stay apart from `*`.
+    if let '·' | '⋅' | '×' = first {
+        return one(width, Token::Symbol(if first == '×' { "×" } else { "⋅" }));
     }
     let plain = |c| TYPESET_SYMBOLS.iter().find(|(forms, _)| forms.contains(c)).map(|(_, plain)| *plain);
     // A typeset character may be half of an operator, as in `.·` or `−>`.

@@ -19,7 +19,7 @@ fn precedence(operator: &str) -> u8 {
         "|>" | "▷" => 7,
         ":" => 8,
         "+" | "-" | ".+" | ".-" => 9,
-        "*" | "/" | ".*" | "./" | "\\" | "∘" => 10,
+        "*" | "/" | ".*" | "./" | "\\" | "∘" | "⋅" | "×" => 10,
         "^" | ".^" => POWER,
         _ => 0,
     }
@@ -84,6 +84,7 @@ impl Parser {
             Token::Name(name) => format!("`{name}`"),
             Token::Symbol("") => "the end of the program".to_owned(),
             Token::Symbol("\n") => "the end of the line".to_owned(),
+            Token::Symbol(" ") => "another entry after a space".to_owned(),
             Token::Symbol(symbol) => format!("`{symbol}`"),
         };
         let error = Diagnostic::new(self.span(), format!("expected {what}, found {found}"));
@@ -266,7 +267,11 @@ impl Parser {
         let (opening, outer) = (self.tokens[self.at - 1].1, std::mem::take(&mut self.in_choice));
         let (mut items, mut has_comma) = (Vec::new(), false);
         while !self.take(closing) {
+            let first = self.at;
             let mut item = self.expression(0)?;
+            if closing == "]" && self.tokens[first..self.at].iter().any(|token| token.0 == Token::Name("end".into())) {
+                item = Expression::new(Form::WithEnd(item.clone()), item.span);
+            }
             if let Some(name) = item.as_name().cloned()
                 && self.take("=")
             {
@@ -307,21 +312,52 @@ impl Parser {
             },
             Token::Symbol(sign @ ("-" | "!")) => Form::Unary(sign, self.expression(SIGN)?),
             Token::Symbol("+") => return self.expression(SIGN),
+            Token::Symbol(":") if matches!(self.symbol(), Some("," | "]" | ")")) => Form::WholeAxis,
             Token::Symbol(":") => Form::Symbol(self.name().ok_or_else(|| {
-                self.expected("a name after `:`").help("there are no slices: a row of `A` is `j -> A(i, j)`")
+                self.expected("a name after `:`").help("a slice has both of its ends, as in `x[1:k]` and `x[2:end]`")
             })?),
+            Token::Symbol("[") => self.array(start)?,
             Token::Symbol("@pct") => self.quoted()?,
-            Token::Symbol(other) => {
+            Token::Symbol(_) => {
                 self.at -= 1;
-                let error = self.expected("a value");
-                return Err(if other == "[" {
-                    error.help("arrays are inputs: declare `(x::RV) -> ...`")
-                } else {
-                    error
-                });
+                return Err(self.expected("a value"));
             }
         };
         Ok(Expression::new(form, self.since(start)))
+    }
+
+    /// What follows the `[` of a vector or a matrix.
+    fn array(&mut self, opening: Span) -> Result<Form> {
+        let outer = std::mem::take(&mut self.in_choice);
+        let (mut rows, mut separator) = (vec![vec![self.expression(0)?]], None);
+        while !self.take("]") {
+            match self.symbol() {
+                Some(between @ ("," | " ")) if separator.replace(between).is_none_or(|first| first == between) => {
+                    self.at += 1
+                }
+                Some("," | " ") => {
+                    let error =
+                        Diagnostic::new(self.span(), "the entries of this array are parted by both commas and spaces");
+                    return Err(error.help("use one of the two; `[a -b]` has two entries, and `[a - b]` one"));
+                }
+                Some(";" | "\n") => {
+                    while self.take(";") || self.take("\n") {}
+                    rows.push(Vec::new());
+                    if matches!(self.symbol(), Some("+" | "-")) && self.span().end < self.tokens[self.at + 1].1.start {
+                        let error = Diagnostic::new(self.span(), "a row of an array starts with an operator");
+                        return Err(error.help("to go on with an entry, end the line before with the operator"));
+                    }
+                }
+                _ => return Err(self.unclosed("]", opening)),
+            }
+            if self.symbol() != Some("]") {
+                let entry = self.expression(0)?;
+                rows.last_mut().expect("there is a first row").push(entry);
+            }
+        }
+        self.in_choice = outer;
+        rows.retain(|row| !row.is_empty());
+        Ok(if rows.len() == 1 && separator != Some(" ") { Form::Vector(rows.remove(0)) } else { Form::Rows(rows) })
     }
 
     fn quoted(&mut self) -> Result<Form> {

@@ -17,6 +17,14 @@ pub enum Form {
     /// `:conj`
     Symbol(Name),
     Tuple(Vec<Expression>),
+    /// `[a, b]`
+    Vector(Vec<Expression>),
+    /// `[a b; c d]` by rows, whose items may be blocks.
+    Rows(Vec<Vec<Expression>>),
+    /// The `:` of `A[i, :]`.
+    WholeAxis,
+    /// A subscript in which the name `end` is the last index of its axis.
+    WithEnd(Expression),
     Block(Vec<Statement>),
     /// A lambda, or a function type.
     Arrow(Expression, Expression),

@@ -10,7 +10,11 @@ use crate::{Constant, Domain, Number, Primitive, Reduction, Size, Type, limits};
 
 impl Term {
     pub fn new(op: Op, arguments: Vec<Term>) -> Term {
-        trivial(&op, &arguments).unwrap_or_else(|| Term::intern(op, arguments))
+        let term = trivial(&op, &arguments).unwrap_or_else(|| Term::intern(op, arguments));
+        // Named numbers that cancel, or whose imaginary parts do, must not give a term another type than plain ones.
+        let collapses = |value: &&Number| value.is_zero() || (value.is_real() && term.ty().is_complex());
+        let value = term.exact().filter(|_| term.as_number().is_none()).filter(collapses).cloned();
+        value.map_or(term, Term::number)
     }
 
     pub fn number(number: Number) -> Term {
@@ -23,6 +27,14 @@ impl Term {
 
     pub fn pi() -> Term {
         Term::new(Op::Constant(Constant::pi()), Vec::new())
+    }
+
+    /// The value of a reduction over nothing.
+    pub fn identity_of(reduction: Reduction) -> Term {
+        match reduction.row().identity {
+            finite if finite.is_finite() => Term::integer(finite as i64),
+            infinite => Term::integer(infinite.signum() as i64) * Term::constant(&Constant::infinity()),
+        }
     }
 
     pub fn constant(constant: &Constant) -> Term {
@@ -92,10 +104,7 @@ fn trivial(op: &Op, arguments: &[Term]) -> Option<Term> {
         (Op::Mul, _) => Some(flatten(op, arguments, Number::one(), |a, b| a * b)),
         (Op::Power(exponent), _) if exponent.is_zero() => Some(Term::integer(1)),
         (Op::Power(exponent), _) if exponent.is_one() => first.cloned(),
-        (Op::Power(exponent), Some(Op::Number(base))) => match exponent.is_integer() {
-            true => base.pow(*exponent.numer()).map(Term::number),
-            false => base.exact_power(*exponent).map(Term::number),
-        },
+        (Op::Power(exponent), Some(Op::Number(base))) => super::exact::power(base, *exponent).map(Term::number),
         (Op::Scalar(Primitive::Conj | Primitive::Real), _) if !first?.ty().is_complex() => first.cloned(),
         (Op::Scalar(Primitive::Conj), Some(Op::Scalar(Primitive::Conj))) => Some(first?.arguments()[0].clone()),
         (Op::Scalar(Primitive::Conj), Some(Op::Number(number))) => Some(Term::number(number.conj())),
@@ -113,9 +122,10 @@ fn trivial(op: &Op, arguments: &[Term]) -> Option<Term> {
             Some(first?.arguments()[0].instantiate(*height, &wrapped.collect::<Vec<_>>()))
         }
         (Op::Element(position), Some(Op::Tuple)) => Some(first?.arguments()[*position].clone()),
-        (Op::Define(..), Some(Op::Number(_) | Op::Constant(_) | Op::Size(_) | Op::Free(_) | Op::Bound(..))) => {
-            first.cloned()
-        }
+        (
+            Op::Define(..),
+            Some(Op::Number(_) | Op::Named(..) | Op::Constant(_) | Op::Size(_) | Op::Free(_) | Op::Bound(..)),
+        ) => first.cloned(),
         (Op::Define(_, Sharing::Shared), Some(Op::Define(..))) => first.cloned(),
         _ => None,
     }

@@ -65,6 +65,9 @@ impl Printer {
             Op::Number(number) => {
                 (number.to_string(), if number.to_integer().is_some_and(|value| value >= 0) { ATOM } else { PRODUCT })
             }
+            Op::Named(name, _) => (name.to_string(), ATOM),
+            Op::LeviCivita => ("levicivita".into(), ATOM),
+            Op::Project(space) => (format!("project({}, {})", space.name, self.at(&arguments[0], LAMBDA)), ATOM),
             Op::Constant(constant) => (constant.text.clone(), ATOM),
             Op::Size(id) => (format!("n{}", id.0), ATOM),
             Op::Free(variable) => (self.name(variable), ATOM),

@@ -7,6 +7,7 @@ mod binding;
 mod build;
 mod derivatives;
 mod display;
+mod exact;
 mod index;
 mod pointwise;
 mod typing;
@@ -22,13 +23,15 @@ use rustc_hash::{FxBuildHasher, FxHashMap};
 use smallvec::SmallVec;
 
 use crate::{
-    Constant, Diagnostic, Domain, Hint, MatrixFunction, Name, Number, Primitive, Reduction, Result, SizeId, Type,
-    limits,
+    Constant, Diagnostic, Domain, Hint, MatrixFunction, Name, Number, Primitive, Reduction, Result, SizeId, Space,
+    Type, limits,
 };
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum Op {
     Number(Number),
+    /// A real number that the program has defined under this name.
+    Named(Name, Number),
     Constant(Constant),
     Size(SizeId),
     Free(Variable),
@@ -62,6 +65,10 @@ pub enum Op {
     Define(Hint, Sharing),
     /// `[matrix]`
     Matrix(MatrixFunction),
+    /// The tensor of order 3 that is the sign of a permutation of 1, 2, 3.
+    LeviCivita,
+    /// `[tensor]`, averaged over the symmetries of a space.
+    Project(Arc<Space>),
     /// `[function]`, differentiated along an axis.
     Deriv(usize),
     /// `[function]`: the adjoint of `Deriv`, that is integration by parts.
@@ -132,6 +139,8 @@ impl Comparison {
 }
 
 impl Equation {
+    pub const ALL: [Equation; 3] = [Equation::Root, Equation::Argmin, Equation::FixedPoint];
+
     pub fn name(self) -> &'static str {
         ["root", "argmin", "fixed_point"][self as usize]
     }
@@ -193,6 +202,8 @@ struct Node {
     ty: Type,
     /// Sorted.
     free: Rc<[Variable]>,
+    /// Its value, if it is made of numbers alone.
+    exact: Option<Number>,
     /// The height of the highest lambda around it whose parameter it mentions, or 0.
     loose: u32,
     depth: u32,
@@ -240,6 +251,11 @@ impl Term {
         self.0.free.binary_search(variable).is_ok()
     }
 
+    /// Its value, if it is a number or is made of named ones.
+    pub fn exact(&self) -> Option<&Number> {
+        self.0.exact.as_ref()
+    }
+
     pub fn as_number(&self) -> Option<&Number> {
         if let Op::Number(number) = self.op() { Some(number) } else { None }
     }
@@ -275,6 +291,7 @@ impl Node {
         Node {
             id,
             ty: typing::type_of(&op, &arguments),
+            exact: exact::value_of(&op, &arguments),
             free: if let Op::Free(variable) = &op { Rc::new([variable.clone()]) } else { union_of_free(&arguments) },
             loose: match &op {
                 Op::Bound(binder, _) => binder.height,

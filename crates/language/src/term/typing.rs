@@ -3,7 +3,7 @@
 use super::{Derivative, Op, Term};
 use combdiff_operations::{Demand, Gives};
 
-use crate::{Signature, Type};
+use crate::{Domain, Signature, Size, Type};
 
 pub(super) fn type_of(op: &Op, arguments: &[Term]) -> Type {
     let any_complex = || Type::number(arguments.iter().any(|argument| argument.ty().is_complex()));
@@ -11,7 +11,9 @@ pub(super) fn type_of(op: &Op, arguments: &[Term]) -> Type {
     debug_assert!(is_well_formed(op, arguments), "ill-typed {op:?} of {arguments:?}");
     match op {
         Op::Number(number) => Type::number(!number.is_real()),
-        Op::Constant(_) | Op::Size(_) => Type::Real,
+        Op::Named(..) | Op::Constant(_) | Op::Size(_) => Type::Real,
+        Op::LeviCivita => Type::function(vec![Type::Index(Domain::up_to(Size::constant(3))); 3], Type::Real),
+        Op::Project(space) => Type::Function(Signature { space: Some(space.clone()), ..function().clone() }.into()),
         Op::AsComplex => Type::Complex,
         Op::Free(variable) => variable.ty().clone(),
         Op::Bound(_, ty) => ty.clone(),

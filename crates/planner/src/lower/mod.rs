@@ -87,8 +87,9 @@ pub fn lower(
     lowering.inputs(formula)?;
     for output in outputs {
         let element = if output.is_complex { Element::Complex } else { Element::Real };
-        let tensor = lowering.output(Target { name: &output.name, element, axes: &output.axes }, &output.value)?;
-        lowering.plan.outputs.push(plan::Output { name: output.name.clone(), tensor });
+        let name = output.role.to_string();
+        let tensor = lowering.output(Target { name: &name, element, axes: &output.axes }, &output.value)?;
+        lowering.plan.outputs.push(plan::Output { name, tensor });
     }
     Ok(lowering.plan)
 }

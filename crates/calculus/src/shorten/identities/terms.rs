@@ -1,6 +1,6 @@
 //! Identities between terms that no canonical form sees. Each gives an equal polynomial, or `None` if it finds nothing.
 
-use combdiff_language::{Domain, Number};
+use combdiff_language::{Domain, Number, Primitive};
 use num_rational::Rational64;
 use num_traits::{One, Signed, Zero};
 use rustc_hash::FxHashMap;
@@ -45,8 +45,57 @@ pub(super) fn join_guards(store: &mut Store, value: &Polynomial) -> Option<Polyn
     changed.then(|| store.collect(&terms.into_iter().flatten().collect()))
 }
 
+/// Each `(f, g, s)` has f² + s·g² = 1.
+const SQUARES: [(Primitive, Primitive, i64); 2] =
+    [(Primitive::Cos, Primitive::Sin, 1), (Primitive::Cosh, Primitive::Sinh, -1)];
+
+/// Two terms become one by sin² + cos² = 1 or cosh² − sinh² = 1.
+pub(super) fn pythagoras(store: &mut Store, value: &Polynomial) -> Option<Polynomial> {
+    let mut shorter = None;
+    while let Some(next) = join_squares(store, shorter.as_ref().unwrap_or(value)).filter(|_| !store.is_spent()) {
+        shorter = Some(next);
+    }
+    shorter
+}
+
+fn join_squares(store: &mut Store, value: &Polynomial) -> Option<Polynomial> {
+    let coefficients: FxHashMap<&Monomial, &Number> = value.terms.iter().map(|term| (&term.1, &term.0)).collect();
+    for (coefficient, monomial) in value.terms.iter().filter(|_| value.terms.len() > 1) {
+        for position in 0..monomial.factors.len() {
+            let Some(other_form) = without_square(store, monomial, position) else { continue };
+            let other_form = store.collect(&other_form.scaled(coefficient));
+            let cancels =
+                |(scale, term): &(Number, Monomial)| coefficients.get(term).is_some_and(|known| **known == -scale);
+            if other_form.terms.iter().any(cancels) {
+                let rest = value.clone().plus(Polynomial::term(-coefficient, monomial.clone()));
+                return Some(store.collect(&rest.plus(other_form)))
+                    .filter(|joined| joined.terms.len() < value.terms.len());
+            }
+        }
+    }
+    None
+}
+
+/// The term with the square of a sine or a cosine written through the other of the two.
+fn without_square(store: &mut Store, monomial: &Monomial, position: usize) -> Option<Polynomial> {
+    let (factor, node) = (&monomial.factors[position], store[monomial.factors[position].node].clone());
+    let Operation::Scalar(function) = node.operation else { return None };
+    let (other, sign, one) = SQUARES
+        .into_iter()
+        .filter(|_| factor.exponent >= 2.into() && factor.exponent.is_integer())
+        .find_map(|(f, g, s)| match function {
+            _ if function == f => Some((g, -s, 1)),
+            _ => (function == g).then_some((f, -s, s)),
+        })?;
+    let other = store.scalar(other, std::slice::from_ref(&node.operands[0].value));
+    let square = store.power(&other, 2.into())?.scaled(&sign.into()).plus(Polynomial::constant(one.into()));
+    let lower =
+        Some(store.whole(factor.node).with_exponent(factor.exponent - 2)).filter(|lower| !lower.exponent.is_zero());
+    Some(store.expand(monomial, position, &lower.map_or(square.clone(), |lower| square.times(&lower.into()))))
+}
+
 /// For each sum that divides the terms to different powers: the value over the highest of them, multiplied out.
-pub(super) fn common_denominators(store: &Store, value: &Polynomial) -> Vec<Polynomial> {
+pub(in crate::shorten) fn common_denominators(store: &Store, value: &Polynomial) -> Vec<Polynomial> {
     let is_denominator = |factor: &&Factor| {
         factor.exponent.is_negative()
             && store[factor.node].body().is_some()

@@ -1,6 +1,6 @@
 //! Decides which nodes get a name, and what else must be known of each before it is written.
 
-use super::{Notation, Writer, network};
+use super::{Notation, Writer, pieces};
 use crate::Output;
 use crate::normal::{Factor, Node, NodeId, Operand, Operation, Polynomial, Variable};
 use combdiff_language::{self as language};
@@ -15,7 +15,7 @@ const LONG_WITH_A_HINT: usize = 14;
 const LONG: usize = 60;
 
 #[derive(Default)]
-pub(super) struct Layout {
+pub(super) struct Naming {
     /// The name of a node, and the power of it that the name stands for.
     pub named: FxHashMap<NodeId, (String, Rational64)>,
     /// The named nodes, by the symbols that must be in scope where they are defined.
@@ -40,7 +40,7 @@ struct Mentions {
 impl Writer<'_> {
     pub(super) fn looks_complex(&self, value: &Polynomial) -> bool {
         value.terms.iter().any(|term| !term.0.is_real())
-            || value.factors().any(|factor| self.layout.complex.contains(&factor.node))
+            || value.factors().any(|factor| self.naming.complex.contains(&factor.node))
     }
 
     /// `is_whole` tells whether the value is written as a tensor, and not entry by entry.
@@ -54,7 +54,7 @@ impl Writer<'_> {
         let is_matrix = self.notation == Notation::Auto
             && is_whole
             && !axes.is_empty()
-            && network::fits_matrices(self.store, value, axes);
+            && pieces::fits_matrices(self.store, value, axes);
         self.names.leave_to_indices(axes.iter().chain(value.terms.iter().flat_map(|term| &term.1.summed)));
         for (_, monomial) in &value.terms {
             let has_guard = monomial.factors.iter().any(|factor| self.store[factor.node].is_guard());
@@ -118,11 +118,12 @@ impl Writer<'_> {
             let is_complex = match &node.operation {
                 Operation::Input(_) | Operation::Call { .. } => !node.is_real(),
                 Operation::Scalar(primitive) if primitive.row().gives_real() => false,
+                Operation::Reduce(reduction) | Operation::Weights(reduction) if !reduction.row().takes_complex => false,
                 Operation::Compare { .. } | Operation::Solution { .. } | Operation::Coincide => false,
                 _ => values().any(|value| self.looks_complex(value)),
             };
-            self.layout.complex.extend(is_complex.then_some(id));
-            self.layout.lazy.extend((!found.is_unguarded && node.partial).then_some(id));
+            self.naming.complex.extend(is_complex.then_some(id));
+            self.naming.lazy.extend((!found.is_unguarded && node.partial).then_some(id));
             let numbers = values()
                 .flat_map(|value| &value.terms)
                 .filter(|(scale, m)| m.factors.is_empty() || !(scale.is_one() || (-scale).is_one()))
@@ -134,28 +135,37 @@ impl Writer<'_> {
             lengths.insert(id, if is_named { 1 } else { length });
             if is_named {
                 chosen.push(id);
-                self.layout.by_scope.push((id, needed.clone()));
+                self.naming.by_scope.push((id, needed.clone()));
             }
             symbols.insert(id, needed);
         }
+        self.naming.by_scope.sort_by_key(|(id, _)| !matches!(store[*id].operation, Operation::Named(..)));
         chosen.sort_by_key(|&id| (!store[id].is_defined(), store[id].name.is_none()));
         for id in chosen {
             let name = match usable_name(&store[id], &mentions[&id]) {
-                Some((text, exponent)) => (self.names.claim(text), exponent),
+                Some((text, exponent)) => {
+                    self.names.hide(text);
+                    (self.names.claim(text), exponent)
+                }
                 None => {
                     // A length is named, and not its square.
-                    let is_root = mentions[&id].exponents.iter().all(|exponent| *exponent.denom() == 2);
+                    let denominators = || mentions[&id].exponents.iter().map(|exponent| *exponent.denom());
+                    let is_square = matches!(store[id].body().map(|body| &body.terms[..]), Some([(scale, sum)]) if scale.is_one() && sum.factors.iter().all(|factor| factor.exponent == 2.into() && store[factor.node].is_real()));
+                    let is_root = denominators().max() == Some(2) && (is_square || denominators().all(|own| own == 2));
                     let letters = ["csth", "uvwyz", "MGKBE", "ETS"][store[id].axes.len().min(3)];
                     (self.names.invent(letters), Rational64::new(1, if is_root { 2 } else { 1 }))
                 }
             };
-            self.layout.named.insert(id, name);
+            self.naming.named.insert(id, name);
         }
     }
 
     fn deserves_a_name(&self, id: NodeId, mentions: &Mentions, length: usize) -> bool {
         let (node, count) = (&self.store[id], mentions.exponents.len());
         let has_name = usable_name(node, mentions).is_some();
+        if let Operation::Named(..) = node.operation {
+            return true;
+        }
         if node.operands.is_empty()
             || node.is_guard()
             || node.operation == Operation::Coincide
@@ -170,14 +180,15 @@ impl Writer<'_> {
         {
             return true;
         }
-        let is_early = self.layout.lazy.contains(&id) && node.axes.is_empty();
+        let is_early = self.naming.lazy.contains(&id) && node.axes.is_empty();
         let is_deriv = matches!(node.operation, Operation::Deriv(_)) && length <= 2;
         // A tensor that needs indices gets a name, so that what reads it can do without.
         let needs_indices = || match &node.operation {
             Operation::Sum | Operation::Scalar(_) => !node.operands.iter().all(|operand| {
                 operand.value.free_variables().is_empty()
-                    || network::fits_matrices(self.store, &operand.value, &node.axes)
+                    || pieces::fits_matrices(self.store, &operand.value, &node.axes)
             }),
+            Operation::Reduce(_) | Operation::Weights(_) if self.is_along_a_matrix(id) => false,
             _ => self.written_axes(id) < node.axes.len(),
         };
         let has_contraction =

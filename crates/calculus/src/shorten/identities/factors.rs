@@ -7,8 +7,10 @@ use crate::normal::{Factor, Monomial, Node, Operand, Operation, Polynomial, Stor
 
 /// `None` if nothing cancels.
 pub(super) fn cancel(store: &mut Store, value: &Polynomial) -> Option<Polynomial> {
-    let (mut result, mut changed) = (Polynomial::default(), false);
-    let mut pending: Vec<_> = value.terms.iter().rev().cloned().collect();
+    let simpler = store.with_softmax(value.clone());
+    let simpler = store.without_inverse_pairs(simpler);
+    let (mut result, mut changed) = (Polynomial::default(), simpler != *value);
+    let mut pending: Vec<_> = simpler.terms.into_iter().rev().collect();
     while let Some((coefficient, monomial)) = pending.pop() {
         match cancel_once(store, &monomial) {
             Some(shorter) => {
@@ -26,7 +28,11 @@ fn cancel_once(store: &mut Store, monomial: &Monomial) -> Option<Polynomial> {
         let node = &store[factor.node];
         !node.operands.is_empty()
             && (factor.exponent.is_negative()
-                || matches!(node.operation, Operation::Scalar(Primitive::Abs | Primitive::Sigmoid)))
+                || matches!(
+                    node.operation,
+                    Operation::Scalar(Primitive::Abs | Primitive::Sigmoid)
+                        | Operation::Matrix(MatrixFunction::Adjugate)
+                ))
     };
     if monomial.factors.len() < 2 || !monomial.factors.iter().any(is_candidate) {
         return None;
@@ -40,6 +46,7 @@ fn cancel_once(store: &mut Store, monomial: &Monomial) -> Option<Polynomial> {
         let mut summed = summed.clone();
         let product = match store[divisor.node].operation {
             Operation::Sum => own_body(store, &divisor, &mut others, &mut summed),
+            Operation::Matrix(MatrixFunction::Adjugate) => over_its_determinant(store, &divisor, &mut others),
             _ => [false, true].into_iter().find_map(|opens| partner(store, &divisor, &mut others, opens)),
         }?;
         Some(product.times(&Polynomial::term(1.into(), Monomial::summing(&[], &others))).summed_over(&summed))
@@ -71,6 +78,31 @@ fn own_body(
         }
     }
     None
+}
+
+/// Takes a bracket whose terms all divide by the adjugate's determinant out of the others, and gives the product of the
+/// two with an inverse in it.
+fn over_its_determinant(store: &mut Store, adjugate: &Factor, others: &mut Vec<Factor>) -> Option<Polynomial> {
+    let node = Some(store[adjugate.node].clone()).filter(|node| node.is_real() && adjugate.exponent.is_one())?;
+    let (batch, own) = (node.axes.len() - 2, store.fresh_like(&node.operands[0].locals));
+    let matrix = node.operands[0]
+        .with_value(node.operands[0].value.substitute(&Substitution::new(&node.axes[..batch], &adjugate.indices)));
+    let determinant = store.matrix(MatrixFunction::Determinant, &matrix, &[]);
+    let (_, wanted) = determinant.as_factor()?;
+    let (position, body) = others.iter().enumerate().find_map(|(position, bracket)| {
+        let body =
+            store[bracket.node].body().filter(|_| bracket.exponent.is_one() && !store[bracket.node].is_defined())?;
+        let body = store.expand(&Monomial::summing(&[], std::slice::from_ref(bracket)), 0, body);
+        let divides = |term: &Monomial| {
+            term.factors.iter().any(|factor| factor.exponent.is_negative() && store.is_same_entry(factor, wanted))
+        };
+        body.terms.iter().all(|term| divides(&term.1)).then_some((position, body))
+    })?;
+    others.remove(position);
+    let inverse = store
+        .matrix(MatrixFunction::Inverse, &matrix, &own)
+        .substitute(&Substitution::new(&own, &adjugate.indices[batch..]));
+    Some(store.grouped(&body.times(&determinant)).times(&inverse))
 }
 
 /// Takes the factor that goes with the divisor out of the others, and gives the product of the two.

@@ -1,0 +1,86 @@
+//! A scalar function of an argument of a known form: `log(exp(x))`, `log(det(A))`, `log(1 + exp(x))`.
+
+use combdiff_language::{MatrixFunction, Number, Primitive, Reduction};
+use num_traits::One;
+
+use crate::normal::{Operation, Polynomial, Store, Substitution};
+
+impl Store {
+    pub(in crate::normal) fn simpler_function(
+        &mut self,
+        primitive: Primitive,
+        arguments: &[Polynomial],
+    ) -> Option<Polynomial> {
+        if arguments.iter().all(Polynomial::is_zero) {
+            return primitive.row().at_zero.map(|value| Polynomial::constant(value.into()));
+        }
+        if primitive == Primitive::Log && arguments[0] == Polynomial::one() {
+            return Some(Polynomial::default());
+        }
+        if let (Primitive::Pow, Some(exponent)) =
+            (primitive, arguments.last()?.as_constant().and_then(|c| c.to_ratio()))
+        {
+            return if exponent == 0.into() { Some(Polynomial::one()) } else { self.power(&arguments[0], exponent) };
+        }
+        let one = Polynomial::constant(i64::from(primitive == Primitive::Log1p).into());
+        if matches!(primitive, Primitive::Log | Primitive::Log1p)
+            && let Some(exponent) = self.exponent_after_one(&arguments[0].clone().plus(one))
+        {
+            return Some(self.apply(Primitive::Softplus, &[exponent]));
+        }
+
+        if primitive == Primitive::Angle
+            && let Some([x, y]) = self.real_parts(&arguments[0]).filter(|[_, y]| !y.is_zero())
+        {
+            return Some(self.apply(Primitive::Atan2, &[y, x]));
+        }
+        let (_, inner) =
+            arguments[0].as_factor().filter(|(scale, f)| scale.is_one() && f.exponent.is_one() && !f.conjugate)?;
+        let node = self[inner.node].clone();
+        let operand = node.operands.first()?;
+        let operand = operand.with_value(operand.value.substitute(&Substitution::new(&node.axes, &inner.indices)));
+        match (primitive, &node.operation) {
+            (Primitive::Log, Operation::Scalar(Primitive::Exp)) if node.is_real() => Some(operand.value),
+            (Primitive::Log, Operation::Matrix(MatrixFunction::Determinant)) => {
+                Some(self.matrix(MatrixFunction::LogDeterminant, &operand, &[]))
+            }
+            (Primitive::Log, Operation::Weights(Reduction::LogSumExp)) => {
+                let own = &inner.indices[inner.indices.len() - operand.locals.len()..];
+                let entry = operand.value.substitute(&Substitution::new(&operand.locals, own));
+                Some(entry.plus(self.reduce(Reduction::LogSumExp, &operand).negated()))
+            }
+            _ => None,
+        }
+    }
+
+    /// The real `u` of `1 + exp(u)`. Its logarithm and its reciprocal have forms that do not overflow.
+    pub(in crate::normal) fn exponent_after_one(&self, value: &Polynomial) -> Option<Polynomial> {
+        let bracket =
+            value.as_factor().filter(|(_, factor)| factor.exponent.is_one() && !self[factor.node].is_defined());
+        let opened = bracket.and_then(|(scale, factor)| {
+            Some(self.expand(&value.terms[0].1, 0, self[factor.node].body()?).scaled(scale))
+        });
+        let mut terms = opened.unwrap_or_else(|| value.clone()).terms;
+        terms.sort_by_key(|term| term.1.factors.len());
+        let (one, rest) = terms.split_first()?;
+        let rest = Polynomial { terms: rest.to_vec() };
+        let (scale, power) = rest.as_factor().filter(|_| *one == Polynomial::one().terms[0])?;
+        let node = &self[power.node];
+        let is_plain = scale.is_one() && power.exponent.is_one() && node.is_real() && !node.is_defined();
+        (is_plain && node.operation == Operation::Scalar(Primitive::Exp))
+            .then(|| node.operands[0].value.substitute(&Substitution::new(&node.axes, &power.indices)))
+    }
+
+    /// The real and the imaginary part, if the factors of the value, or of the bracket that it is, are all real.
+    pub(crate) fn real_parts(&self, value: &Polynomial) -> Option<[Polynomial; 2]> {
+        let bracket = value.as_factor().filter(|(_, factor)| factor.exponent.is_one() && !self[factor.node].is_real());
+        let opened = bracket.and_then(|(scale, factor)| {
+            Some(self.expand(&value.terms[0].1, 0, self[factor.node].body()?).scaled(scale))
+        });
+        let value = opened.as_ref().unwrap_or(value);
+        let part = |part: fn(&Number) -> Number| {
+            value.terms.iter().map(|(scale, term)| Polynomial::term(part(scale), term.clone())).sum()
+        };
+        value.factors().all(|factor| self[factor.node].is_real()).then(|| [part(Number::re), part(Number::im)])
+    }
+}

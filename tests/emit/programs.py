@@ -25,6 +25,7 @@ class Program:
         stated = " ".join(re.findall(r"^# inputs: (.*)$", self.source, re.MULTILINE))
         stated = dict(item.split("=") for item in stated.split())
         inputs = {name: np.array(json.loads(text)) for name, text in stated.items() if text.startswith("[")}
+        inputs |= {name: int(stated[name]) for name in section(comment, "Sizes that no array shows") if name in stated}
         described, sizes = section(comment, "Inputs").values(), Sizes()
         domains = {
             re.search(r"(\w+) (points|offsets)", words)[1]: (own, words) for own, _, words in described if ";" in words

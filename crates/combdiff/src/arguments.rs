@@ -106,7 +106,7 @@ impl Extents {
             let help = match plan.domains.iter().find(|domain| domain.name == name).map(|domain| domain.kind) {
                 Some(DomainKind::Lattice) => format!("give the lattice's shape as an input named `{name}`"),
                 Some(DomainKind::Offsets { .. }) => format!("list its points in an input named `{name}`"),
-                None => format!("give it as an input, such as {name}=10"),
+                None => format!("give it by name, such as {name}=10; a bound function takes it at `bind`"),
             };
             Error::data(format!("no array shows the size of `{name}`")).with_help(help)
         };

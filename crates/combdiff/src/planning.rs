@@ -79,7 +79,7 @@ impl Derived {
         self.planned(self.formula(), &interface, &request)
     }
 
-    fn request(
+    pub(crate) fn request(
         &self,
         interface: &Interface,
         purpose: Purpose,
@@ -99,7 +99,7 @@ impl Derived {
         })
     }
 
-    fn interface(&self, formula: &Formula) -> Result<Interface, Error> {
+    pub(crate) fn interface(&self, formula: &Formula) -> Result<Interface, Error> {
         Interface::of(formula).map_err(|diagnostic| self.locate(diagnostic))
     }
 

@@ -1,6 +1,6 @@
 //! The comment at the top of the code: the formula, the arguments, and what is assumed of them.
 
-use combdiff_plan::{Check, DomainKind, Element, Plan, Step, TensorId};
+use combdiff_plan::{Check, DomainKind, Element, Plan, SizeSource, Step, TensorId};
 
 use crate::code::list;
 use crate::names::{Names, is_invisible};
@@ -20,6 +20,13 @@ pub fn header(plan: &Plan, names: &Names, formula: &str, notes: &[String]) -> Ve
         }
     };
     section("Inputs", inputs(plan, names));
+    let is_asked = |&id: &usize| {
+        matches!(plan.sizes[id].source, SizeSource::Given) && plan.domains.iter().all(|domain| domain.size.0 != id)
+    };
+    section(
+        "Sizes that no array shows",
+        (0..plan.sizes.len()).filter(is_asked).map(|id| format!("{}: a whole number", names.sizes[id])).collect(),
+    );
     let outputs = plan.outputs.iter().map(|output| array(plan, names, output.tensor));
     section("Outputs", outputs.collect());
     section("Assumed, and not checked: on other data the result is wrong", assumptions(plan));

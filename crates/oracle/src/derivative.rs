@@ -7,25 +7,25 @@ use combdiff_language::Type;
 
 use crate::axis::Axis;
 use crate::dual::{Dual, Tag};
-use crate::layout::remembered;
-use crate::machine::Machine;
+use crate::grid::remembered;
+use crate::interpreter::Interpreter;
 use crate::value::{Pairing, Value};
 use crate::{Failure, Result};
 
-impl Machine {
+impl Interpreter {
     /// The cotangent `g` of a parameter is the tensor of its type with `Re ⟨g, v⟩ = d/dε Re ⟨k, f(x + εv)⟩` for every
     /// `v` of that type. `arguments` are `x…, k`.
     pub fn pullback(self: &Rc<Self>, ty: &Type, function: Value, arguments: Vec<Value>) -> Result<Value> {
         let signature = ty.signature().expect("only a function has a pullback");
         let cotangents = signature.parameters.iter().enumerate().map(|(position, parameter)| {
-            let (machine, function, arguments) = (self.clone(), function.clone(), arguments.clone());
-            let (result, layout) = (signature.result.clone(), self.layout(parameter).ok());
+            let (interpreter, function, arguments) = (self.clone(), function.clone(), arguments.clone());
+            let (result, grid) = (signature.result.clone(), self.grid(parameter).ok());
             let pairing = move |direction: &Value| {
-                let direction = layout.as_ref().map_or(Ok(direction.clone()), |layout| layout.project(direction))?;
+                let direction = grid.as_ref().map_or(Ok(direction.clone()), |grid| grid.project(direction))?;
                 let (tag, mut point) = (Tag::fresh(), arguments.clone());
                 let k = point.pop().expect("the cotangent comes last");
                 point[position] = point[position].moved(tag.epsilon(), &direction)?;
-                Ok(machine.inner(&result, &k, &function.call(&point)?)?.slope(tag))
+                Ok(interpreter.inner(&result, &k, &function.call(&point)?)?.slope(tag))
             };
             self.representative(parameter, Rc::new(pairing))
         });
@@ -34,13 +34,13 @@ impl Machine {
 
     /// The tensor that has these inner products.
     fn representative(&self, ty: &Type, pairing: Pairing) -> Result<Value> {
-        let layout = match self.layout(ty) {
+        let grid = match self.grid(ty) {
             Err(failure @ Failure::Unsupported(_)) => {
                 return Ok(Value::Cotangent(Rc::new(move |_| Err(failure.clone())), pairing));
             }
-            layout => layout?,
+            grid => grid?,
         };
-        let (own, along) = (layout.clone(), pairing.clone());
+        let (own, along) = (grid.clone(), pairing.clone());
         let entry = move |point: &[Value]| {
             let (axes, point) = (own.axes.clone(), point.to_vec());
             let bump = own.tensor(move |at| {
@@ -50,7 +50,7 @@ impl Machine {
             let real = along(&bump)?;
             Ok(if own.is_complex { real + along(&bump.map(|entry| entry.times_i())?)?.times_i() } else { real }.into())
         };
-        Ok(match layout.tensor(remembered(layout.axes.clone(), entry))? {
+        Ok(match grid.tensor(remembered(grid.axes.clone(), entry))? {
             Value::Function(function) => Value::Cotangent(function, pairing),
             number => number,
         })
@@ -58,8 +58,8 @@ impl Machine {
 
     /// Along a real argument: spectral on a circle's samples, and exact elsewhere.
     pub fn deriv(&self, ty: &Type, function: Value, position: usize) -> Result<Value> {
-        let layout = self.layout(ty)?;
-        let own = layout.clone();
+        let grid = self.grid(ty)?;
+        let own = grid.clone();
         let entry = move |at: &[Value]| {
             let with = |point: Value| own.entry(&function, &[&at[..position], &[point], &at[position + 1..]].concat());
             let axis = &own.axes[position];
@@ -73,7 +73,7 @@ impl Machine {
             });
             terms.sum::<Result<Dual>>().map(Value::from)
         };
-        layout.tensor(remembered(layout.axes.clone(), entry))
+        grid.tensor(remembered(grid.axes.clone(), entry))
     }
 }
 

@@ -8,8 +8,8 @@ use rustc_hash::FxHashMap;
 
 use crate::axis::Axis;
 use crate::dual::Dual;
-use crate::layout::{each_point, remembered};
-use crate::machine::{Machine, Opened};
+use crate::grid::{each_point, remembered};
+use crate::interpreter::{Interpreter, Opened};
 use crate::scalar::{self, NEAR};
 use crate::value::Value;
 use crate::{Failure, Result};
@@ -35,7 +35,7 @@ impl Frame {
     }
 }
 
-impl Machine {
+impl Interpreter {
     /// The body of a lambda at some arguments. A program's inputs have no outer frame.
     pub fn enter(self: &Rc<Self>, lambda: &Opened, values: Vec<Value>, outer: Option<&Rc<Frame>>) -> Result<Value> {
         let frame = Rc::new(Frame { lambda: lambda.clone(), values, outer: outer.cloned(), known: RefCell::default() });
@@ -114,9 +114,9 @@ impl Machine {
                 let even = [[0, 1, 2], [1, 2, 0], [2, 0, 1]];
                 let sign =
                     |[i, j, k]: [usize; 3]| f64::from(even.contains(&[i, j, k])) - f64::from(even.contains(&[j, i, k]));
-                self.layout(term.ty())?.table((0..27).map(|n| sign([n / 9, n / 3 % 3, n % 3]).into()).collect())?
+                self.grid(term.ty())?.table((0..27).map(|n| sign([n / 9, n / 3 % 3, n % 3]).into()).collect())?
             }
-            Op::Project(_) => self.layout(term.ty())?.project(&value(0)?)?,
+            Op::Project(_) => self.grid(term.ty())?.project(&value(0)?)?,
             Op::Deriv(axis) => self.deriv(parts[0].ty(), value(0)?, *axis)?,
             Op::Pullback => self.pullback(parts[0].ty(), value(0)?, values(1)?)?,
             Op::Solution(equation) => self.solve(*equation, term.ty(), &value(0)?, &value(1)?)?,
@@ -128,7 +128,7 @@ impl Machine {
     }
 
     fn closure(self: &Rc<Self>, lambda: &Term, frame: &Rc<Frame>) -> Result<Value> {
-        let (machine, opened, frame) = (self.clone(), self.open(lambda), frame.clone());
+        let (interpreter, opened, frame) = (self.clone(), self.open(lambda), frame.clone());
         let axis = |parameter: &Variable| self.axis(&parameter.ty().domain()?).ok();
         let axes: Vec<Option<Axis>> = opened.0.iter().map(axis).collect();
         let all: Option<Vec<Axis>> = axes.iter().cloned().collect();
@@ -137,7 +137,7 @@ impl Machine {
                 Some(axis @ (Axis::Lattice(_) | Axis::Circle { .. })) => axis.wrap(argument),
                 _ => Ok(argument.clone()),
             });
-            machine.enter(&opened, wrapped.collect::<Result<_>>()?, Some(&frame))
+            interpreter.enter(&opened, wrapped.collect::<Result<_>>()?, Some(&frame))
         };
         Ok(match all {
             Some(axes) => Value::function(remembered(axes, function)),

@@ -6,7 +6,7 @@ use std::rc::Rc;
 use combdiff_language::{Term, Variable};
 
 use crate::dual::Dual;
-use crate::machine::Machine;
+use crate::interpreter::Interpreter;
 use crate::scalar::NEAR;
 use crate::value::Value;
 use crate::{Failure, Result};
@@ -19,7 +19,7 @@ pub struct Masses {
     points: Option<Vec<Vec<Vec<Dual>>>>,
 }
 
-impl Machine {
+impl Interpreter {
     /// The sum of `read` over the points at which its deltas put the parameters. With no deltas, `read` at `anywhere`.
     pub fn sum_over_masses(
         self: &Rc<Self>,
@@ -40,8 +40,8 @@ impl Machine {
         }
         let mut places: Vec<Vec<Value>> = vec![Vec::new()];
         for (parameter, points) in parameters.iter().zip(points) {
-            let layout = self.layout(parameter.ty())?;
-            let points = points.into_iter().map(|point| layout.table(point)).collect::<Result<Vec<_>>>()?;
+            let grid = self.grid(parameter.ty())?;
+            let points = points.into_iter().map(|point| grid.table(point)).collect::<Result<Vec<_>>>()?;
             self.meter.spend(places.len() * points.len())?;
             let longer = |place: &Vec<Value>| {
                 points.iter().map(|point| [&place[..], std::slice::from_ref(point)].concat()).collect::<Vec<_>>()
@@ -58,11 +58,11 @@ impl Machine {
             Some((side, self.masses.borrow().parameters.iter().position(|parameter| parameter == variable)?))
         };
         let Some((side, position)) = parameter(0).or(parameter(1)) else { return Ok(None) };
-        let layout = self.layout(delta.arguments()[side].ty())?;
-        if !layout.is_sampled() {
+        let grid = self.grid(delta.arguments()[side].ty())?;
+        if !grid.is_sampled() {
             return Err(Failure::Unsupported("a delta on functions has no samples".into()));
         }
-        let (here, point) = (layout.entries(sides[side])?, layout.entries(sides[1 - side])?);
+        let (here, point) = (grid.entries(sides[side])?, grid.entries(sides[1 - side])?);
         let is_point = |other: &Vec<Dual>| other.iter().zip(&point).all(|(a, b)| (a - b).plain().norm() < NEAR);
         let Some(points) = &mut self.masses.borrow_mut().points else {
             return Ok(Some(f64::from(is_point(&here)).into()));

@@ -5,15 +5,15 @@
 use combdiff_language::{MatrixFunction, Primitive, Type};
 
 use crate::dual::Dual;
-use crate::machine::Machine;
+use crate::interpreter::Interpreter;
 use crate::scalar::{self, NEAR};
 use crate::value::Value;
 use crate::{Failure, Result};
 
-impl Machine {
+impl Interpreter {
     pub fn matrix_function(&self, function: MatrixFunction, ty: &Type, matrix: &Value) -> Result<Value> {
-        let layout = self.layout(&ty.plain())?;
-        let (order, entries) = (layout.axes[0].count(), layout.entries(matrix)?);
+        let grid = self.grid(&ty.plain())?;
+        let (order, entries) = (grid.axes[0].count(), grid.entries(matrix)?);
         let adjugate_and_determinant = || match self.invert(&entries, order) {
             Ok((inverse, determinant)) => Ok((inverse.iter().map(|entry| entry * &determinant).collect(), determinant)),
             Err(Failure::Undefined(_)) => {
@@ -23,13 +23,13 @@ impl Machine {
             Err(failure) => Err(failure),
         };
         match function {
-            MatrixFunction::Inverse => layout.table(self.invert(&entries, order)?.0),
-            MatrixFunction::Adjugate => layout.table(adjugate_and_determinant()?.0),
+            MatrixFunction::Inverse => grid.table(self.invert(&entries, order)?.0),
+            MatrixFunction::Adjugate => grid.table(adjugate_and_determinant()?.0),
             MatrixFunction::Determinant => Ok(adjugate_and_determinant()?.1.into()),
             MatrixFunction::LogDeterminant => {
                 let determinant = self.invert(&entries, order)?.1;
                 self.meter.note_delicate(scalar::is_delicate(Primitive::Log, &[determinant.plain()]));
-                Ok(scalar::unary(Primitive::Log, &determinant, layout.is_complex).into())
+                Ok(scalar::unary(Primitive::Log, &determinant, grid.is_complex).into())
             }
         }
     }

@@ -5,7 +5,7 @@ use std::rc::Rc;
 use combdiff_language::{Equation, Type};
 
 use crate::dual::{Dual, Tag};
-use crate::machine::Machine;
+use crate::interpreter::Interpreter;
 use crate::value::Value;
 use crate::{Failure, Result};
 
@@ -13,15 +13,15 @@ const MOST_STEPS: usize = 100;
 /// Each step at the solution doubles the order up to which its derivatives are right.
 const FINAL_STEPS: usize = 3;
 
-impl Machine {
+impl Interpreter {
     pub fn solve(self: &Rc<Self>, equation: Equation, ty: &Type, function: &Value, start: &Value) -> Result<Value> {
-        let layout = self.layout(ty)?;
-        let count = layout.count();
-        let at = |x: &[Dual]| function.call(&[layout.table(x.to_vec())?]);
+        let grid = self.grid(ty)?;
+        let count = grid.count();
+        let at = |x: &[Dual]| function.call(&[grid.table(x.to_vec())?]);
         let nudged = |x: &[Dual], n: usize, tag: Tag| [&x[..n], &[&x[n] + tag.epsilon()], &x[n + 1..]].concat();
         let residual = |x: &[Dual]| match equation {
-            Equation::Root => layout.entries(&at(x)?),
-            Equation::FixedPoint => Ok(layout.entries(&at(x)?)?.iter().zip(x).map(|(image, x)| image - x).collect()),
+            Equation::Root => grid.entries(&at(x)?),
+            Equation::FixedPoint => Ok(grid.entries(&at(x)?)?.iter().zip(x).map(|(image, x)| image - x).collect()),
             Equation::Argmin => {
                 let tag = Tag::fresh();
                 (0..count).map(|n| Ok(at(&nudged(x, n, tag))?.number()?.slope(tag))).collect()
@@ -45,7 +45,7 @@ impl Machine {
             x.iter().zip(step).map(|(x, step)| (x.re() + share * step.re()).into()).collect()
         };
 
-        let mut x: Vec<Dual> = layout.entries(start)?.iter().map(|entry| entry.re().into()).collect();
+        let mut x: Vec<Dual> = grid.entries(start)?.iter().map(|entry| entry.re().into()).collect();
         for _ in 0..MOST_STEPS {
             let mut step = newton_step(&x)?;
             if length(&step) <= 1e-6 * (1.0 + length(&x)) {
@@ -53,7 +53,7 @@ impl Machine {
                     x = x.iter().zip(&step).map(|(x, step)| x + step).collect();
                     step = newton_step(&x)?;
                 }
-                return layout.table(x.iter().zip(&step).map(|(x, step)| x + step).collect());
+                return grid.table(x.iter().zip(&step).map(|(x, step)| x + step).collect());
             }
             if equation == Equation::Argmin
                 && residual(&x)?.iter().zip(&step).map(|(g, s)| g.re() * s.re()).sum::<f64>() > 0.0

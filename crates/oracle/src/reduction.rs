@@ -6,11 +6,11 @@ use combdiff_language::{Primitive, Reduction, Type};
 
 use crate::Result;
 use crate::dual::{Dual, Tag};
-use crate::machine::Machine;
+use crate::interpreter::Interpreter;
 use crate::scalar::{NEAR, unary};
 use crate::value::Value;
 
-impl Machine {
+impl Interpreter {
     pub fn reduced(&self, reduction: Reduction, entries: Vec<Dual>) -> Dual {
         match reduction {
             Reduction::Sum => entries.into_iter().sum(),
@@ -27,15 +27,15 @@ impl Machine {
 
     /// The slope of the reduction along each entry.
     pub fn weights(&self, reduction: Reduction, ty: &Type, tensor: &Value) -> Result<Value> {
-        let layout = self.layout(&ty.plain())?;
-        let entries = layout.entries(tensor)?;
+        let grid = self.grid(&ty.plain())?;
+        let entries = grid.entries(tensor)?;
         self.meter.spend(entries.len().saturating_pow(2))?;
         let slope = |position: usize| {
             let (tag, mut moved) = (Tag::fresh(), entries.clone());
             moved[position] = &moved[position] + tag.epsilon();
             self.reduced(reduction, moved).slope(tag)
         };
-        layout.table((0..entries.len()).map(slope).collect())
+        grid.table((0..entries.len()).map(slope).collect())
     }
 
     /// The mean of the entries that reach it, so that they share its slope equally.

@@ -8,8 +8,8 @@ use num_complex::Complex64;
 
 use crate::axis::Axis;
 use crate::dual::Dual;
-use crate::layout::{Layout, each_point, offset, remembered};
-use crate::machine::Machine;
+use crate::grid::{Grid, each_point, offset, remembered};
+use crate::interpreter::Interpreter;
 use crate::scalar::unary;
 use crate::value::Value;
 use crate::{Failure, Random, Result};
@@ -54,30 +54,30 @@ struct Seen {
 }
 
 impl Maker {
-    pub fn value(self, machine: &Rc<Machine>, ty: &Type, mut random: Random) -> Result<Value> {
+    pub fn value(self, interpreter: &Rc<Interpreter>, ty: &Type, mut random: Random) -> Result<Value> {
         if let Type::Tuple(items) = ty {
-            let items = items.iter().enumerate().map(|(n, item)| self.value(machine, item, random.branch(n)));
+            let items = items.iter().enumerate().map(|(n, item)| self.value(interpreter, item, random.branch(n)));
             return Ok(Value::Tuple(items.collect::<Result<_>>()?));
         }
         let is_circle = |axis: &Axis| matches!(axis, Axis::Circle { .. });
         let is_linear = ty.space().is_some_and(|space| space.linear);
-        match (ty.axes().map(|_| machine.layout(ty)).transpose()?, ty.element()) {
-            (Some(layout), Type::Index(values)) if layout.is_sampled() => indices(machine, &layout, values, random),
+        match (ty.axes().map(|_| interpreter.grid(ty)).transpose()?, ty.element()) {
+            (Some(grid), Type::Index(values)) if grid.is_sampled() => indices(interpreter, &grid, values, random),
             (_, Type::Index(_)) => Err(Failure::Unsupported("no smooth function gives an index".into())),
-            (Some(layout), _) if layout.is_sampled() && !(self.is_smooth && layout.axes.iter().any(is_circle)) => {
-                machine.meter.spend(layout.count())?;
-                let mut entries: Vec<Dual> = (0..layout.count()).map(|_| self.number(ty, &mut random)).collect();
-                if let ([rows, columns], true) = (&layout.shape()[..], self.style != Style::Signed) {
+            (Some(grid), _) if grid.is_sampled() && !(self.is_smooth && grid.axes.iter().any(is_circle)) => {
+                interpreter.meter.spend(grid.count())?;
+                let mut entries: Vec<Dual> = (0..grid.count()).map(|_| self.number(ty, &mut random)).collect();
+                if let ([rows, columns], true) = (&grid.shape()[..], self.style != Style::Signed) {
                     let dominant = Dual::from(self.scale() * *rows as f64);
                     let diagonal = entries.iter_mut().step_by(columns + 1).filter(|_| rows == columns);
                     diagonal.for_each(|entry| *entry = &*entry + &dominant);
                 }
-                layout.table(layout.symmetrised(entries)?)
+                grid.table(grid.symmetrised(entries)?)
             }
             _ => {
                 let phases = std::array::from_fn(|_| 0.0.into());
                 self.function(
-                    machine,
+                    interpreter,
                     ty,
                     is_linear,
                     Seen { phases, first: None, envelope: 1.0.into(), is_called: false, random },
@@ -89,20 +89,20 @@ impl Maker {
     /// An array of the caller's. A merged formula holds only if it has its declared symmetries.
     pub fn given(
         self,
-        machine: &Machine,
+        interpreter: &Interpreter,
         input: &Variable,
         entries: &[Complex64],
         mut random: Random,
     ) -> Result<Value> {
-        let layout = machine.layout(input.ty())?;
+        let grid = interpreter.grid(input.ty())?;
         let jitter = if let Type::Index(_) = input.ty().element() { 0.0 } else { self.jitter };
         let shaken = entries.iter().map(|entry| Dual::Plain(entry * (1.0 + jitter * random.signed())));
-        let nearest = layout.symmetrised(shaken.collect())?;
+        let nearest = grid.symmetrised(shaken.collect())?;
         let largest = entries.iter().map(|entry| entry.norm()).fold(0.0, f64::max);
         if entries.iter().zip(&nearest).any(|(entry, nearest)| (entry - nearest.plain()).norm() > 1e-6 * largest) {
             return Err(Failure::Misfit(format!("`{}` does not have its declared symmetries", input.name())));
         }
-        layout.table(nearest)
+        grid.table(nearest)
     }
 
     fn scale(self) -> f64 {
@@ -117,13 +117,13 @@ impl Maker {
 
     /// What is left of an unknown function after the arguments that it has seen. A linear one is linear in the first
     /// that it is called with.
-    fn function(self, machine: &Rc<Machine>, ty: &Type, is_linear: bool, seen: Seen) -> Result<Value> {
-        let (own, signature) = (machine.clone(), ty.signature().expect("a scalar is drawn as an array").clone());
-        let layout = ty.axes().map(|_| machine.layout(ty)).transpose()?;
+    fn function(self, interpreter: &Rc<Interpreter>, ty: &Type, is_linear: bool, seen: Seen) -> Result<Value> {
+        let (own, signature) = (interpreter.clone(), ty.signature().expect("a scalar is drawn as an array").clone());
+        let grid = ty.axes().map(|_| interpreter.grid(ty)).transpose()?;
         let forms = signature.parameters.iter().enumerate().map(|(position, parameter)| {
             let plain = Maker { style: Style::Signed, jitter: 0.0, ..self };
             let ty = if parameter.is_scalar() { Type::number(parameter.is_complex()) } else { parameter.plain() };
-            (0..WAVES).map(|wave| plain.value(machine, &ty, seen.random.branch(position).branch(wave))).collect()
+            (0..WAVES).map(|wave| plain.value(interpreter, &ty, seen.random.branch(position).branch(wave))).collect()
         });
         let forms: Vec<Vec<Value>> = forms.collect::<Result<_>>()?;
         let function = move |arguments: &[Value]| {
@@ -138,22 +138,29 @@ impl Maker {
                 seen.envelope = 1.0.into();
             }
             if signature.result.is_scalar() {
-                let position = own.layout(&Type::function(signature.parameters.clone(), Type::Real)).ok();
-                let position =
-                    position.and_then(|layout| Some((offset(&layout.axes, arguments).ok()?, layout.count())));
+                let position = own.grid(&Type::function(signature.parameters.clone(), Type::Real)).ok();
+                let position = position.and_then(|grid| Some((offset(&grid.axes, arguments).ok()?, grid.count())));
                 let linear_part = is_linear.then(|| if is_operand { seen.phases.clone() } else { before });
                 return Ok(self.result(&signature.result, seen, linear_part, position).into());
             }
             self.function(&own, &signature.result, is_linear, seen)
         };
-        match layout {
-            Some(layout) => layout.project(&Value::function(remembered(layout.axes.clone(), function))),
+        match grid {
+            Some(grid) => grid.project(&Value::function(remembered(grid.axes.clone(), function))),
             None => Ok(Value::function(function)),
         }
     }
 
-    fn see(self, machine: &Machine, seen: &mut Seen, ty: &Type, argument: &Value, forms: &[Value]) -> Result<()> {
-        let axis = ty.domain().filter(|domain| *domain != Domain::Integers).map(|d| machine.axis(&d)).transpose()?;
+    fn see(
+        self,
+        interpreter: &Interpreter,
+        seen: &mut Seen,
+        ty: &Type,
+        argument: &Value,
+        forms: &[Value],
+    ) -> Result<()> {
+        let axis =
+            ty.domain().filter(|domain| *domain != Domain::Integers).map(|d| interpreter.axis(&d)).transpose()?;
         let argument = match axis {
             Some(Axis::Circle { period, .. }) => {
                 unary(Primitive::Sin, &(argument.number()?.scaled(2.0 * PI / period) + Dual::from(1.0)), false).into()
@@ -172,13 +179,13 @@ impl Maker {
             }
             _ => argument.clone(),
         };
-        let layout = machine.layout(&if ty.is_scalar() { Type::number(ty.is_complex()) } else { ty.plain() })?;
-        if seen.first.is_none() && layout.is_sampled() && !matches!(ty, Type::Index(_)) {
-            seen.first = Some(layout.entries(&argument)?.into());
+        let grid = interpreter.grid(&if ty.is_scalar() { Type::number(ty.is_complex()) } else { ty.plain() })?;
+        if seen.first.is_none() && grid.is_sampled() && !matches!(ty, Type::Index(_)) {
+            seen.first = Some(grid.entries(&argument)?.into());
         }
-        let spread = if layout.is_sampled() { (layout.count().max(1) as f64).sqrt() } else { 1.0 };
+        let spread = if grid.is_sampled() { (grid.count().max(1) as f64).sqrt() } else { 1.0 };
         for (phase, form) in seen.phases.iter_mut().zip(forms) {
-            *phase = &*phase + layout.dot(form, &argument)?.scaled(spread.recip());
+            *phase = &*phase + grid.dot(form, &argument)?.scaled(spread.recip());
         }
         Ok(())
     }
@@ -206,11 +213,12 @@ impl Maker {
 }
 
 /// A table whose entries are points of a domain. Entries that a symmetry ties together are equal.
-fn indices(machine: &Machine, layout: &Layout, values: &Domain, mut random: Random) -> Result<Value> {
-    let axis = if *values == Domain::Integers { Axis::Range { first: 1, count: 3 } } else { machine.axis(values)? };
+fn indices(interpreter: &Interpreter, grid: &Grid, values: &Domain, mut random: Random) -> Result<Value> {
+    let axis =
+        if *values == Domain::Integers { Axis::Range { first: 1, count: 3 } } else { interpreter.axis(values)? };
     let mut shares = Vec::new();
-    each_point(&layout.axes, |_, _| machine.meter.spend(1).map(|()| shares.push(Dual::from(random.signed()))))?;
-    let shares = layout.symmetrised(shares)?;
+    each_point(&grid.axes, |_, _| interpreter.meter.spend(1).map(|()| shares.push(Dual::from(random.signed()))))?;
+    let shares = grid.symmetrised(shares)?;
     let point = |share: &Dual| axis.point(Random(share.re().to_bits()).below(axis.count().max(1))).number();
-    layout.table(shares.iter().map(point).collect::<Result<_>>()?)
+    grid.table(shares.iter().map(point).collect::<Result<_>>()?)
 }

@@ -6,11 +6,11 @@ use combdiff_language::{Symmetry, limits};
 
 use crate::dual::Dual;
 use crate::evaluate::{add, multiply};
-use crate::layout::{Layout, each_point, offset};
+use crate::grid::{Grid, each_point, offset};
 use crate::value::Value;
 use crate::{Failure, Result};
 
-impl Layout {
+impl Grid {
     /// Orthogonal, with complex numbers as pairs of reals: a real type takes the real part.
     pub fn project(self: &Rc<Self>, tensor: &Value) -> Result<Value> {
         let tensor = if self.is_complex { tensor.clone() } else { tensor.map(|entry| entry.real())? };
@@ -77,10 +77,10 @@ impl Layout {
             }
             next += 1;
         }
-        let layout = self.clone();
+        let grid = self.clone();
         self.tensor(move |at| {
             let terms = group.iter().map(|symmetry| {
-                let entry = layout.entry(&tensor, &image(symmetry, at)?)?;
+                let entry = grid.entry(&tensor, &image(symmetry, at)?)?;
                 let entry = if symmetry.conjugate { entry.conj() } else { entry };
                 Ok(entry.scaled(if symmetry.negate { -1.0 } else { 1.0 } / group.len() as f64))
             });

@@ -10,7 +10,7 @@ use num_complex::Complex64;
 
 use crate::axis::Axis;
 use crate::dual::Dual;
-use crate::machine::{Machine, Meter};
+use crate::interpreter::{Interpreter, Meter};
 use crate::sizes::{Sizes, parts};
 use crate::stand_in::{Maker, Style};
 use crate::value::Value;
@@ -56,7 +56,7 @@ const TESTS: usize = 2;
 
 pub struct Trial<'a> {
     program: &'a Program,
-    machine: Rc<Machine>,
+    interpreter: Rc<Interpreter>,
     inputs: Vec<Value>,
     given: Vec<String>,
     maker: Maker,
@@ -65,7 +65,7 @@ pub struct Trial<'a> {
 
 /// An output of some program, with its name and type in the trial's own.
 struct Output<'a> {
-    machine: &'a Rc<Machine>,
+    interpreter: &'a Rc<Interpreter>,
     program: &'a Program,
     term: Term,
     name: &'a str,
@@ -81,32 +81,32 @@ impl<'a> Trial<'a> {
             is_delicate: Cell::new(false),
             captured: RefCell::default(),
         };
-        let machine = Machine::new(sizes, Rc::new(meter), draw.is_shaken);
+        let interpreter = Interpreter::new(sizes, Rc::new(meter), draw.is_shaken);
         let jitter = if draw.is_shaken { 1e-13 } else { 0.0 };
         let maker =
             Maker { style: draw.style, decays: integrates_over_the_line(program), is_smooth: draw.is_smooth, jitter };
         let inputs = program.inputs.iter().enumerate().map(|(position, input)| {
             let ty = input.variable.ty();
             match given.iter().find(|given| given.name == &**input.variable.name()).map(|given| given.entries) {
-                Some(Some(entries)) => maker.given(&machine, &input.variable, entries, random.branch(position)),
+                Some(Some(entries)) => maker.given(&interpreter, &input.variable, entries, random.branch(position)),
                 Some(None) => Ok(Value::function(|_| Err(Failure::TooLarge))),
-                None => maker.value(&machine, ty, random.branch(1).branch(position)),
+                None => maker.value(&interpreter, ty, random.branch(1).branch(position)),
             }
         });
         let inputs = inputs.collect::<Result<_>>()?;
         let given = given.iter().map(|given| given.name.to_owned()).collect();
-        Ok(Trial { program, machine, inputs, given, maker, draw: draw.clone() })
+        Ok(Trial { program, interpreter, inputs, given, maker, draw: draw.clone() })
     }
 
     /// What was drawn, as a caller would pass it: each input that is an array, each domain and each named size.
     pub fn drawn(&self) -> Result<Vec<Table>> {
-        self.machine.meter.steps_left.set(DRAWING_BUDGET);
+        self.interpreter.meter.steps_left.set(DRAWING_BUDGET);
         let is_open = |name: &str| !self.given.iter().any(|given| given == name);
         let mut tables = Vec::new();
         for (input, value) in self.program.inputs.iter().zip(&self.inputs) {
             let (name, ty) = (input.variable.name(), input.variable.ty());
             if is_open(name) && is_array(ty) {
-                tables.push(self.tabulated(&self.machine, name, ty, value)?);
+                tables.push(self.tabulated(&self.interpreter, name, ty, value)?);
             }
         }
         let mut list = |name: &str, shape: Vec<usize>, entries: Vec<i64>| {
@@ -115,7 +115,7 @@ impl<'a> Trial<'a> {
                 tables.push(Table { name: name.to_owned(), shape, entries });
             }
         };
-        for (name, axis) in &self.machine.sizes.domains {
+        for (name, axis) in &self.interpreter.sizes.domains {
             match axis {
                 Axis::Lattice(sides) => list(name, vec![sides.len()], sides.to_vec()),
                 Axis::Offsets(rows) => list(name, vec![rows.len(), rows.first().map_or(1, Vec::len)], rows.concat()),
@@ -123,7 +123,11 @@ impl<'a> Trial<'a> {
             }
         }
         for (id, name) in &self.program.size_names {
-            self.machine.sizes.value(&Size::of(*id)).into_iter().for_each(|size| list(name, Vec::new(), vec![size]));
+            self.interpreter
+                .sizes
+                .value(&Size::of(*id))
+                .into_iter()
+                .for_each(|size| list(name, Vec::new(), vec![size]));
         }
         Ok(tables)
     }
@@ -136,14 +140,14 @@ impl<'a> Trial<'a> {
                 inputs[input].moved(step.into(), &self.test(self.program.inputs[input].variable.ty(), 0)?)?;
         }
         let objective = self.program.value.as_ref().expect("the caller has seen that there is one");
-        Ok(self.run(&self.machine, self.program, objective, &[], inputs)?.number()?.plain())
+        Ok(self.run(&self.interpreter, self.program, objective, &[], inputs)?.number()?.plain())
     }
 
     /// The direction of an input that is an array, as [`Trial::objective`] takes it.
     pub fn direction(&self, input: usize) -> Result<Table> {
-        self.machine.meter.steps_left.set(DRAWING_BUDGET);
+        self.interpreter.meter.steps_left.set(DRAWING_BUDGET);
         let variable = &self.program.inputs[input].variable;
-        self.tabulated(&self.machine, variable.name(), variable.ty(), &self.test(variable.ty(), 0)?)
+        self.tabulated(&self.interpreter, variable.name(), variable.ty(), &self.test(variable.ty(), 0)?)
     }
 
     /// As `eval` gives them: the objective, if there is one, and the program's outputs.
@@ -161,10 +165,10 @@ impl<'a> Trial<'a> {
             let (name, ty) = (output.name.to_owned(), output.term.ty());
             if is_array(ty) {
                 return self.tabulated(
-                    output.machine,
+                    output.interpreter,
                     &name,
                     ty,
-                    &self.run(output.machine, program, &output.term, &[], self.inputs_of(program))?,
+                    &self.run(output.interpreter, program, &output.term, &[], self.inputs_of(program))?,
                 );
             }
             let readings = (0..TESTS).map(|test| Ok(self.paired(output, test)?.into()));
@@ -179,7 +183,7 @@ impl<'a> Trial<'a> {
 
     /// Whether anything so far was evaluated so near a jump, a pole or a branch cut that rounding may decide it.
     pub fn is_delicate(&self) -> bool {
-        self.machine.meter.is_delicate.get()
+        self.interpreter.meter.is_delicate.get()
     }
 
     /// Whether the program solves an equation. Another solver may find another of its solutions.
@@ -196,14 +200,14 @@ impl<'a> Trial<'a> {
         if !names(program).is_superset(&names(self.program)) || program.outputs.len() != self.program.outputs.len() {
             return Err(misfit());
         }
-        let machine = match std::ptr::eq(program, self.program) {
-            true => self.machine.clone(),
+        let interpreter = match std::ptr::eq(program, self.program) {
+            true => self.interpreter.clone(),
             false => {
                 let size = |given: &GivenSize| {
                     Ok((given.id, self.input(&given.name).ok_or_else(misfit)?.number()?.re() as i64))
                 };
                 let given = program.given_sizes.iter().map(size).collect::<Result<_>>()?;
-                self.machine.with_sizes(self.machine.sizes.carried_over(self.program, program, given)?)
+                self.interpreter.with_sizes(self.interpreter.sizes.carried_over(self.program, program, given)?)
             }
         };
         // The argument of a result that is a function of a real number reads as a further input.
@@ -211,7 +215,13 @@ impl<'a> Trial<'a> {
         let further: Vec<Variable> = further.filter(|variable| self.input(variable.name()).is_none()).collect();
         let outputs = program.outputs.iter().zip(&self.program.outputs).map(|((_, term), (role, like))| {
             let name = &role.to_string();
-            read(&Output { machine: &machine, program, name, term: Term::lambda(&further, term), like: like.ty() })
+            read(&Output {
+                interpreter: &interpreter,
+                program,
+                name,
+                term: Term::lambda(&further, term),
+                like: like.ty(),
+            })
         });
         outputs.collect()
     }
@@ -221,7 +231,7 @@ impl<'a> Trial<'a> {
         let size = || self.program.given_sizes.iter().find(|given| given.name == *name);
         match self.program.inputs.iter().position(|input| input.variable.name() == name) {
             Some(position) => Some(self.inputs[position].clone()),
-            None => Some((self.machine.sizes.value(&Size::of(size()?.id))? as f64).into()),
+            None => Some((self.interpreter.sizes.value(&Size::of(size()?.id))? as f64).into()),
         }
     }
 
@@ -232,28 +242,29 @@ impl<'a> Trial<'a> {
 
     fn run(
         &self,
-        machine: &Rc<Machine>,
+        interpreter: &Rc<Interpreter>,
         program: &Program,
         term: &Term,
         further: &[Variable],
         inputs: Vec<Value>,
     ) -> Result<Value> {
-        machine.meter.steps_left.set(self.draw.budget);
+        interpreter.meter.steps_left.set(self.draw.budget);
         let variables = program.inputs.iter().take(inputs.len() - further.len()).map(|input| input.variable.clone());
         let variables = variables.chain(further.iter().cloned());
-        machine.enter(&Rc::new((variables.collect(), term.clone())), inputs, None)
+        interpreter.enter(&Rc::new((variables.collect(), term.clone())), inputs, None)
     }
 
     fn test(&self, ty: &Type, number: usize) -> Result<Value> {
         let maker = Maker { style: Style::Signed, decays: true, ..self.maker };
         let ty = if let Type::Index(_) = ty.element() { ty.plain() } else { ty.clone() };
-        maker.value(&self.machine, &ty, Random(self.draw.seed).branch(2).branch(number))
+        maker.value(&self.interpreter, &ty, Random(self.draw.seed).branch(2).branch(number))
     }
 
     /// With a test function of the type that the trial's program gives it, which may be curried otherwise.
     fn paired(&self, output: &Output, number: usize) -> Result<f64> {
-        let Output { machine, program, term, like, .. } = output;
-        let (test, value) = (self.test(like, number)?, self.run(machine, program, term, &[], self.inputs_of(program))?);
+        let Output { interpreter, program, term, like, .. } = output;
+        let (test, value) =
+            (self.test(like, number)?, self.run(interpreter, program, term, &[], self.inputs_of(program))?);
         if like.axes().is_none() {
             return if let Value::Cotangent(_, pairing) = value {
                 Ok(pairing(&test)?.re())
@@ -261,37 +272,37 @@ impl<'a> Trial<'a> {
                 self.masses(output, &test)
             };
         }
-        let (model, own) = (self.machine.layout(like)?, machine.layout(term.ty())?);
+        let (model, own) = (self.interpreter.grid(like)?, interpreter.grid(term.ty())?);
         if model.axes != own.axes {
             return Err(Failure::Misfit("an output has other axes than the program's".into()));
         }
-        Ok(machine.inner(term.ty(), &own.tensor(move |at| Ok(model.entry(&test, at)?.into()))?, &value)?.re())
+        Ok(interpreter.inner(term.ty(), &own.tensor(move |at| Ok(model.entry(&test, at)?.into()))?, &value)?.re())
     }
 
     /// The inner product of a function of tensors with a test function.
-    fn masses(&self, Output { machine, program, term, like, .. }: &Output, test: &Value) -> Result<f64> {
+    fn masses(&self, Output { interpreter, program, term, like, .. }: &Output, test: &Value) -> Result<f64> {
         let (parameters, body) = term.open();
         let Some(signature) = like.signature().filter(|signature| signature.parameters.len() == parameters.len())
         else {
             return Err(Failure::Unsupported("a function of tensors is curried".into()));
         };
         let anywhere = signature.parameters.iter().enumerate().map(|(n, ty)| self.test(ty, TESTS + n));
-        machine.sum_over_masses(&parameters, &anywhere.collect::<Result<Vec<_>>>()?, |at| {
-            let value = self.run(machine, program, &body, &parameters, [&self.inputs_of(program), at].concat())?;
-            Ok(machine.inner(body.ty(), &test.call(at)?, &value)?.re())
+        interpreter.sum_over_masses(&parameters, &anywhere.collect::<Result<Vec<_>>>()?, |at| {
+            let value = self.run(interpreter, program, &body, &parameters, [&self.inputs_of(program), at].concat())?;
+            Ok(interpreter.inner(body.ty(), &test.call(at)?, &value)?.re())
         })
     }
 
-    fn tabulated(&self, machine: &Machine, name: &str, ty: &Type, value: &Value) -> Result<Table> {
-        let layout = machine.layout(ty)?;
-        let entries = layout.entries(value)?.iter().map(Dual::plain).collect();
-        Ok(Table { name: name.to_owned(), shape: layout.shape(), entries })
+    fn tabulated(&self, interpreter: &Interpreter, name: &str, ty: &Type, value: &Value) -> Result<Table> {
+        let grid = interpreter.grid(ty)?;
+        let entries = grid.entries(value)?.iter().map(Dual::plain).collect();
+        Ok(Table { name: name.to_owned(), shape: grid.shape(), entries })
     }
 }
 
 impl Drop for Trial<'_> {
     fn drop(&mut self) {
-        self.machine.meter.captured.take().iter().filter_map(Weak::upgrade).for_each(|frame| frame.forget());
+        self.interpreter.meter.captured.take().iter().filter_map(Weak::upgrade).for_each(|frame| frame.forget());
     }
 }
 

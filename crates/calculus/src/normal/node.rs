@@ -3,12 +3,10 @@
 use std::sync::Arc;
 
 use combdiff_language as language;
-use combdiff_language::{
-    Comparison, Constant, Derivative, Equation, MatrixFunction, Name, Number, Primitive, Reduction, Type,
-};
+use combdiff_language::{Comparison, Constant, Derivative, MatrixFunction, Name, Number, Primitive, Reduction, Type};
 use num_rational::Rational64;
 
-use super::{Group, Polynomial, Substitution, Variable};
+use super::{Group, Polynomial, Region, Substitution, Variable};
 
 /// A node is greater than every node that it reads.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -47,7 +45,7 @@ pub struct Operand {
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub enum Operation {
-    /// An input with index or real parameters, or a symbol of a `Solution`.
+    /// An input with index or real parameters, or a symbol of a `Region`.
     Input(language::Variable),
     /// `[value]`
     Sum,
@@ -84,13 +82,8 @@ pub enum Operation {
         function: language::Variable,
         derivatives: Vec<(Derivative, usize)>,
     },
-    /// `[start, function, residual, jacobian]`, the last three at `unknown`. Those do not mention the leading axes:
-    /// they read the scalar symbols `batch` in their place.
-    Solution {
-        equation: Equation,
-        unknown: NodeId,
-        batch: Vec<NodeId>,
-    },
+    /// Its driver says what the operands are.
+    Region(Region),
     /// `[a, b]`: Dirac's delta on a space of tensors.
     Coincide,
 }
@@ -136,7 +129,7 @@ impl Node {
     /// How many of the last axes are the operation's own.
     pub fn own_axes(&self) -> usize {
         match &self.operation {
-            Operation::Solution { batch, .. } => self.axes.len() - batch.len(),
+            Operation::Region(region) => self.axes.len() - region.batch.len(),
             _ => {
                 let mentioned: Vec<Variable> = self.operands.iter().flat_map(|o| o.value.free_variables()).collect();
                 self.axes.iter().rev().take_while(|axis| !mentioned.contains(axis)).count()
@@ -159,7 +152,7 @@ impl Operation {
             Operation::Reduce(reduction) => reduction.row().identity.is_infinite(),
             Operation::Weights(reduction) => *reduction == Reduction::LogSumExp,
             Operation::Constant(constant) => constant.value().is_infinite(),
-            Operation::Solution { .. } => true,
+            Operation::Region(_) => true,
             _ => false,
         }
     }

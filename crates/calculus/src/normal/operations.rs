@@ -1,8 +1,8 @@
 //! Operations on whole tensors: matrix functions, products, unknown functions and solutions.
 
-use super::{Factor, Index, NodeId, Operand, Operation, Polynomial, Store, Substitution, Variable, as_variable};
+use super::{Factor, NodeId, Operand, Operation, Polynomial, Store, Substitution, Variable};
 use combdiff_language as language;
-use combdiff_language::{Derivative, Domain, Equation, MatrixFunction, Number, Reduction, Type};
+use combdiff_language::{Derivative, MatrixFunction, Number, Reduction, Type};
 use num_traits::One;
 
 impl Store {
@@ -119,27 +119,6 @@ impl Store {
             && point.iter().all(is_closed)
     }
 
-    /// The entry at `indices`, which are the variables that the batch's symbols stand for, and then the unknown's indices.
-    pub(crate) fn solution(
-        &mut self,
-        equation: Equation,
-        unknown: NodeId,
-        batch: Vec<NodeId>,
-        operands: &[Operand],
-        indices: Vec<Index>,
-    ) -> Polynomial {
-        let batch_domains = batch.iter().filter_map(|&symbol| self[symbol].element.domain());
-        let domains: Vec<Domain> =
-            batch_domains.chain(self[unknown].axes.iter().map(|axis| axis.domain.clone())).collect();
-        let axes: Vec<Variable> =
-            domains.into_iter().enumerate().map(|(n, domain)| Variable::axis(n, domain, Default::default())).collect();
-        let leading: Vec<Variable> = indices[..batch.len()].iter().filter_map(as_variable).cloned().collect();
-        let to_axes = Substitution::renaming(&leading, &axes);
-        let operands = operands.iter().map(|o| o.with_value(self.collect(&o.value.substitute(&to_axes)))).collect();
-        let node = self.intern(Operation::Solution { equation, unknown, batch }, axes, operands, Type::Real, &[]);
-        Factor::new(node, indices).into()
-    }
-
     /// A node's operation on other operands, at the node's own axes. Its name carries over.
     pub fn rebuild(&mut self, id: NodeId, operands: &[Operand]) -> Polynomial {
         let node = self[id].clone();
@@ -165,9 +144,7 @@ impl Store {
                 let steps = node.axes.iter().zip(orders).flat_map(|(axis, &order)| (0..order).map(move |_| axis));
                 steps.fold(values[0].clone(), |value, axis| self.deriv(&value, axis))
             }
-            (Operation::Solution { equation, unknown, batch }, _) => {
-                self.solution(*equation, *unknown, batch.clone(), operands, Variable::indices(&node.axes))
-            }
+            (Operation::Region(region), _) => self.region(region.clone(), operands, Variable::indices(&node.axes)),
             _ => self.whole(id).into(),
         };
         if let (Some(name), Some((scale, factor))) = (&node.name, result.as_factor())

@@ -17,8 +17,8 @@ impl Formula {
             self.store.verify_node(id).map_err(|invariant| format!("%{}: {invariant}", id.0))?;
         }
         outputs().try_for_each(|output| {
-            self.store
-                .verify_value(&output.value, &output.axes)
+            require(self.store.unbound_symbols(&output.value).is_empty(), "a region's symbols stand only in its body")
+                .and_then(|()| self.store.verify_value(&output.value, &output.axes))
                 .map_err(|invariant| format!("{}: {invariant}", output.role))
         })
     }
@@ -80,7 +80,10 @@ fn has_its_operands(node: &Node) -> bool {
         Reduce(_) | Weights(_) => matches!(locals[..], [count] if count > 0),
         Coincide => locals.len() == 2,
         Call { .. } => !locals.is_empty(),
-        Solution { .. } => locals.len() == 4,
+        Region(region) => {
+            let counts = region.driver.operands();
+            locals.len() == counts.outside + counts.stated + counts.derived
+        }
     }
 }
 
@@ -93,4 +96,13 @@ fn a_broken_formula_is_caught() {
     assert_eq!(unbound.verify(), Err("grad_x: each variable is bound".to_owned()));
     short.outputs[0].value.terms[0].1.factors[0].indices.pop();
     assert_eq!(short.verify(), Err("grad_x: an entry has an index for each axis".to_owned()));
+}
+
+#[test]
+fn a_symbol_outside_its_region_is_caught() {
+    let mut formula = crate::derive("(a::R) -> root((y::R) -> y^3 + y - a, 0)", Default::default()).unwrap().formula;
+    let solution = formula.outputs[0].value.clone();
+    let function = formula.store[solution.terms[0].1.factors[0].node].operands[1].value.clone();
+    formula.outputs[0].value = solution.plus(function);
+    assert_eq!(formula.verify(), Err("result: a region's symbols stand only in its body".to_owned()));
 }

@@ -5,7 +5,9 @@ use combdiff_language::{Comparison, Op, Sharing, Term, Type};
 use num_traits::One;
 
 use super::{Normaliser, Tensor};
-use crate::normal::{Factor, Index, Monomial, Node, NodeId, Operand, Operation, Part, Polynomial, Variable};
+use crate::normal::{
+    Driver, Factor, Index, Monomial, Node, NodeId, Operand, Operation, Part, Polynomial, Region, Variable,
+};
 
 /// What each variable of the normal form is in the term.
 pub(super) type Scope = Vec<(Variable, language::Variable)>;
@@ -170,9 +172,9 @@ impl Normaliser {
                 let types = called.ty().signature().map_or(Vec::new(), |signature| signature.parameters.clone());
                 called.apply(&self.operands(node, &types, scope))
             }
-            Operation::Solution { equation, unknown, batch: symbols } => {
+            Operation::Region(Region { driver: Driver::Solution(equation), parameters, batch: symbols }) => {
                 let (x, symbols) = (
-                    self.symbol_of(*unknown),
+                    self.symbol_of(parameters[0]),
                     symbols.iter().map(|&symbol| self.symbol_of(symbol)).collect::<Vec<_>>(),
                 );
                 let shape = x.ty().plain();

@@ -1,7 +1,7 @@
 //! Roots, minimisers and fixed points, each with the residual and the Jacobian of its equation.
 
 use super::{Normaliser, Tensor};
-use crate::normal::Variable;
+use crate::normal::{Driver, Region, Variable};
 use combdiff_language as language;
 use combdiff_language::{Equation, Op, Result, Term};
 
@@ -29,9 +29,10 @@ impl Normaliser {
         let operands = parts.iter().map(|part| Ok(self.tensor(part)?.operand())).collect::<Result<Vec<_>>>()?;
         let axes = self.fresh_axes(term.ty());
         let indices = outer.iter().map(|variable| &self.indices[variable]).chain(&axes).map(Variable::index).collect();
-        let (unknown, batch) =
-            (self.store.input(&x[0]), symbols.iter().map(|symbol| self.store.input(symbol)).collect());
-        Ok(Tensor { value: self.store.solution(equation, unknown, batch, &operands, indices), axes })
+        let parameters = vec![self.store.input(&x[0])];
+        let batch = symbols.iter().map(|symbol| self.store.input(symbol)).collect();
+        let region = Region { driver: Driver::Solution(equation), parameters, batch };
+        Ok(Tensor { value: self.store.region(region, &operands, indices), axes })
     }
 
     fn symbol(&mut self, depth: usize, position: usize, like: &language::Variable) -> language::Variable {

@@ -8,7 +8,9 @@ use super::expression::{Annotation, Binder, Expression};
 use super::header::Sizes;
 use super::indices::applied;
 
-use crate::normal::{Factor, Index, NodeId, Operand, Operation, Part, Polynomial, Substitution, Variable, call_type};
+use crate::normal::{
+    Driver, Factor, Index, NodeId, Operand, Operation, Part, Polynomial, Substitution, Variable, call_type,
+};
 
 impl Writer<'_> {
     /// An entry of an input or of a definition.
@@ -128,7 +130,9 @@ impl Writer<'_> {
                     _ => self.call(function, derivatives, arguments),
                 }
             }
-            Operation::Solution { equation, unknown, batch } => self.solution(*equation, *unknown, batch, factor, &at),
+            Operation::Region(region) => match region.driver {
+                Driver::Solution(equation) => self.solution(equation, region.parameters[0], &region.batch, factor, &at),
+            },
             _ => {
                 let pair = node.operands.iter().map(|operand| self.operand(operand, &at, false));
                 let arguments = pair.chain([Expression::integer(1)]).collect();

@@ -88,8 +88,8 @@ impl Writer<'_> {
             self.naming.by_scope.iter().filter(|(_, symbols)| is_due(symbols)).map(|pair| pair.0).collect();
         let define = |id: NodeId| {
             let (name, exponent) = self.naming.named.remove(&id).expect("it is named");
-            if let Operation::Solution { unknown, .. } = self.store[id].operation
-                && let Operation::Input(unknown) = &self.store[unknown].operation
+            if let Operation::Region(region) = &self.store[id].operation
+                && let Operation::Input(unknown) = &self.store[region.parameters[0]].operation
             {
                 self.names.shadow(unknown, name.clone());
             }
@@ -144,7 +144,7 @@ impl Writer<'_> {
         let is_distinct = factor.indices.iter().all(|index| as_variable(index).is_some());
         let is_operation = matches!(
             node.operation,
-            Operation::Matrix(_) | Operation::Weights(_) | Operation::Call { .. } | Operation::Solution { .. }
+            Operation::Matrix(_) | Operation::Weights(_) | Operation::Call { .. } | Operation::Region(_)
         );
         let is_written_whole = is_operation && is_distinct && self.written_axes(factor.node) == node.axes.len();
         let (name, exponent) = self

@@ -78,6 +78,15 @@ impl Writer<'_> {
 
     /// Whether the text needs a size that only this type can show, and in a place that its name has no braces for.
     fn hides_a_size(&self, signature: &Signature, sizes: Sizes) -> bool {
+        // The bounds of a table that ends a range would not be inferred again from the text.
+        if let Some(values) = signature.result.domain().filter(|values| !values.allows_reflection())
+            && values.as_range().is_some_and(|range| {
+                range.first != Size::constant(1) || range.last.constant > 0 && range.last.as_constant().is_none()
+            })
+            && signature.space.as_ref().is_some_and(|space| space.symmetries.is_empty())
+        {
+            return true;
+        }
         let inner = signature.parameters.iter().filter(|parameter| !parameter.is_scalar()).chain([&signature.result]);
         let own: Vec<Size> = signature.parameters.iter().filter_map(|axis| self.count(&axis.domain()?)).collect();
         inner.flat_map(Type::domains).filter_map(|axis| Some(axis.as_range()?.count())).any(|count| {

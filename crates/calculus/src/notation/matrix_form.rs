@@ -57,13 +57,19 @@ impl Writer<'_> {
     ) -> Option<Signed> {
         let mut summed = self.names.fresh_like(&monomial.summed);
         let factors = monomial.substitute(&Substitution::renaming(&monomial.summed, &summed)).factors;
-        let (joined, inner, mut numbers) = split(factors, &mut summed, axes);
+        let (mut joined, inner, mut numbers) = split(factors, &mut summed, axes);
         if numbers.iter().any(|factor| self.store[factor.node].is_guard())
             || !self.unproved(&numbers, &summed).is_empty()
         {
             return None;
         }
         let (mut coefficient, free, mut tensor) = (coefficient.clone(), mentioned(&joined, axes), None);
+        if coefficient.leads_with_minus()
+            && let Some(skew) = joined.iter_mut().find(|factor| self.is_skew_and_turned(factor, &axes[0]))
+        {
+            skew.indices.reverse();
+            coefficient = -&coefficient;
+        }
         if !joined.is_empty() {
             let mut piece =
                 reduce(self.store, &joined, Indices { summed: &inner, free: &free, takes_rows: self.takes_rows })?;
@@ -84,6 +90,15 @@ impl Writer<'_> {
         fraction.above.extend(sums.iter().map(|(variables, factors)| self.sum(variables, factors)));
         fraction.tensor = tensor;
         Some(fraction.scaled(&coefficient, &self.names.builtin("im")))
+    }
+
+    /// Whether it is a computed skew matrix whose columns run along the rows of the result.
+    fn is_skew_and_turned(&self, factor: &Factor, rows: &Variable) -> bool {
+        let node = &self.store[factor.node];
+        !matches!(node.operation, Operation::Input(_) | Operation::Matrix(_))
+            && factor.exponent.is_one()
+            && matches!(&factor.indices[..], [_, second] if *second == rows.index())
+            && node.group.blocks.iter().any(|block| block.negate && block.axes.len() == 2)
     }
 
     /// Runs where rows such as `X[i, :]` may be written.

@@ -110,8 +110,8 @@ impl Writer<'_> {
                 {
                     needed.extend([variable.clone()])
                 }
-                Operation::Solution { unknown, batch, .. } => needed.retain(|symbol| {
-                    !batch.iter().chain([unknown]).any(|&own| store[own].operation == Operation::Input(symbol.clone()))
+                Operation::Region(region) => needed.retain(|symbol| {
+                    !region.symbols().any(|own| store[own].operation == Operation::Input(symbol.clone()))
                 }),
                 _ => {}
             }
@@ -119,7 +119,7 @@ impl Writer<'_> {
                 Operation::Input(_) | Operation::Call { .. } => !node.is_real(),
                 Operation::Scalar(primitive) if primitive.row().gives_real() => false,
                 Operation::Reduce(reduction) | Operation::Weights(reduction) if !reduction.row().takes_complex => false,
-                Operation::Compare { .. } | Operation::Solution { .. } | Operation::Coincide => false,
+                Operation::Compare { .. } | Operation::Region(_) | Operation::Coincide => false,
                 _ => values().any(|value| self.looks_complex(value)),
             };
             self.naming.complex.extend(is_complex.then_some(id));
@@ -173,7 +173,7 @@ impl Writer<'_> {
         {
             return false;
         }
-        if matches!(node.operation, Operation::Solution { .. })
+        if matches!(node.operation, Operation::Region(_))
             || (node.is_defined() && has_name)
             || length > LONG
             || (has_name && length > LONG_WITH_A_HINT)
@@ -203,9 +203,8 @@ impl Writer<'_> {
     }
 }
 
-/// A solution's residual and Jacobian are for evaluation only.
 fn printed_operands(node: &Node) -> &[Operand] {
-    if let Operation::Solution { .. } = node.operation { &node.operands[..2] } else { &node.operands }
+    if let Operation::Region(region) = &node.operation { &node.operands[..region.printed()] } else { &node.operands }
 }
 
 /// A name for a power of the node serves if every mention is a whole power of that.

@@ -10,7 +10,9 @@ use crate::normal::{Monomial, Polynomial, Substitution, Variable};
 
 impl Writer<'_> {
     pub(super) fn projected(&mut self, output: &Output, projection: &Projection) -> Expression {
-        let arguments = vec![Expression::Name(projection.space.to_string()), self.tensor(&output.value, &output.axes)];
+        let members = self.tensor(&output.value, &output.axes);
+        let members = if output.is_complex { members } else { self.as_real(&output.value, members) };
+        let arguments = vec![Expression::Name(projection.space.to_string()), members];
         let text = self.names.builtin("project").call(arguments);
         if projection.parts.is_empty() {
             return text;

@@ -21,6 +21,10 @@ pub(crate) fn by_families(formula: &Formula, values: &[Polynomial], types: &[&Ty
         else {
             continue;
         };
+        // A real result of complex terms reads better with its conjugate pairs folded.
+        if !output.is_complex && value.factors().any(|factor| !store[factor.node].is_real()) {
+            continue;
+        }
         let group = store.group_of(ty);
         if let Some(members) = one_of_each(store, value, &output.axes, &group) {
             (*value, output.projection) = (members, Some(Projection { space: space.name.clone(), parts: Vec::new() }));

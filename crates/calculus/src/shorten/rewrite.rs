@@ -46,9 +46,9 @@ pub(super) fn rewrite(
     for id in store.reachable(values) {
         let node = store[id].clone();
         let rewritten = node.operands.iter().enumerate().map(|(position, operand)| {
-            // An equation is shown as it was posed; only its residual and Jacobian are improved.
-            let improves =
-                node.body().is_some() || (matches!(node.operation, Operation::Solution { .. }) && position > 1);
+            // A region's body is shown as it was stated, and only what is derived from it is improved.
+            let improves = node.body().is_some()
+                || matches!(&node.operation, Operation::Region(region) if position >= region.printed());
             images.operand(store, operand, |store, value| if improves { improve(store, &value, &uses) } else { value })
         });
         let operands: Vec<Operand> = rewritten.collect();

@@ -103,6 +103,15 @@ pub enum Command {
         /// The shell that will read it
         shell: clap_complete::Shell,
     },
+    /// Show one of the inner forms of a program, for those who work on combdiff. It can change in any release
+    #[command(hide = true)]
+    Dump {
+        form: Form,
+        #[command(flatten)]
+        program: Program,
+        #[command(flatten)]
+        sizes: Sizes,
+    },
 }
 
 impl Command {
@@ -207,4 +216,11 @@ pub enum Format {
     Text,
     Latex,
     Json,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+pub enum Form {
+    Terms,
+    Normal,
+    Plan,
 }

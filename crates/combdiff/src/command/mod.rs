@@ -3,6 +3,7 @@
 //! Only the binding may use this module: it can change in any release.
 
 mod arguments;
+mod dump;
 mod files;
 mod inputs;
 mod nan;
@@ -97,6 +98,7 @@ fn execute(command: Command) -> Result<(), Failure> {
             output::text(output.path.as_deref(), &emit(&program, to, name, &sizes)?)
         }
         Command::Run { program } => session::run(&files::read_source(&program)?),
+        Command::Dump { form, program, sizes } => output::text(None, &dump::dump(&load(&program)?, form, &sizes)?),
         Command::Repl => session::repl(),
         Command::Completions { shell } => {
             let mut script = Vec::new();

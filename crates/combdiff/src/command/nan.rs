@@ -46,7 +46,7 @@ pub fn causes_of_nan(derived: &Derived) -> String {
     let has_power = nodes.iter().any(|node| node.operation == Operation::Scalar(Primitive::Pow) && node.is_real());
     let has_root = factors().any(|factor| !factor.exponent.is_integer() && formula.store[factor.node].is_real());
     let may_fail = |node: &&Node| {
-        node.operation.is_partial() && matches!(node.operation, Operation::Matrix(_) | Operation::Solution { .. })
+        node.operation.is_partial() && matches!(node.operation, Operation::Matrix(_) | Operation::Region(_))
     };
     let causes = [
         (has_root || has_power, "a root or a fractional power of a negative number"),

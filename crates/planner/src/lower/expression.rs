@@ -93,6 +93,7 @@ impl Lowering<'_, '_> {
                 Expression::Function(*primitive, self.operands(scope, factor, are_real)?)
             }
             Operation::Input(_) | Operation::Deriv(_) => return self.call_at(scope, factor),
+            Operation::Named(..) | Operation::LeviCivita => return Err(internal("a symbol is not spelt out")),
             Operation::NonZero
             | Operation::NonNegative
             | Operation::Compare { .. }
@@ -100,7 +101,7 @@ impl Lowering<'_, '_> {
             | Operation::Reduce(_)
             | Operation::Weights(_)
             | Operation::Call { .. }
-            | Operation::Solution { .. }
+            | Operation::Region(_)
             | Operation::Coincide => {
                 return Err(formula_only("it has a function on an axis without samples".to_owned()));
             }

@@ -14,7 +14,7 @@ mod sampling;
 mod table;
 mod untaken;
 
-use combdiff_calculus::normal::{Factor, NodeId, Operand, Operation, Variable};
+use combdiff_calculus::normal::{Driver, Factor, NodeId, Operand, Operation, Variable};
 use combdiff_calculus::{Formula, Output};
 use combdiff_language::{Diagnostic, Result};
 use combdiff_plan as plan;
@@ -162,7 +162,10 @@ impl Lowering<'_, '_> {
             Operation::Weights(reduction) => self.shares(*reduction, &operands[0], target)?,
             Operation::Deriv(orders) => return self.derivative(id, orders),
             Operation::Call { function, derivatives } => self.call(function, derivatives, operands, target)?,
-            Operation::Solution { .. } => self.newton(id, operands, target)?,
+            Operation::Region(region) => match region.driver {
+                Driver::Solution(equation) => self.newton(id, region, equation, operands, target)?,
+            },
+            Operation::Named(..) | Operation::LeviCivita => return Err(internal("a symbol is not spelt out")),
             Operation::Sum
             | Operation::Scalar(_)
             | Operation::Constant(_)

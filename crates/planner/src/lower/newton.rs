@@ -1,6 +1,6 @@
 //! The solution of an equation: the steps that depend on its unknown become the body of Newton's method.
 
-use combdiff_calculus::normal::{NodeId, Operand, Operation};
+use combdiff_calculus::normal::{NodeId, Operand, Operation, Region};
 use combdiff_language::{Equation, Result};
 use combdiff_plan::{Element, Newton, Step, TensorId};
 use rustc_hash::FxHashSet;
@@ -8,10 +8,17 @@ use rustc_hash::FxHashSet;
 use super::{Key, Lowering, Stored, Target, internal};
 
 impl Lowering<'_, '_> {
-    pub(super) fn newton(&mut self, id: NodeId, operands: &[Operand], target: Target) -> Result<TensorId> {
+    pub(super) fn newton(
+        &mut self,
+        id: NodeId,
+        region: &Region,
+        equation: Equation,
+        operands: &[Operand],
+        target: Target,
+    ) -> Result<TensorId> {
         let node = self.graph.store[id].clone();
-        let (Operation::Solution { equation, unknown, batch }, [start, function, residual, jacobian]) =
-            (&node.operation, operands)
+        let (batch, [unknown], [start, function, residual, jacobian]) =
+            (&region.batch, &region.parameters[..], operands)
         else {
             return Err(internal("a solution has four operands"));
         };
@@ -22,7 +29,7 @@ impl Lowering<'_, '_> {
         let mut varying: FxHashSet<TensorId> = batch.iter().copied().chain([unknown]).collect();
 
         let mut results = vec![residual, jacobian];
-        results.extend((*equation == Equation::Argmin).then_some(function));
+        results.extend((equation == Equation::Argmin).then_some(function));
         let mut tensors = Vec::new();
         for (operand, name) in results.into_iter().zip(["residual", "jacobian", "objective"]) {
             let target = Target { name, element: Element::Real, axes: &operand.locals };

@@ -21,7 +21,7 @@ pub fn localised(graph: &mut Graph, value: &Polynomial) -> Polynomial {
 fn is_unsampled(graph: &Graph, id: NodeId) -> bool {
     let node = &graph.store[id];
     let is_computed =
-        !node.operands.is_empty() && !matches!(node.operation, Operation::Deriv(_) | Operation::Solution { .. });
+        !node.operands.is_empty() && !matches!(node.operation, Operation::Deriv(_) | Operation::Region(_));
     is_computed && node.axes[..node.axes.len() - node.own_axes()].iter().any(|axis| !axis.domain.is_sampled())
 }
 

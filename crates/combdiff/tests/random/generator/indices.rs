@@ -19,6 +19,10 @@ pub struct Context {
 }
 
 impl Context {
+    pub fn is_empty(&self) -> bool {
+        self.binders.is_empty() && self.guards.is_empty()
+    }
+
     pub fn around(self, body: String) -> String {
         let body = if self.guards.is_empty() { body } else { format!("({} ? {body} : 0)", self.guards.join(" && ")) };
         if self.binders.is_empty() { body } else { format!("sum(({}), {body})", self.binders.join(", ")) }
@@ -45,13 +49,20 @@ impl Generator {
         let name = names.find(is_free).expect("there is no end to the names");
         let [open, close] = INDEX_TYPE;
         let (mut slack, outer) = ([0, 0], self.indices_on(axis));
-        let form = self.choices.weighted(&[6, 2, usize::from(!outer.is_empty())]);
+        let is_inner = usize::from(!outer.is_empty());
+        let form = self.choices.weighted(&[6, 2, is_inner, is_inner * self.with(Feature::Arrays, 3)]);
         let annotation = match (axis, form * usize::from(may_be_partial && self.has(Feature::Shifts))) {
             (Axis::Range(size), 0) => format!("{open}::N{{{}}}{close}", SIZE_NAMES[size]),
             (Axis::Range(size), 1) => {
                 slack = [self.pick(3), self.pick(3)];
                 format!(" in {}:{}-{}", 1 + slack[0], SIZE_NAMES[size], slack[1])
             }
+            (Axis::Range(size), 3) => {
+                let table = self.special_input(Role::Table(axis), &[axis], false, |this| this.table_type(axis, axis));
+                let end = format!("{table}({})", self.among(&outer).name);
+                if self.one_in(2) { format!(" in {end}:{}", SIZE_NAMES[size]) } else { format!(" in 1:{end}") }
+            }
+            (Axis::Lattice, 3) => format!(" in {0}-{1}:{0}+1", self.among(&outer).name, self.pick(3)),
             (Axis::Range(size), _) => {
                 let (other, is_above, gap) = (self.among(&outer).name, self.one_in(2), self.pick(2));
                 slack[usize::from(!is_above)] = gap;

@@ -1,5 +1,6 @@
 //! Random well-typed programs, as text. Each draws on a few axes and a few features, so that these meet often.
 
+mod arrays;
 mod derivatives;
 mod indices;
 mod scalars;
@@ -16,7 +17,7 @@ const SIZES: [char; 2] = ['⟪', '⟫'];
 
 const PLAIN_NAMES: &str = "x A y B w T z D h G c H f J g M";
 const AWKWARD_NAMES: &str = "i j k v a b dx da t s e λ x_1 x1 grad_x v_x result value N R C I y z ψ̃ x₁ E \
-    delta real conj transpose adjugate step sign pi diagm tr inv end_ in1 K1 p q";
+    delta gamma softmax mean real conj transpose adjugate step sign pi diagm tr inv end_ in1 K1 p q";
 
 #[derive(Clone, Copy)]
 enum Feature {
@@ -33,10 +34,12 @@ enum Feature {
     Solutions,
     Unknowns,
     AwkwardNames,
+    Arrays,
+    Extremes,
 }
 
 /// In the order of the features: one program in so many has it.
-const RARITIES: [usize; 13] = [2, 2, 3, 2, 7, 2, 2, 5, 3, 7, 10, 7, 5];
+const RARITIES: [usize; 15] = [2, 2, 3, 2, 7, 2, 2, 5, 3, 7, 10, 7, 5, 3, 5];
 
 pub struct Generator {
     choices: Choices,

@@ -25,6 +25,8 @@ impl Generator {
                     + 1,
                 this.with(Products, 8) * usize::from(this.has_room()),
                 this.with(MatrixFunctions, 6),
+                this.with(Arrays, 14),
+                this.with(Extremes, 14),
             ];
             match this.choices.weighted(&weights) {
                 0 => this.leaf(is_real),
@@ -36,7 +38,9 @@ impl Generator {
                 6 => this.reduction(depth, is_real),
                 7 => this.entry(depth, is_real),
                 8 => this.product(depth, is_real),
-                _ => this.determinant(depth, is_real),
+                9 => this.determinant(depth, is_real),
+                10 => this.array_scalar(depth, is_real),
+                _ => this.extreme(depth),
             }
         })
     }

@@ -2,7 +2,9 @@
 
 use super::{Feature, Generator, SIZES};
 
-pub const SIZE_NAMES: [&str; 3] = ["n", "m", "l"];
+pub const SIZE_NAMES: [&str; 4] = ["n", "m", "l", "3"];
+/// The axis of literals and cross products.
+pub const THREE: Axis = Axis::Range(3);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Axis {
@@ -41,6 +43,8 @@ pub enum Role {
     Array,
     /// Its entries are indices of this axis.
     Table(Axis),
+    /// A whole number that ends a range.
+    Size,
     /// An unknown function of arguments with these axes, complex or not.
     Unknown(Vec<(Vec<Axis>, bool)>),
 }
@@ -70,7 +74,7 @@ impl Generator {
     pub(super) fn palette(&mut self) -> Vec<Axis> {
         use Axis::*;
         let (n, m) = (Range(0), Range(1));
-        let palettes: [&[Axis]; 11] = [
+        let palettes: [&[Axis]; 13] = [
             &[n],
             &[n, n, m],
             &[n, m, Range(2)],
@@ -82,8 +86,11 @@ impl Generator {
             &[Interval],
             &[n, Interval],
             &[Line],
+            &[THREE],
+            &[n, THREE],
         ];
-        let palette = palettes[self.choices.weighted(&[24, 20, 5, 7, 7, 6, 7, 4, 3, 1, 3])].to_vec();
+        let fixed = 1 + self.with(Feature::Arrays, 12);
+        let palette = palettes[self.choices.weighted(&[24, 20, 5, 7, 7, 6, 7, 4, 3, 1, 3, fixed, fixed])].to_vec();
         let hint = if self.one_in(2) { "; contractable = false" } else { "" };
         let period = self.word("2pi 3 1/2");
         let (lower, upper) = self.among(&[("0", "1"), ("-1", "1/2"), ("1", "pi")]);

@@ -25,6 +25,10 @@ impl Generator {
                 this.with(Definitions, 2),
                 this.with(Conditions, 1),
                 3 * usize::from(axes[axes.len() - 1].is_continuous()),
+                this.with(Arrays, 14)
+                    * usize::from(is_linear_algebra && axes.iter().all(|axis| matches!(axis, Axis::Range(_)))),
+                this.with(Extremes, 10)
+                    * usize::from(is_linear_algebra && axes.iter().all(|axis| !axis.is_continuous())),
             ];
             match this.choices.weighted(&weights) {
                 0 => this.named(axes, is_real),
@@ -38,7 +42,9 @@ impl Generator {
                     let [yes, no] = [(); 2].map(|()| this.tensor(axes, below, is_real));
                     format!("({} ? {yes} : {no})", this.condition(0))
                 }
-                _ => format!("deriv({}, {})", this.tensor(axes, below, is_real), axes.len()),
+                8 => format!("deriv({}, {})", this.tensor(axes, below, is_real), axes.len()),
+                9 => this.array_form(axes, below, is_real),
+                _ => this.along(axes, below),
             }
         })
     }

@@ -8,11 +8,11 @@ use rustc_hash::FxHashMap;
 
 use crate::axis::Axis;
 use crate::dual::Dual;
-use crate::machine::{Machine, Meter};
+use crate::interpreter::{Interpreter, Meter};
 use crate::value::Value;
 use crate::{Failure, Result};
 
-pub struct Layout {
+pub struct Grid {
     pub axes: Vec<Axis>,
     /// How many axes each level of currying takes.
     levels: Vec<usize>,
@@ -21,12 +21,12 @@ pub struct Layout {
     pub meter: Rc<Meter>,
 }
 
-impl Machine {
-    pub fn layout(&self, ty: &Type) -> Result<Rc<Layout>> {
+impl Interpreter {
+    pub fn grid(&self, ty: &Type) -> Result<Rc<Grid>> {
         let unsupported = || Failure::Unsupported("a function of tensors or of complex numbers has no samples".into());
         let axes = ty.axes().ok_or_else(unsupported)?.iter().map(|domain| self.axis(domain)).collect::<Result<_>>()?;
         let levels = std::iter::successors(ty.signature(), |signature| signature.result.signature());
-        Ok(Rc::new(Layout {
+        Ok(Rc::new(Grid {
             axes,
             levels: levels.map(|signature| signature.parameters.len()).collect(),
             is_complex: ty.is_complex(),
@@ -42,7 +42,7 @@ impl Machine {
                 items.iter().enumerate().map(|(n, item)| self.inner(item, &a.item(n), &b.item(n))).sum()
             }
             (_, Value::Cotangent(_, pairing), other) | (_, other, Value::Cotangent(_, pairing)) => pairing(other),
-            _ => Ok(self.layout(ty)?.dot(a, b)?.real()),
+            _ => Ok(self.grid(ty)?.dot(a, b)?.real()),
         }
     }
 }
@@ -89,7 +89,7 @@ pub fn remembered(axes: Vec<Axis>, function: impl Fn(&[Value]) -> Result<Value>)
     }
 }
 
-impl Layout {
+impl Grid {
     pub fn shape(&self) -> Vec<usize> {
         self.axes.iter().map(Axis::count).collect()
     }

@@ -36,7 +36,7 @@ impl Meter {
 /// A lambda's parameters and its body.
 pub type Opened = Rc<(Vec<Variable>, Term)>;
 
-pub struct Machine {
+pub struct Interpreter {
     pub sizes: Sizes,
     pub meter: Rc<Meter>,
     pub masses: RefCell<Masses>,
@@ -47,15 +47,15 @@ pub struct Machine {
     meeting_places: RefCell<FxHashMap<Term, Domain>>,
 }
 
-impl Machine {
-    pub fn new(sizes: Sizes, meter: Rc<Meter>, is_fine: bool) -> Rc<Machine> {
+impl Interpreter {
+    pub fn new(sizes: Sizes, meter: Rc<Meter>, is_fine: bool) -> Rc<Interpreter> {
         let (masses, axes, opened, meeting_places) = Default::default();
-        Rc::new(Machine { sizes, meter, masses, is_fine, axes, opened, meeting_places })
+        Rc::new(Interpreter { sizes, meter, masses, is_fine, axes, opened, meeting_places })
     }
 
     /// For another program in the same trial.
-    pub fn with_sizes(&self, sizes: Sizes) -> Rc<Machine> {
-        Machine::new(sizes, self.meter.clone(), self.is_fine)
+    pub fn with_sizes(&self, sizes: Sizes) -> Rc<Interpreter> {
+        Interpreter::new(sizes, self.meter.clone(), self.is_fine)
     }
 
     pub fn size(&self, size: &Size) -> Result<i64> {

@@ -41,7 +41,10 @@ pub fn derive(source: &str, options: Options) -> Result<Derivation> {
                 roles.filter_map(|role| program.outputs.iter().find(|output| output.0 == role).cloned()).collect();
             pull_back(&mut program, &options.directions, |variable| format!("v_{variable}"));
         }
-        derive_program(&program, options.steps)
+        let mut derivation = derive_program(&program, options.steps)?;
+        let is_prime = |span: &language::Span| source[..span.end].ends_with(['′', 'ʹ', '´']);
+        derivation.notes.extend(program.conjugated_functions.iter().any(is_prime).then_some(Note::PastedPrime));
+        Ok(derivation)
     })
 }
 

@@ -15,6 +15,7 @@ pub enum Note {
     JumpBetweenSamples,
     LinearOperator(Name),
     CutShort,
+    PastedPrime,
 }
 
 impl fmt::Display for Note {
@@ -29,6 +30,7 @@ impl fmt::Display for Note {
             Note::LinearOperator(name) => {
                 return write!(f, "`{name}` is linear, so `pullback({name})(x, k)` is its adjoint applied to `k`, whatever `x` is");
             }
+            Note::PastedPrime => "the prime `′` is read as `'`, the conjugate; the derivative of `u` is `deriv(u)`",
             Note::CutShort => "simplification stopped at its limit: the formula is right, but may be longer than it need be",
         })
     }

@@ -249,7 +249,7 @@ impl Bound {
         };
         let kept = self.programs.try_read().ok().and_then(|programs| programs.iter().find(serves).cloned());
         let prepared = kept.map_or_else(|| self.prepare(task, arrays, epsilons), Ok)?;
-        prepared.program.call(arrays, &*self.derived.interrupt).map_err(Error::of_kernels)
+        prepared.program.call(arrays, &*self.derived.interrupt).map_err(|error| self.derived.failure(error))
     }
 
     fn prepare(&self, task: Task, arrays: &[Array<'_>], epsilons: &[f64]) -> Result<Arc<Prepared>, Error> {
@@ -274,7 +274,10 @@ impl Bound {
         sizes: &[usize],
     ) -> Result<Arc<Prepared>, Error> {
         require_memory(plan, sizes, &self.options)?;
-        let program = self.constants.prepare(plan, sizes, &*self.derived.interrupt).map_err(Error::of_kernels)?;
+        let program = self
+            .constants
+            .prepare(plan, sizes, &*self.derived.interrupt)
+            .map_err(|error| self.derived.failure(error))?;
         let prepared = Arc::new(Prepared { task, shapes, epsilons: epsilons.to_vec(), program });
         if let Ok(mut programs) = self.programs.try_write() {
             programs.insert(0, prepared.clone());

@@ -31,6 +31,7 @@ mod error;
 mod orbits;
 mod planning;
 mod precision;
+mod singular;
 mod source;
 mod wording;
 

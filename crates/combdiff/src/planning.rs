@@ -51,7 +51,7 @@ impl Derived {
         let arrays: Vec<Array> = arguments.inputs.into_iter().flatten().collect();
         let domains = &arguments.extents.domains;
         let results = combdiff_kernels::evaluate(&plan, &sizes, domains, &arrays, &options, &*self.interrupt)
-            .map_err(Error::of_kernels)?;
+            .map_err(|error| self.failure(error))?;
         Ok(plan.outputs.into_iter().map(|output| output.name).zip(results).collect())
     }
 

@@ -62,7 +62,7 @@ impl fmt::Display for Error {
             Error::IndexOutOfRange { array, entry, found, first, last } => {
                 write!(
                     f,
-                    "the index {} = {found} is out of range: it must be in {first}:{last}",
+                    "the index {} = {found} is out of range: `{array}` must stay in {first}:{last}",
                     entry_name(array, entry)
                 )
             }

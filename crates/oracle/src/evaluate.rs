@@ -197,6 +197,13 @@ impl Interpreter {
         }
         match self.axis(&domain)? {
             circle @ Axis::Circle { .. } => Ok((f64::from(self.coincide(&domain, a, b)?) / circle.weight(0)).into()),
+            // A shifted variable may be outside the interval, so the shift goes to the other side.
+            interval @ Axis::Interval { .. } => {
+                let sums = term.arguments()[..2].iter().filter(|side| *side.op() == Op::Add && side.exact().is_none());
+                let numbers = sums.flat_map(Term::arguments).filter_map(Term::exact);
+                let back = Value::from(-numbers.map(|number| number.to_complex().re).sum::<f64>());
+                interval.delta(&add(a, &back)?, &add(b, &back)?)
+            }
             axis => axis.delta(a, b),
         }
     }

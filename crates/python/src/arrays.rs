@@ -2,7 +2,7 @@
 
 use std::ffi::CString;
 
-use combdiff::command::{causes_of_nan, describe_nan};
+use combdiff::command::{causes_of_nan, describe_nan, hidden_nans};
 use combdiff::{Array, Derived};
 use numpy::{Complex64, IntoPyArray, PyArrayDescrMethods, PyArrayDyn, PyArrayMethods};
 use numpy::{PyUntypedArray, PyUntypedArrayMethods};
@@ -111,8 +111,24 @@ pub fn result_to_python<'py>(
     array: Array<'_>,
 ) -> PyResult<Bound<'py, PyAny>> {
     if let Some(place) = describe_nan(name, &array) {
-        let message = format!("{place}; {}", causes_of_nan(derived));
-        PyErr::warn(py, &py.get_type::<PyRuntimeWarning>(), &CString::new(message)?, 1)?;
+        warn(py, format!("{place}; {}", causes_of_nan(derived)))?;
     }
     to_python(py, array)
+}
+
+pub fn warn_of_hidden_nans(
+    py: Python<'_>,
+    derived: &Derived,
+    inputs: &[(&str, Array<'_>)],
+    results: &[(String, Array<'_>)],
+) -> PyResult<()> {
+    let warnings = hidden_nans(derived, inputs);
+    if warnings.is_empty() || results.iter().any(|(name, array)| describe_nan(name, array).is_some()) {
+        return Ok(());
+    }
+    warnings.into_iter().try_for_each(|message| warn(py, message))
+}
+
+fn warn(py: Python<'_>, message: String) -> PyResult<()> {
+    PyErr::warn(py, &py.get_type::<PyRuntimeWarning>(), &CString::new(message)?, 1)
 }

@@ -9,7 +9,7 @@ use pyo3::exceptions::{PyTypeError, PyValueError};
 use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyString, PyTuple};
 
-use crate::arrays::result_to_python;
+use crate::arrays::{result_to_python, warn_of_hidden_nans};
 use crate::bound::BoundFunction;
 use crate::boundary::{run, run_aside, signalled};
 use crate::names::Named;
@@ -119,7 +119,9 @@ impl Derived {
         let inputs = Named::new(&self.0, inputs)?;
         let (derived, views) = (inputs.inform(&self.0), inputs.views());
         let outputs = PyDict::new(py);
-        for (name, array) in run(py, || derived.eval(&views))? {
+        let results = run(py, || derived.eval(&views))?;
+        warn_of_hidden_nans(py, &self.0, &views, &results)?;
+        for (name, array) in results {
             outputs.set_item(&name, result_to_python(py, &self.0, &name, array)?)?;
         }
         Ok(outputs)

@@ -74,6 +74,29 @@ impl Formula {
         on_deep_stack(|| json::json(self, &self.expression(notation)))
     }
 
+    /// One operand on a line, with the names of the inputs but not their types.
+    pub fn operand_text(&self, node: &crate::normal::Node, operand: &crate::normal::Operand) -> String {
+        let is_read = |axis: &&crate::normal::Variable| operand.value.factors().any(|factor| factor.mentions(axis));
+        let output = crate::Output {
+            role: crate::Role::Result,
+            parameters: Vec::new(),
+            axes: node.axes.iter().filter(is_read).chain(&operand.locals).cloned().collect(),
+            value: operand.value.clone(),
+            is_complex: !self.store.is_plainly_real(&operand.value),
+            projection: None,
+        };
+        let formula = Formula { outputs: vec![output], value: None, reading: None, ..self.clone() };
+        on_deep_stack(|| {
+            let program = formula.expression(Notation::Auto);
+            let body = formula.levels().iter().fold(&program, |program, _| match program {
+                Expression::Lambda(_, body) => body,
+                other => other,
+            });
+            let result = if let Expression::Block(_, result) = body { result } else { body };
+            text::text(result).split_whitespace().collect::<Vec<_>>().join(" ")
+        })
+    }
+
     /// The names and numbers in its text.
     pub(crate) fn length(&self) -> usize {
         text::words(&text::text(&self.expression(Notation::Auto))).count()

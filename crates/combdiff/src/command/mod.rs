@@ -25,7 +25,7 @@ use inputs::Inputs;
 use terminal::with_progress;
 
 pub use files::read_program;
-pub use nan::{causes_of_nan, describe_nan};
+pub use nan::{causes_of_nan, describe_nan, hidden_nans};
 pub use spelling::spelling;
 
 /// Why a command ends early.
@@ -133,7 +133,9 @@ fn eval(arguments: ProgramAndData, path: Option<&Path>) -> Result<(), Failure> {
     let outputs = with_progress("evaluating", || derived.eval(&inputs.views()))?;
     let warnings: Vec<String> = outputs.iter().filter_map(|(name, array)| describe_nan(name, array)).collect();
     warnings.iter().for_each(terminal::warning);
-    if !warnings.is_empty() {
+    if warnings.is_empty() {
+        hidden_nans(&derived, &inputs.views()).iter().for_each(terminal::warning);
+    } else {
         let origins: Vec<String> =
             inputs.views().iter().filter_map(|(name, array)| describe_nan(name, array)).collect();
         origins.iter().for_each(terminal::note);

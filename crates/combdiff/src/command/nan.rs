@@ -1,8 +1,8 @@
-//! Where a result has NaN, and what in the formula can have made it.
+//! Where a result has NaN and what in the formula can have made it, or where the formula may hide one.
 
 use std::collections::BTreeSet;
 
-use combdiff_calculus::normal::{Node, Operation};
+use combdiff_calculus::normal::{Node, NodeId, Operation};
 use combdiff_language::Primitive;
 use ndarray::{ArrayRef, Dimension, IxDyn};
 
@@ -26,6 +26,27 @@ fn describe<T>(name: &str, array: &ArrayRef<T, IxDyn>, is_nan: impl Fn(&T) -> bo
         [] => format!("`{name}` is NaN"),
         first => format!("`{name}` has NaN in {count} of {} entries, first at ({})", array.len(), position(first)),
     })
+}
+
+/// A warning for each input with a NaN that is compared or goes into `step`. It is for results that show no NaN.
+pub fn hidden_nans(derived: &Derived, inputs: &[(&str, Array<'_>)]) -> Vec<String> {
+    let formula = derived.formula();
+    let nodes = |ids: Vec<NodeId>| ids.into_iter().map(|id| &*formula.store[id]);
+    let outputs = formula.value.iter().chain(&formula.outputs).map(|output| &output.value);
+    let tests = nodes(formula.store.reachable(outputs)).filter(|node| match node.operation {
+        Operation::Scalar(function) => function.row().hides_nan,
+        _ => matches!(node.operation, Operation::Compare { .. }),
+    });
+    let tested = formula.store.reachable(tests.flat_map(|node| &node.operands).map(|operand| &operand.value));
+    let tested: Vec<&Node> = nodes(tested).collect();
+    let is_tested = |name: &str| {
+        tested.iter().any(|node| matches!(&node.operation, Operation::Input(input) if **input.name() == *name))
+    };
+    let places =
+        inputs.iter().filter(|(name, _)| is_tested(name)).filter_map(|(name, array)| describe_nan(name, array));
+    places
+        .map(|place| format!("{place}, which no result shows: a comparison with NaN is false, and `step` of it is 0"))
+        .collect()
 }
 
 /// Names the formula's operations that are not defined everywhere. Finding which one failed would take a second

@@ -138,7 +138,7 @@ fn an_index_out_of_range_is_refused_with_or_without_its_check() {
     assert_gives(with(&plan, 3), array![4., 6.]);
     assert_eq!(with(&plan, i64::MIN).unwrap_err().to_string(), "an index into `T1` is out of range");
     plan.steps.insert(0, Step::Check(Check::Range { tensor: label, first: size(1), last: size(3) }));
-    assert_eq!(with(&plan, 4).unwrap_err().to_string(), "the index T0(2) = 4 is out of range: it must be in 1:3");
+    assert_eq!(with(&plan, 4).unwrap_err().to_string(), "the index T0(2) = 4 is out of range: `T0` must stay in 1:3");
 }
 
 /// Solves for each start. `parts` gives the residual, its slope and perhaps an objective.

@@ -115,7 +115,11 @@ impl Elaborator {
             ("R", _) => return Ok(Type::Real),
             ("C", _) => return Ok(Type::Complex),
             ("N" | "I", Role::Parameter(name)) => self.inference.domain(Fallback::Nothing(name.clone()), span),
-            ("N" | "I", Role::Entry) => self.inference.domain(Fallback::Domain(Domain::Integers), span),
+            ("N" | "I", Role::Entry) => {
+                let entries = self.inference.domain(Fallback::Domain(Domain::Integers), span);
+                self.natural_tables.extend((&**name == "N").then(|| (entries.clone(), span)));
+                entries
+            }
             ("N", Role::Axis) => Domain::up_to(self.inference.size(None)),
             ("I", Role::Axis) => {
                 let half = self.inference.size(None);

@@ -59,7 +59,7 @@ impl Elaborator {
             Form::Number(number) => Ok(Term::number(number.clone()).into()),
             Form::Name(name) => {
                 let value = self.scopes.get(scope, name).cloned().or_else(|| self.builtin_value(name, span));
-                value.ok_or_else(|| self.scopes.unknown(scope, name, span))
+                value.ok_or_else(|| self.scopes.unknown(scope, name, span, false))
             }
             Form::Tuple(items) if !items.is_empty() => {
                 Ok(Value::Tuple(self.arguments(items, scope)?.into_iter().map(|a| a.value).collect()))
@@ -84,6 +84,9 @@ impl Elaborator {
             }
             Form::Unary(operator, inner) => {
                 let inner = self.argument(inner, scope)?;
+                if *operator == "'" && self.has_real_argument(&inner.value) {
+                    self.conjugated_functions.push(span);
+                }
                 self.unary(operator, &inner)
             }
             Form::Chain(first, rest) => self.chain(first, rest, scope),
@@ -108,6 +111,18 @@ impl Elaborator {
                 Err(Diagnostic::new(span, "this stands only among the subscripts of a tensor"))
             }
             Form::Tuple(_) | Form::Symbol(_) | Form::Sized(..) => Err(Diagnostic::new(span, "expected a value")),
+        }
+    }
+
+    fn has_real_argument(&self, value: &Value) -> bool {
+        match value {
+            Value::Term(term) => {
+                term.ty().axes().into_iter().flatten().any(|axis| self.inference.resolve(&axis).is_continuous())
+            }
+            Value::Function(function) => {
+                matches!(&**function, Function::Closure { parameters, .. } if !self.may_be_tensor(parameters))
+            }
+            _ => false,
         }
     }
 
@@ -141,7 +156,12 @@ impl Elaborator {
 
     /// A number named like a built-in function cannot be called, so the call is to the built-in.
     fn callee(&mut self, function: &Expression, scope: Scope) -> Result<Argument> {
-        let value = self.argument(function, scope)?;
+        let value = self.argument(function, scope).map_err(|error| match function.as_name() {
+            Some(name) if self.scopes.get(scope, name).is_none() && Builtin::named(name).is_none() => {
+                self.scopes.unknown(scope, name, function.span, true)
+            }
+            _ => error,
+        })?;
         let builtin = function.as_name().filter(|_| value.value.is_scalar()).and_then(|name| Builtin::named(name));
         Ok(builtin.map_or(value, |builtin| Value::from(Function::Builtin(builtin)).at(function.span)))
     }
@@ -211,6 +231,7 @@ impl Elaborator {
     pub(super) fn coincidence(&mut self, a: &Argument, b: &Argument) -> Result<(Term, Term, Term)> {
         if a.value.is_scalar() && !matches!(&a.value, Value::Term(term) if term.ty().is_complex()) {
             let (a, b) = (self.real(a, "an index")?, self.real(b, "an index or a real number")?);
+            self.note_comparison(&a, &b, true);
             return Ok((a.clone(), b.clone(), Term::compare(Comparison::Equal, a, b)));
         }
         let first = self.tensor(a)?;

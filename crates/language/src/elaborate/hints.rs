@@ -38,7 +38,14 @@ pub(super) fn instead_of(name: &str) -> Option<&'static str> {
         "eye" | "identity" => "the identity is `I`, or `I(n)` where nothing else gives its size",
         "Re" | "Im" => "write `real(z)` and `imag(z)`",
         "pow" | "power" => "a power is written `x^2`",
-
+        "kron" => "keep the Kronecker product's four indices apart: `(i, k, j, l) -> A(i, j) * B(k, l)`",
+        "outer" => "the outer product is `x * y'`",
+        "matmul" => "a matrix product is written `A * B`",
+        "where" | "ifelse" => "a choice is written `x(i) > 0 ? a : b`",
+        "eig" | "eigh" | "eigen" | "eigvals" | "eigvalsh" | "svd" | "svdvals" | "qr" | "cholesky" | "expm" | "logm"
+        | "sqrtm" => {
+            "no decomposition or function of a matrix is built in but `inv`, `solve`, `det`, `logdet` and `adjugate`"
+        }
         _ => return None,
     })
 }

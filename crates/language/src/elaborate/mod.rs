@@ -25,6 +25,7 @@ mod scalars;
 mod scope;
 mod slices;
 mod symmetries;
+mod tables;
 mod value;
 
 use std::rc::Rc;
@@ -54,6 +55,10 @@ struct Elaborator {
     windows: FxHashSet<Variable>,
     /// The indices that are declared as `i::N{n}`.
     sized_indices: FxHashSet<Variable>,
+    /// The range of the entries of each table of type `N`, and where that type is written.
+    natural_tables: Vec<(Domain, Span)>,
+    /// Where a complex function of a real variable is conjugated.
+    conjugated_functions: Vec<Span>,
     /// Sizes that are given to axes over declared domains.
     domain_sizes: Vec<(Domain, Size, Span)>,
     /// The lambda that last got variables for its parameters, those, and the scope with them and the sizes they name.

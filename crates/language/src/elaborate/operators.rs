@@ -106,6 +106,7 @@ impl Elaborator {
                 .help("write `sum(i in 1:n, ...)`, or compare: `1 <= i <= n`"));
         }
         let (a, b) = (self.real(left, "a real number or an index")?, self.real(right, "a real number or an index")?);
+        self.note_comparison(&a, &b, matches!(operator, "==" | "!="));
         // Numbers are compared exactly, whether they have names or not.
         let (a, b) = match (a.exact(), b.exact()) {
             (Some(a), Some(b)) => (Term::number(a.clone()), Term::number(b.clone())),

@@ -83,6 +83,8 @@ pub struct Program {
     /// Sizes that count the points of a declared domain.
     pub domain_sizes: Vec<(Domain, Size)>,
     pub requirements: Vec<Requirement>,
+    /// Where a complex function of a real variable is conjugated, which a reader may take for its derivative.
+    pub conjugated_functions: Vec<Span>,
     /// Of the resulting expression.
     pub span: Span,
 }
@@ -250,6 +252,7 @@ impl Elaborator {
         }
         self.name_sizes();
         self.bound_ranges()?;
+        self.bound_compared_tables()?;
         let is_natural = |given: &GivenSize| Requirement {
             at_least_zero: Size::of(given.id),
             description: format!("`{}` is not negative", given.name),
@@ -309,6 +312,7 @@ impl Elaborator {
             declarations: self.declarations.clone(),
             given_sizes: self.given_sizes.clone(),
             requirements,
+            conjugated_functions: std::mem::take(&mut self.conjugated_functions),
             span,
         })
     }

@@ -28,6 +28,11 @@ pub(super) enum Obligation {
     Reflected(Domain, Span),
     /// The length of an axis, which is used as a number and so must not be negative.
     Count(Size, Span),
+    /// It always holds, but may tell the range of a table.
+    Compared {
+        sides: [Term; 2],
+        is_equality: bool,
+    },
 }
 
 impl Elaborator {

@@ -50,7 +50,25 @@ impl Scopes {
         })
     }
 
-    pub fn unknown(&self, scope: Scope, name: &str, span: Span) -> Diagnostic {
+    /// How many definitions come between this place and that of a name which it cannot see yet.
+    fn distance_ahead(&self, scope: Scope, name: &str) -> Option<usize> {
+        self.chain(scope)
+            .find_map(|scope| self.0[scope.frame].definitions.get(name)?.first()?.0.checked_sub(scope.visible))
+    }
+
+    pub fn unknown(&self, scope: Scope, name: &str, span: Span, is_called: bool) -> Diagnostic {
+        match self.distance_ahead(scope, name) {
+            Some(0) => {
+                return Diagnostic::new(span, format!("`{name}` is used in its own definition")).help(
+                    "functions cannot be recursive; write repeated work as a `sum` or a `prod`, and the solution of an equation with `root` or `fixed_point`",
+                );
+            }
+            Some(_) => {
+                return Diagnostic::new(span, format!("`{name}` is used before its definition"))
+                    .help("define it first; two functions cannot call each other");
+            }
+            None => {}
+        }
         let error = Diagnostic::new(span, format!("unknown name `{name}`"));
         let is_known = |part: &str| self.get(scope, part).is_some();
         if let Some((tensor, indices)) =
@@ -70,6 +88,9 @@ impl Scopes {
         let defined = self.chain(scope).flat_map(|scope| self.0[scope.frame].definitions.keys()).map(|name| &**name);
         match closest(name, defined.filter(|name| is_known(name)).chain(builtins::names().map(|name| name as &str))) {
             Some(similar) => error.help(format!("did you mean `{similar}`?")),
+            None if is_called => error.help(format!(
+                "no function of this name is built in. Define it first, as in `{name}(x) = ...`, or make it an input: `{name}::RV` is a vector, and `{name}::RF` an unknown function"
+            )),
             None => error.help(format!("define it first, or make it an input: `({name}::R) -> ...`")),
         }
     }

@@ -125,7 +125,7 @@ class Routine:
                 axes.append((points[1], int(np.prod(inputs[own]))) if points[1] else (points[2], len(inputs[own])))
         for extent, length in sorted(axes, key=lambda axis: len(axis[0].split())):
             for name in set(re.findall(r"[A-Za-z]\w*", extent)) - set(sizes):
-                sizes[name] = next(n for n in range(1000) if eval(extent, {name: n, **sizes}) == length)
+                sizes[name] = next(n for n in range(100000) if eval(extent, {name: n, **sizes}) == length)
         return sizes
 
     def __call__(self, inputs):

@@ -224,3 +224,10 @@ def test_dask_makes_no_block_much_larger_than_the_constants():
 def test_dask_refuses_to_gather_a_large_matrix():
     with pytest.raises(ValueError, match="needed whole"):
         load(emit("(A::RM) -> inv(A)", "dask"))(da.ones((10**5, 10**5), chunks=10**4))
+
+
+@pytest.mark.parametrize("name", ["clock", "gamma", "select", "y1", "sinf", "write", "FILE", "div_t"])
+def test_a_c_routine_gives_way_to_the_system_library(name, tmp_path):
+    source = combdiff.derive("(A::RM, gamma::RV) -> A * gamma").emit("c", name)
+    build("c", source, tmp_path, "-std=gnu11", "-D_GNU_SOURCE")
+    assert f"int {name}_(" in source

@@ -1,7 +1,8 @@
 //! Writes a plan as source code.
 //!
 //! There are two generators. `python` writes whole-array operations for NumPy, JAX, PyTorch and Dask; `compiled`
-//! writes loops and BLAS calls for C and Fortran. Neither rearranges the plan: a step of it is a step of the code.
+//! writes loops and BLAS calls for C and Fortran. A step of the plan is a step of the code, but for what
+//! `python/branches.rs` computes again under a condition.
 
 mod arithmetic;
 mod code;
@@ -11,6 +12,7 @@ mod helpers;
 mod hints;
 mod indices;
 mod names;
+mod overflow;
 mod python;
 mod repeats;
 mod survey;

@@ -208,7 +208,12 @@ impl Writer<'_> {
             ("gemm", vec![transposition(left), transposition(right)], dimensions, [left, right, output].map(leading))
         };
 
-        let merged = dimensions.iter().chain(&strides).filter(|extents| extents.len() > 1);
+        let may_be_long = |extents: &&Vec<Code>| match &extents[..] {
+            [] => false,
+            [only] => !self.syntax.has_narrow_sizes() && only.to_string().parse::<i32>().is_err(),
+            _ => true,
+        };
+        let merged = dimensions.iter().chain(&strides).filter(may_be_long);
         let limit = Code::number(i32::MAX);
         let too_long = distinct(merged.map(|extents| self.floating_product(extents.clone()).infix(">", &limit)));
         if !too_long.is_empty() {

@@ -45,10 +45,6 @@ fn call(function: &str, arguments: &[&Code]) -> Code {
     Code::atom(format!("{function}({})", list(arguments)))
 }
 
-fn prefix(element: Element) -> &'static str {
-    if element == Element::Complex { "c" } else { "" }
-}
-
 /// Horner's form of the distance from the first entry. Axes without a subscript are at their start.
 fn offset(array: &Array, subscripts: &[Code]) -> Code {
     let zero = Code::number(0);
@@ -82,7 +78,7 @@ impl C {
     fn statements(&self, routine: Routine) -> Vec<String> {
         let (scalars, arrays): (Vec<_>, Vec<_>) = routine.work.iter().partition(|array| array.extents.is_empty());
         let mut lines = vec!["int status = 0;".to_owned()];
-        lines.extend(scalars.iter().map(|scalar| self.define(&scalar.name, scalar.element, &Code::number(0))));
+        lines.extend(scalars.iter().map(|scalar| format!("{} {} = 0;", type_of(scalar.element), scalar.name)));
         lines.extend(arrays.iter().map(|array| format!("{} *{} = NULL;", type_of(array.element), array.name)));
         lines.extend(routine.unused.iter().map(|name| format!("(void){name};")));
         lines.push(String::new());
@@ -108,6 +104,14 @@ impl C {
 impl Syntax for C {
     fn namer(&self) -> Namer {
         Namer::new(Alphabet::Ascii, is_reserved)
+    }
+
+    /// A listed name stands for its variants too, such as those for other precisions.
+    fn is_in_library(&self, name: &str) -> bool {
+        const VARIANTS: [&str; 13] =
+            ["", "f", "l", "f32", "f64", "f128", "f32x", "f64x", "64", "_r", "_l", "_unlocked", "_np"];
+        let stems: Vec<_> = VARIANTS.iter().filter_map(|ending| name.strip_suffix(ending)).collect();
+        words(include_str!("helpers/c.library")).any(|word| stems.contains(&word))
     }
 
     fn notes(&self) -> Vec<String> {
@@ -181,6 +185,18 @@ impl Syntax for C {
         }
     }
 
+    fn has_narrow_sizes(&self) -> bool {
+        false
+    }
+
+    fn widened(&self, integer: &Code) -> Code {
+        Code::new(format!("(ptrdiff_t){}", integer.at(Binding::Atom)), Binding::Power)
+    }
+
+    fn narrowed(&self, integer: &Code) -> Code {
+        integer.clone()
+    }
+
     fn at_least(&self, integer: &Code, least: i64) -> Code {
         call("at_least", &[integer, &Code::number(least)])
     }
@@ -198,7 +214,10 @@ impl Syntax for C {
     }
 
     fn square_root(&self, operand: &Code, element: Element) -> Code {
-        call(&format!("{}sqrt", prefix(element)), &[operand])
+        Code::spelt(
+            if element == Element::Complex { "csqrt(unsigned_zeros({x}))" } else { "sqrt" },
+            std::slice::from_ref(operand),
+        )
     }
 
     fn compare(&self, comparison: Comparison, left: &Code, right: &Code, _: Element) -> Code {
@@ -218,7 +237,7 @@ impl Syntax for C {
     }
 
     fn define(&self, name: &str, element: Element, value: &Code) -> String {
-        format!("{} {name} = {value};", type_of(element))
+        format!("{} {name} = {value};", if element == Element::Integer { "ptrdiff_t" } else { type_of(element) })
     }
 
     fn assign(&self, place: &Code, value: &Code) -> String {

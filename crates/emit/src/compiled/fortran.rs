@@ -142,6 +142,11 @@ impl Syntax for Fortran {
         Namer::new(Alphabet::CaselessAscii, is_reserved)
     }
 
+    /// The routine is inside a module.
+    fn is_in_library(&self, _: &str) -> bool {
+        false
+    }
+
     fn notes(&self) -> Vec<String> {
         let layout =
             "Arrays are Fortran's own: the formula's A(i, j) is A(i, j). Build with OpenMP, and link BLAS and LAPACK.";
@@ -161,7 +166,7 @@ impl Syntax for Fortran {
         for helper in helpers {
             procedures.extend([""].into_iter().chain(helper.lines()).map(str::to_owned));
         }
-        let opening = ["use, intrinsic :: iso_fortran_env, only: dp => real64", "implicit none", "private"];
+        let opening = ["use, intrinsic :: iso_fortran_env, only: dp => real64, int64", "implicit none", "private"];
         let opening =
             opening.into_iter().map(str::to_owned).chain([format!("public :: {name}")]).chain(interfaces).collect();
         let mut lines = enclosed(&format!("module {name}_module"), opening, "");
@@ -213,6 +218,19 @@ impl Syntax for Fortran {
         })
     }
 
+    fn has_narrow_sizes(&self) -> bool {
+        true
+    }
+
+    fn widened(&self, integer: &Code) -> Code {
+        let is_number = integer.to_string().parse::<i64>().is_ok();
+        Code::number(if is_number { format!("{integer}_int64") } else { format!("int({integer}, int64)") })
+    }
+
+    fn narrowed(&self, integer: &Code) -> Code {
+        call("narrowed", &[integer])
+    }
+
     fn at_least(&self, integer: &Code, least: i64) -> Code {
         call("max", &[integer, &Code::number(least)])
     }
@@ -229,8 +247,11 @@ impl Syntax for Fortran {
         base.infix("**", &Code::number(exponent))
     }
 
-    fn square_root(&self, operand: &Code, _: Element) -> Code {
-        call("sqrt", &[operand])
+    fn square_root(&self, operand: &Code, element: Element) -> Code {
+        Code::spelt(
+            if element == Element::Complex { "sqrt(unsigned_zeros({x}))" } else { "sqrt" },
+            std::slice::from_ref(operand),
+        )
     }
 
     /// Compilers warn of `==` on real numbers, though here it is meant.

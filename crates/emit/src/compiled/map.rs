@@ -7,6 +7,7 @@ use super::{Writer, loops_over};
 use crate::arithmetic::{element, parts, real_number};
 use crate::code::{Code, product};
 use crate::indices::{distinct, loops_in, plain_targets};
+use crate::overflow::may_overflow;
 
 /// With fewer points than this, starting threads costs more than it saves.
 const WORTH_THREADS: f64 = 1e4;
@@ -161,6 +162,9 @@ impl Writer<'_> {
     fn stored(&mut self, value: &Expression, output: Element, known: &mut Known) -> Code {
         let as_integer = output == Element::Integer || matches!(value, Expression::Number(_));
         match as_integer.then(|| self.integer(value)).flatten() {
+            Some(integer) if matches!(value, Expression::Index(index) if may_overflow(index)) => {
+                self.syntax.narrowed(&integer)
+            }
             Some(integer) => integer,
             None => self.scalar_as(value, output.min(element(&self.plan, value)), known),
         }

@@ -8,12 +8,15 @@ use super::Writer;
 use super::syntax::{Argument, Failure, Routine, Syntax};
 use crate::code::{Code, words};
 use crate::comment;
+use crate::indices::distinct;
 use crate::names::Names;
+use crate::overflow::large_sizes;
 use crate::survey::{function_order, steps_to_run};
 
 pub fn source(plan: &Plan, syntax: &dyn Syntax, name: &str, formula: &str) -> String {
     let mut namer = syntax.namer();
-    let name = namer.claim(name);
+    let spelt = namer.clone().claim(name);
+    let name = namer.claim(&if syntax.is_in_library(&spelt) { spelt + "_" } else { spelt });
     // Fortran's module has this name.
     namer.claim(&format!("{name}_module"));
     let mut writer = Writer {
@@ -94,6 +97,16 @@ impl Writer<'_> {
             self.names.sizes.iter().map(|size| Code::atom(size).infix("<", &Code::number(0))).collect();
         if !negative.is_empty() {
             self.fail_if(&self.syntax.any(&negative), Failure::BadArgument, "No size may be negative.");
+        }
+        let too_large = large_sizes(&self.plan).into_iter().filter(|_| self.syntax.has_narrow_sizes()).map(|size| {
+            let real = |number: i64| self.syntax.real(number.abs() as f64);
+            let terms = self.names.size_terms(&size).into_iter().map(|(size, count)| real(count).infix("*", &size));
+            let sum = terms.fold(real(size.constant), |sum, term| term.infix("+", &sum));
+            sum.infix(">", &Code::number(i32::MAX))
+        });
+        let too_large = distinct(too_large);
+        if !too_large.is_empty() {
+            self.fail_if(&self.syntax.any(&too_large), Failure::BadArgument, "Sizes are counted in 32 bits.");
         }
         for n in 0..self.plan.domains.len() {
             let (family, mut arguments) = self.domain(DomainId(n));

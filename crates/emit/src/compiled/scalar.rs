@@ -5,6 +5,7 @@ use combdiff_plan::{Bounds, Comparison, Element, Expression, Index, Primitive, R
 use super::Writer;
 use crate::arithmetic::{Fraction, element, signed_terms, whole};
 use crate::code::{Code, linear, product};
+use crate::overflow::{is_scaled, may_overflow};
 use crate::repeats::Repeats;
 
 /// A longer sum goes on in another statement, which keeps it within Fortran's limit on continuation lines.
@@ -13,22 +14,46 @@ const LONGEST_SUM: usize = 300;
 pub type Known = Repeats<Code>;
 
 impl Writer<'_> {
-    /// The index plus `shift`, whatever its bounds.
-    fn index(&mut self, index: &Index, shift: i64) -> Code {
+    /// The index plus `shift`, whatever its bounds, in 64 bits if it `is_wide`.
+    fn index(&mut self, index: &Index, shift: i64, is_wide: bool) -> Code {
         let counters = index.loops.iter().map(|&(id, coefficient)| (Code::atom(&self.loops[id.0].0), coefficient));
         let mut terms: Vec<_> = counters.collect();
         let counted_from = self.syntax.base() * index.loops.iter().map(|term| term.1).sum::<i64>();
+        let lookups = terms.len()..terms.len() + index.lookups.len();
         terms.extend(index.lookups.iter().map(|(read, coefficient)| (self.read(read), *coefficient)));
         terms.extend(self.names.size_terms(&index.offset));
-        linear(terms, index.offset.constant + shift - counted_from)
+        let constant = index.offset.constant + shift - counted_from;
+        if !is_wide {
+            return linear(terms, constant);
+        }
+        let is_narrow = self.syntax.has_narrow_sizes();
+        let number = |number: i64| {
+            let digits = Code::number(number.unsigned_abs());
+            if is_narrow { self.syntax.widened(&digits) } else { digits }
+        };
+        let terms = terms.into_iter().enumerate().map(|(n, (term, coefficient))| match coefficient.abs() {
+            _ if !is_narrow && lookups.contains(&n) => (self.syntax.widened(&term), coefficient),
+            _ if !is_narrow => (term, coefficient),
+            1 => (self.syntax.widened(&term), coefficient),
+            _ => (number(coefficient).infix("*", &term), coefficient.signum()),
+        });
+        linear(terms.chain([(number(constant), constant.signum())]), 0)
     }
 
     fn subscript(&mut self, index: &Index, length: &Size) -> Code {
-        if index.bounds != Bounds::Wraps {
-            return self.index(index, self.syntax.base());
+        let (is_wide, base) = (may_overflow(index), self.syntax.base());
+        let syntax = self.syntax;
+        let narrowed = |code: Code| if is_wide { syntax.narrowed(&code) } else { code };
+        match index.bounds {
+            // Without a product in it, an index that ends up on its axis is small all the way.
+            Bounds::Inside => self.index(index, base, is_wide && is_scaled(index)),
+            Bounds::MayLeave => narrowed(self.index(index, base, is_wide)),
+            Bounds::Wraps => {
+                let (position, length) = (self.index(index, 0, is_wide), self.names.size(length));
+                let length = if is_wide && syntax.has_narrow_sizes() { syntax.widened(&length) } else { length };
+                linear([(narrowed(syntax.modulo(&position, &length)), 1)], base)
+            }
         }
-        let position = self.index(index, 0);
-        linear([(self.syntax.modulo(&position, &self.names.size(length)), 1)], self.syntax.base())
     }
 
     /// The entry, and the conditions under which it exists.
@@ -66,7 +91,7 @@ impl Writer<'_> {
     /// The expression in integers, if it is a number, an index or an entry of a table.
     pub(super) fn integer(&mut self, expression: &Expression) -> Option<Code> {
         match expression {
-            Expression::Index(index) => Some(self.index(index, 0)),
+            Expression::Index(index) => Some(self.index(index, 0, may_overflow(index))),
             Expression::Read(read) if self.tensor(read.tensor).element == Element::Integer => Some(self.read(read)),
             _ => whole(expression).map(Code::number),
         }
@@ -113,6 +138,11 @@ impl Writer<'_> {
                     (1, 2) => self.syntax.square_root(&base, own),
                     (above, below) => {
                         let exponent = self.syntax.real(above as f64).infix("/", &Code::number(below));
+                        let exponent = if own == Element::Real {
+                            exponent
+                        } else {
+                            self.syntax.convert(&exponent, Element::Real, own)
+                        };
                         self.syntax.function(Primitive::Pow, &[base, exponent], own)
                     }
                 }

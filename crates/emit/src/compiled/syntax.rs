@@ -73,6 +73,8 @@ pub enum BlasArgument {
 
 pub trait Syntax {
     fn namer(&self) -> Namer;
+    /// Whether the name is fit for a variable, but belongs to the system where it is global.
+    fn is_in_library(&self, name: &str) -> bool;
     fn notes(&self) -> Vec<String>;
     fn file(&self, routine: Routine) -> String;
 
@@ -88,6 +90,12 @@ pub trait Syntax {
     fn real(&self, number: f64) -> Code;
     fn complex(&self, real: f64, imaginary: f64) -> Code;
     fn convert(&self, value: &Code, from: Element, to: Element) -> Code;
+    /// Whether sizes and counters have only 32 bits, as the entries of tables have in both languages.
+    fn has_narrow_sizes(&self) -> bool;
+    /// A variable or a whole number in 64 bits.
+    fn widened(&self, integer: &Code) -> Code;
+    /// A wide integer as a subscript. One that is too large for that stays outside every axis.
+    fn narrowed(&self, integer: &Code) -> Code;
     fn at_least(&self, integer: &Code, least: i64) -> Code;
     /// In `0..length`, also for a negative integer.
     fn modulo(&self, integer: &Code, length: &Code) -> Code;

@@ -131,6 +131,11 @@ impl Library {
 
     /// Each import, after the name by which code uses it.
     pub fn imports(self) -> [(&'static str, &'static str); 7] {
+        let special = match self {
+            Numpy | Dask => "from scipy import special",
+            Jax => "from jax.scipy import special",
+            Torch => "from torch import special",
+        };
         [
             ("dask", "import dask"),
             ("da", "import dask.array as da"),
@@ -138,7 +143,7 @@ impl Library {
             ("jnp", "import jax.numpy as jnp"),
             ("np", "import numpy as np"),
             ("torch", "import torch"),
-            ("special", if self == Jax { "from jax.scipy import special" } else { "from scipy import special" }),
+            ("special", special),
         ]
     }
 
@@ -177,8 +182,8 @@ impl Library {
 pub fn is_reserved(name: &str) -> bool {
     const WORDS: &str = "False None True and as assert async await break class continue def del elif else except \
         finally for from global if import in is lambda nonlocal not or pass raise return try while with yield \
-        ValueError abs any complex dict enumerate float int isinstance len list map max \
-        range round set slice sorted str tuple zip \
+        RuntimeError ValueError abs any bool complex dict enumerate float int isinstance len list map max \
+        range round set slice sorted staticmethod str tuple zip \
         da dask device functools jax jnp math np real special torch";
     WORDS.split_whitespace().any(|word| word == name)
 }

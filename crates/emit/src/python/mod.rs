@@ -1,6 +1,7 @@
 //! One generator for NumPy, JAX, PyTorch and Dask: whole-array operations, a line a step.
 
 mod arguments;
+mod branches;
 mod library;
 mod map;
 mod module;
@@ -34,6 +35,8 @@ struct Writer<'a> {
     views: HashSet<TensorId>,
     /// The variable that holds `arange(extent)`, by the loop's name and extent.
     ranges: HashMap<(String, Size), String>,
+    /// The module that makes those.
+    counting: String,
     /// The loops of the step at hand, and the order of their axes in what it computes entry by entry.
     loops: Vec<Loop>,
     order: Vec<LoopId>,

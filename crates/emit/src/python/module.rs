@@ -2,8 +2,9 @@
 
 use std::collections::{HashMap, HashSet};
 
-use combdiff_plan::Plan;
+use combdiff_plan::{Check, Element, Plan, Step};
 
+use super::branches::with_masked_branches;
 use super::library::{Library, is_reserved};
 use super::{Writer, string};
 use crate::Unsupported;
@@ -16,6 +17,8 @@ use crate::{comment, helpers};
 const RENAMING: &str = "_also_named";
 
 pub fn module(plan: &Plan, library: Library, name: &str, formula: &str) -> Result<String, Unsupported> {
+    let masked = matches!(library, Library::Jax | Library::Torch).then(|| with_masked_branches(plan));
+    let plan = masked.as_ref().unwrap_or(plan);
     let namer = Namer::new(Alphabet::Unicode, is_reserved);
     let name = namer.clone().claim(name);
     let mut writer = Writer {
@@ -26,10 +29,14 @@ pub fn module(plan: &Plan, library: Library, name: &str, formula: &str) -> Resul
         quiet: discards_values(plan),
         views: HashSet::new(),
         ranges: HashMap::new(),
+        counting: library.ufuncs().to_owned(),
         loops: Vec::new(),
         order: Vec::new(),
     };
     writer.receive_arguments();
+    if library == Library::Jax {
+        writer.make_room_for_indices();
+    }
     writer.gap();
     steps_to_run(plan).into_iter().try_for_each(|step| writer.step(step))?;
     writer.return_outputs();
@@ -83,13 +90,33 @@ impl Writer<'_> {
         lines
     }
 
+    /// The name of a factor that is NaN if an index is out of range, which traced JAX code cannot refuse.
+    fn validity(&mut self) -> Option<String> {
+        let ranges = steps_to_run(self.plan).into_iter().filter_map(|step| match step {
+            Step::Check(Check::Range { tensor, first, last }) if self.library == Library::Jax => {
+                Some(format!("({}, {}, {})", self.name(*tensor), self.names.size(first), self.names.size(last)))
+            }
+            _ => None,
+        });
+        let ranges = Some(list(ranges)).filter(|ranges| !ranges.is_empty())?;
+        let name = self.names.namer.claim("validity");
+        self.line(format!("{name} = _nan_unless_inside({ranges})"));
+        Some(name)
+    }
+
     fn return_outputs(&mut self) {
+        let validity = self.validity();
         let mut returned = HashSet::new();
         let outputs = self.plan.outputs.iter().map(|output| {
             let name = self.name(output.tensor);
             let is_shared = !returned.insert(output.tensor) || self.views.contains(&output.tensor);
             match self.library {
                 Library::Dask => format!("da.asarray({name})"),
+                _ if let Some(validity) = &validity
+                    && self.element(output.tensor) != Element::Integer =>
+                {
+                    format!("{validity} * {name}")
+                }
                 _ if is_shared => name + self.library.copy(),
                 _ => name,
             }

@@ -93,7 +93,13 @@ impl Writer<'_> {
             Expression::Product(_) => unreachable!("a product is a fraction"),
             Expression::Power(base, numerator, denominator) => {
                 let base = self.operand(base, known);
+                let is_cut = base.element == Element::Complex && *denominator > 1;
                 self.combine(&[&base], |base| match (numerator, denominator) {
+                    (1, 2) if is_cut => self.library.call("sqrt", &[&Code::spelt("_unsigned_zeros", base)]),
+                    _ if is_cut => {
+                        let exponent = Code::number(numerator).infix("/", &Code::number(denominator));
+                        self.library.function(Primitive::Pow, &[base[0].clone(), exponent], Element::Complex)
+                    }
                     (1, 2) => self.library.call("sqrt", &[&base[0]]),
                     (_, 1) => base[0].infix("**", &Code::number(numerator)),
                     _ => base[0].infix("**", &Code::number(numerator).infix("/", &Code::number(denominator))),

@@ -6,7 +6,8 @@ use super::Writer;
 use super::library::Library;
 use super::value::{Storage, Value};
 use crate::code::{Code, linear, list};
-use crate::indices::{loops_in, never_negative};
+use crate::indices::{distinct, loops_in, never_negative};
+use crate::overflow::scaled_indices;
 
 /// The index's loop, if that has the coefficient 1 and only an offset beside it.
 fn shifted_loop(index: &Index) -> Option<LoopId> {
@@ -15,11 +16,32 @@ fn shifted_loop(index: &Index) -> Option<LoopId> {
 }
 
 impl Writer<'_> {
+    /// JAX's integers have 32 bits by default. Counters that need more are made by NumPy, unless they may meet a table,
+    /// which can be traced.
+    pub(super) fn make_room_for_indices(&mut self) {
+        let is_input = |read: &Read| self.plan.inputs.iter().any(|input| input.tensor == read.tensor);
+        let bounds = distinct(scaled_indices(self.plan).into_iter().map(|(index, bound)| {
+            let tables = index.lookups.iter().filter(|(read, _)| is_input(read)).map(|(read, coefficient)| {
+                (Code::atom(format!("_largest_index({})", self.name(read.tensor))), coefficient.abs())
+            });
+            linear(tables.chain(self.names.size_terms(&bound)), bound.constant)
+        }));
+        if bounds.is_empty() {
+            return;
+        }
+        if self.plan.tensors.iter().any(|tensor| tensor.element == Element::Integer) {
+            self.line(format!("_expect_room({})", list(bounds)));
+        } else {
+            self.counting = self.names.namer.claim("counting");
+            self.line(format!("{} = _counting_module({})", self.counting, list(bounds)));
+        }
+    }
+
     fn range(&mut self, id: LoopId) -> Value {
         let key = (self.loops[id.0].name.clone(), self.loops[id.0].extent.clone());
         if !self.ranges.contains_key(&key) {
             let (name, library) = (self.names.namer.claim(&key.0), self.library);
-            self.line(format!("{name} = {}.arange({}{})", library.ufuncs(), self.loop_extent(id), library.placement()));
+            self.line(format!("{name} = {}.arange({}{})", self.counting, self.loop_extent(id), library.placement()));
             self.ranges.insert(key.clone(), name);
         }
         Value {

@@ -78,12 +78,14 @@ table! {
         kink: Nowhere, jumps: false, has_poles: false, far: Plain, hides_nan: false,
         undefined: None, has_matrix_function: false,
         real: version(|x, _| values::angle(x, 0.0), [
-            "np.angle", "jnp.angle", "torch.angle", "carg", "angle_complex(cmplx({x}, kind=dp))",
+            "np.angle({x} + 0.0)", "jnp.angle(_unsigned_zeros({x}))", "torch.angle({x} + 0.0)",
+            "atan2(0, {x} + 0.0)", "angle_complex(cmplx({x}, kind=dp))",
         ]),
         complex: Taken {
             gives_real: true, commutes_with_conj: false, cut: Negative,
             version: version(|z, _| values::angle(z.re, z.im).into(), [
-                "np.angle", "jnp.angle", "torch.angle", "carg", "angle_complex",
+                "np.angle(_unsigned_zeros({x}))", "jnp.angle(_unsigned_zeros({x}))", "torch.angle(_unsigned_zeros({x}))",
+                "carg(unsigned_zeros({x}))", "angle_complex",
             ]),
         },
     },
@@ -93,7 +95,7 @@ table! {
         kink: Nowhere, jumps: true, has_poles: false, far: Plain, hides_nan: true,
         undefined: None, has_matrix_function: false,
         real: version(|x, _| if x == 0.0 { 0.0 } else { x.signum() }, [
-            "np.sign", "jnp.sign", "torch.sgn", "sign_real", "sign_real",
+            "np.sign", "jnp.sign", "_real_sign", "sign_real", "sign_real",
         ]),
         complex: Taken {
             gives_real: false, commutes_with_conj: true, cut: Negative,
@@ -119,7 +121,10 @@ table! {
         real: version(|x, _| x.ln(), ["np.log", "jnp.log", "torch.log", "log", "log"]),
         complex: Taken {
             gives_real: false, commutes_with_conj: false, cut: Negative,
-            version: version(|z, _| z.ln(), ["np.log", "jnp.log", "torch.log", "clog", "log"]),
+            version: version(|z, _| z.ln(), [
+                "np.log(_unsigned_zeros({x}))", "jnp.log(_unsigned_zeros({x}))", "torch.log(_unsigned_zeros({x}))",
+                "clog(unsigned_zeros({x}))", "log(unsigned_zeros({x}))",
+            ]),
         },
     },
     Log1p => ScalarRow {
@@ -130,7 +135,7 @@ table! {
         complex: Taken {
             gives_real: false, commutes_with_conj: false, cut: Negative,
             version: version(|z, _| values::log1p(z), [
-                "np.log1p", "jnp.log1p", "torch.log1p", "log1p_complex", "log1p_complex",
+                "_log1p", "_log1p", "_log1p", "log1p_complex", "log1p_complex(unsigned_zeros({x}))",
             ]),
         },
     },
@@ -173,7 +178,7 @@ table! {
         real: version(|x, _| x.atan(), ["np.arctan", "jnp.arctan", "torch.arctan", "atan", "atan"]),
         complex: Taken {
             gives_real: false, commutes_with_conj: false, cut: Other,
-            version: version(|z, _| values::atan(z), ["np.arctan", "jnp.arctan", "torch.arctan", "catan", "atan"]),
+            version: version(|z, _| values::atan(z), ["_atan", "_atan", "_atan", "atan_complex", "atan_complex"]),
         },
     },
     Sinh => ScalarRow {
@@ -183,7 +188,7 @@ table! {
         real: version(|x, _| x.sinh(), ["np.sinh", "jnp.sinh", "torch.sinh", "sinh", "sinh"]),
         complex: Taken {
             gives_real: false, commutes_with_conj: true, cut: Uncut,
-            version: version(|z, _| z.sinh(), ["np.sinh", "jnp.sinh", "torch.sinh", "csinh", "sinh"]),
+            version: version(|z, _| z.sinh(), ["np.sinh", "_sinh", "torch.sinh", "csinh", "sinh"]),
         },
     },
     Cosh => ScalarRow {
@@ -313,7 +318,7 @@ table! {
         real: version(f64::powf, ["{x} ** {y}", "{x} ** {y}", "{x} ** {y}", "pow", "{x} ** {y}"]),
         complex: Taken {
             gives_real: false, commutes_with_conj: false, cut: Negative,
-            version: version(Complex64::powc, ["{x} ** {y}", "{x} ** {y}", "{x} ** {y}", "cpow", "{x} ** {y}"]),
+            version: version(Complex64::powc, ["_power", "_power", "_power", "pow_complex", "pow_complex"]),
         },
     },
     /// `atan(y, x)`, the angle of a point.
@@ -323,7 +328,7 @@ table! {
         undefined: None, has_matrix_function: false,
         real: version(|y, x| values::angle(x, y), [
             "np.arctan2({x} + 0.0, {y} + 0.0)",
-            "jnp.arctan2({x} + 0.0, {y} + 0.0)",
+            "jnp.arctan2(_unsigned_zeros({x}), _unsigned_zeros({y}))",
             "torch.arctan2({x} + 0.0, {y} + 0.0)",
             "atan2({x} + 0.0, {y} + 0.0)",
             "atan2({x} + 0.0_dp, {y} + 0.0_dp)",
@@ -350,7 +355,7 @@ table! {
         kink: Nowhere, jumps: false, has_poles: true, far: Plain, hides_nan: false,
         undefined: None, has_matrix_function: false,
         real: version(|x, _| libm::lgamma(x), [
-            "special.gammaln", "special.gammaln", "torch.lgamma", "lgamma", "log_gamma",
+            "_loggamma", "special.gammaln", "torch.lgamma", "lgamma", "log_gamma",
         ]),
         complex: Refused,
     },
@@ -359,7 +364,7 @@ table! {
         kink: Nowhere, jumps: false, has_poles: true, far: Plain, hides_nan: false,
         undefined: Some("of 0 or a negative whole number"), has_matrix_function: false,
         real: version(|x, _| values::polygamma(0.0, x), [
-            "special.digamma", "special.digamma", "torch.digamma",
+            "_digamma", "_digamma", "_digamma",
             "polygamma_real(0.0, {x})", "polygamma_real(0.0_dp, {x})",
         ]),
         complex: Refused,

@@ -80,6 +80,33 @@ def _scatter_inside(values, positions, lengths):
     return result[tuple(slice(length) for length in lengths)]
 
 
+def _unsigned_zeros(z):
+    """With +0 for -0, which puts the negative axis on the upper side of a cut."""
+    return z + 0
+
+
+def _log1p(z):
+    """Of a complex number. Near 0 the libraries' own lose the real part."""
+    z = _unsigned_zeros(z)
+    is_small = abs(z) < 0.5
+    small = xp.where(is_small, z, 0)
+    real = xp.log1p(small.real * (2 + small.real) + small.imag**2) / 2
+    return xp.where(is_small, real + 1j * xp.angle(1 + small), xp.log(_unsigned_zeros(1 + z)))
+
+
+def _atan(z):
+    """Of a complex number. It is odd on its cuts too."""
+    return (_log1p(1j * z) - _log1p(-1j * z)) * -0.5j
+
+
+def _power(z, w):
+    """Of complex numbers. At 0 only the exponent's real part counts."""
+    is_zero = z == 0
+    power = _unsigned_zeros(xp.where(is_zero, 1, z) + 0j) ** w
+    at_zero = xp.where(is_zero, 0, xp.ones_like(z.real)) ** w.real + z * (is_zero & (w == 1))
+    return xp.where(is_zero, at_zero, power)
+
+
 def _sign(z):
     """Before version 2, NumPy's own gives the sign of the real part."""
     size = abs(z)
@@ -87,8 +114,27 @@ def _sign(z):
 
 
 def _polygamma(order, x):
-    """For an order of at least 1."""
-    return (-1.0) ** (order + 1) * math.factorial(order) * special.zeta(order + 1.0, x)
+    """For an order of at least 1. Far from 1, on either side, not every library's zeta function is right."""
+
+    def zeta(q):
+        is_zero, is_far = q == 0, q > 1e16
+        ends = xp.where(is_zero, q, 1) ** (-order - 1.0) * is_zero + xp.where(is_far, q, 1) ** -order / order * is_far
+        return xp.where(is_zero | is_far, ends, special.zeta(order + 1.0, xp.where(is_zero | is_far, 1, q)))
+
+    sign, below = (-1.0) ** (order + 1), xp.where(x < 0, x, -0.5)
+    reflected = zeta(below - xp.floor(below)) + sign * zeta(xp.floor(below) + 1 - below) - sign * zeta(1 - below)
+    return sign * math.factorial(order) * xp.where(x < 0, reflected, zeta(xp.where(x < 0, 1, x)))
+
+
+def _digamma(x):
+    """At a pole it has its limit from the right, but at -0 that from the left."""
+    is_pole = (x <= 0) & (x == xp.floor(x)) & (x + 1 > x)
+    limit = xp.where((x == 0) & xp.signbit(x), math.inf, xp.full_like(x, -math.inf))
+    return xp.where(is_pole, limit, special.digamma(x))
+
+
+def _loggamma(x):
+    return special.gammaln(xp.where(xp.isinf(x), math.inf, x))
 
 
 def _solve(matrices, right):
@@ -99,7 +145,7 @@ def _solve(matrices, right):
 def _logdet(matrices):
     phase, logarithm = xp.linalg.slogdet(matrices)
     _require((phase != 0).all(), "logdet of a singular matrix")
-    return logarithm + xp.log(phase + 0)  # adding 0 keeps log(-1) at +πi
+    return logarithm + xp.log(_unsigned_zeros(phase))
 
 
 def _product_of_others(x):
@@ -165,10 +211,9 @@ def _batched(function, rank, shape):
 
 
 def _newton_each(system, starts, rank):
-    solutions = xp.zeros_like(starts)
-    for position in np.ndindex(tuple(starts.shape[:rank])):
-        solutions[position] = _newton(system, starts[position], *_indices(position, starts))
-    return solutions
+    positions = np.ndindex(tuple(starts.shape[:rank]))
+    solutions = [_newton(system, starts[position], *_indices(position, starts)) for position in positions]
+    return xp.stack(solutions).reshape(starts.shape) if solutions else xp.zeros_like(starts)
 
 
 def _indices(position, _like):

@@ -11,6 +11,7 @@ from .common import _derivative, _inside, _require
 
 def _lazy_array(name, value, rank, dtype):
     array = da.asarray(value)
+    _require(not math.isnan(array.size), f"the size of {name} is unknown: call its compute_chunk_sizes() first")
     _require(array.ndim == rank, f"{name} has {array.ndim} axes, but must have {rank}")
     _require(dtype is complex or array.dtype.kind != "c", f"{name} is complex, but must be real")
     return array.astype(dtype)

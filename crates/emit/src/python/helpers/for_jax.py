@@ -4,6 +4,7 @@ import math
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 
 from .common import _has_converged, _has_improved, _newton_step, _pace
 
@@ -12,6 +13,43 @@ def _require(condition, message):
     """Under jit the shapes are still checked, but not the values."""
     if not isinstance(condition, jax.core.Tracer) and not condition:
         raise ValueError(message)
+
+
+def _nan_unless_inside(*tables):
+    """A factor for the results, since no error can be raised under jit. Each table comes with its range."""
+    inside = [((first <= table) & (table <= last)).all() for table, first, last in tables]
+    return jnp.where(jnp.stack(inside).all(), 1.0, jnp.nan)
+
+
+def _has_room(bounds):
+    return max(bounds) <= np.iinfo(jnp.asarray(0).dtype).max
+
+
+def _counting_module(*bounds):
+    """NumPy counts in 64 bits even where JAX does not."""
+    return jnp if _has_room(bounds) else np
+
+
+def _expect_room(*bounds):
+    _require(_has_room(bounds), "an index needs more than 32 bits: set jax_enable_x64")
+
+
+def _largest_index(table):
+    """A traced table's entries are not known."""
+    with jax.ensure_compile_time_eval():
+        return 0 if isinstance(table, jax.core.Tracer) else int(abs(table).max(initial=0))
+
+
+def _unsigned_zeros(z):
+    """With +0 for -0, which puts the negative axis on the upper side of a cut. The compiler would drop a `+ 0`."""
+    if jnp.iscomplexobj(z):
+        return jax.lax.complex(_unsigned_zeros(z.real), _unsigned_zeros(z.imag))
+    return jnp.where(z == 0, z - jax.lax.stop_gradient(z), z)
+
+
+def _sinh(z):
+    """Of a complex number. Near 0 JAX's own loses the real part."""
+    return jax.lax.complex(jnp.sinh(z.real) * jnp.cos(z.imag), jnp.cosh(z.real) * jnp.sin(z.imag))
 
 
 def _scatter(values, positions, lengths):

@@ -6,7 +6,26 @@ import math
 import numpy as np
 import torch
 
-from .common import _require
+from .common import _has_converged, _has_improved, _newton_step, _pace
+
+
+def _for_all(condition):
+    """Whether it holds, and under vmap whether it holds for the whole batch."""
+    try:
+        return bool(condition)
+    except RuntimeError:
+
+        class ForAll(torch.autograd.Function):
+            forward = staticmethod(lambda holds: holds.all())
+            setup_context = staticmethod(lambda *_: None)
+            vmap = staticmethod(lambda _, __, holds: (ForAll.apply(holds), None))
+
+        return condition.is_meta or bool(ForAll.apply(condition))
+
+
+def _require(condition, message):
+    if not _for_all(condition):
+        raise ValueError(message)
 
 
 def _precision_and_device(*inputs):
@@ -49,11 +68,35 @@ def _indices(position, like):
     return torch.tensor(position, device=like.device)
 
 
+def _newton(system, x, *position):
+    """Newton's method with a line search. Under vmap, the problems that are done wait for the others."""
+    size, slow, done = math.inf, 0, torch.zeros((), dtype=torch.bool, device=x.device)
+    for _ in range(200):
+        state = system(x, *position)
+        _require(torch.isfinite(state[0].sum() + state[1].sum()), "Newton's method met a value that is not finite")
+        step, slope, regular = _newton_step(*state)
+        step = step.reshape(x.shape)
+        size, slower = _pace(step, size, slow)
+        slow, done = torch.where(done, slow, slower), done | _has_converged(x, size, False)
+        length = torch.zeros_like(size)
+        for halvings in range(60):
+            if _for_all(done | (length > 0)):
+                break
+            improves = _has_improved(state, system(x + 0.5**halvings * step, *position), 0.5**halvings * slope)
+            length = torch.where(improves & ~done & (length == 0), 0.5**halvings, length)
+        x, done = x + length * step, length == 0
+        if _for_all(done):
+            break
+    _require(_has_converged(x, size, True), "Newton's method did not converge: try another starting point")
+    _require(regular & (slow < 12), "Newton's method stopped where the Jacobian is singular, or at no minimum")
+    return x + step
+
+
 def _gamma(x):
-    sign = torch.where(x < 0, 1 - 2 * (x.floor() % 2), 1)
+    sign = torch.where(x < 0, 1 - 2 * (x.floor() % 2), 1 - 2 * x.signbit())
     return torch.where((x < 0) & (x == x.floor()), math.nan, sign * x.lgamma().exp())
 
 
-def _polygamma(order, x):
-    """PyTorch's own has only eight digits for the order 1."""
-    return (-1.0) ** (order + 1) * math.factorial(order) * torch.special.zeta(order + 1.0, x)
+def _real_sign(x):
+    """PyTorch's own is 0 at NaN."""
+    return torch.where(x.isnan(), x, x.sign())

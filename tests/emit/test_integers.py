@@ -79,6 +79,7 @@ def test_a_table_is_held_to_the_axis_that_it_is_compared_with(target, table):
         ("I", "sum((i, e), t(e) == i ? f(i) : 0)", 10),
         ("N", "sum((i, e), t(e) != 0 && t(e) == i ? f(i) : 0)", 10),
         ("N", "sum((i, e), t(e) + 1 == i ? f(i) : 0)", 101),
+        ("N", "sum(e, t(e) == e ? sum(f) : 0)", 111),
         ("N", "sum((i, e), i <= t(e) ? f(i) : 0)", 11),
         ("N", "sum((i in 1:2, e), t(e) == i ? f(i) : 0)", 10),
     ],

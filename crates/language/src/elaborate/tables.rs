@@ -34,8 +34,13 @@ impl Elaborator {
                 continue;
             }
             let gap = (&sides[0] - &sides[1]).as_index().filter(|_| *is_equality)?;
-            let ([(plus, 1), (minus, -1)] | [(minus, -1), (plus, 1)]) = &gap.terms()[..] else { return None };
-            let (index, shift) = if is_entry(plus) { (minus, -gap.constant) } else { (plus, gap.constant) };
+            let ([(plus, 1), (minus, -1)] | [(minus, -1), (plus, 1)]) = gap.terms() else { return None };
+            let (entry, index, shift) =
+                if is_entry(plus) { (plus, minus, -gap.constant) } else { (minus, plus, gap.constant) };
+            // `t(e) == e` asks about one place, and seeks no entry along the axis.
+            if entry.mentions(index.as_variable()?) {
+                continue;
+            }
             let axis = self.whole_axis(index)?;
             let (known, least, most) = found.get_or_insert((axis.clone(), 0, 0));
             (*known == axis).then_some(())?;

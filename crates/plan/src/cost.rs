@@ -43,14 +43,20 @@ impl Plan {
 
     pub fn step_flops(&self, step: &Step, sizes: &[usize]) -> f64 {
         let width = |tensor: TensorId| if self.tensors[tensor.0].element == Element::Complex { 2.0 } else { 1.0 };
-        let points = volume(self.extents(step, sizes), sizes);
+        let points = volume(self.extents(step), sizes);
         let spared = if self.finds_factors(step) { FACTORISING } else { 0.0 };
         match step {
-            Step::Map(map) if let Some(form) = self.convolution(map, sizes) => {
-                points * 15.0 * (form.points as f64).log2()
+            Step::Convolve(convolution) => {
+                let [batch, rows, summed, columns, cycle] =
+                    convolution.groups(&self.tensors).map(|axes| volume(axes, sizes));
+                let transforms = batch * (rows * summed + summed * columns + rows * columns);
+                8.0 * points + transforms * 5.0 * cycle * cycle.max(1.0).log2()
             }
+            Step::Scan(scan) => points * width(scan.output) * if scan.decay.is_some() { 2.0 } else { 1.0 },
             Step::Map(map) => {
-                let adds = if map.loops.len() > map.target.len() { width(map.output) } else { 0.0 };
+                let is_plain =
+                    map.loops.len() == map.target.len() && map.target.iter().all(|index| index.lone_loop().is_some());
+                let adds = if !is_plain { width(map.output) } else { 0.0 };
                 points * adds + self.operations(&map.value, &map.loops, sizes, &mut Vec::new())
             }
             Step::Contract(product) => points * 2.0 * width(product.left.tensor) * width(product.right.tensor),
@@ -86,26 +92,24 @@ impl Plan {
     }
 
     /// The extents whose product the step's time grows as.
-    fn extents<'a>(&'a self, step: &'a Step, sizes: &[usize]) -> Vec<&'a Size> {
+    fn extents<'a>(&'a self, step: &'a Step) -> Vec<&'a Size> {
         let shape = |tensor: TensorId| self.tensors[tensor.0].shape.iter();
         let of_loops = |loops: &'a [Loop]| loops.iter().map(|each| &each.extent).collect();
         match step {
-            Step::Map(map) => {
-                let cycles = self.convolution(map, sizes).map_or(Vec::new(), |form| form.cycles);
-                let is_walked = |&id: &usize| cycles.iter().all(|cycle| cycle.summed.0 != id);
-                (0..map.loops.len()).filter(is_walked).map(|id| &map.loops[id].extent).collect()
-            }
+            Step::Map(map) => of_loops(&map.loops),
+            Step::Convolve(convolution) => convolution.groups(&self.tensors).into_iter().flatten().collect(),
             Step::Contract(contraction) => of_loops(&contraction.loops),
-
             Step::Matrix { matrix, .. } | Step::Solve { matrix, .. } => {
                 shape(*matrix).chain(shape(*matrix).last()).collect()
             }
             Step::Region(region) => match region.driver {
                 Driver::Newton => shape(Newton::of(region).output).chain(shape(Newton::of(region).jacobian)).collect(),
             },
-            Step::ProductOfOthers { .. } | Step::Derivative { .. } | Step::Table(_) | Step::Call { .. } => {
-                shape(step.outputs()[0]).collect()
-            }
+            Step::Scan(_)
+            | Step::ProductOfOthers { .. }
+            | Step::Derivative { .. }
+            | Step::Table(_)
+            | Step::Call { .. } => shape(step.outputs()[0]).collect(),
             Step::Check(Check::Symmetry { tensor, .. } | Check::Range { tensor, .. }) => shape(*tensor).collect(),
             Step::Check(Check::Size { .. }) => Vec::new(),
         }
@@ -114,7 +118,7 @@ impl Plan {
     /// An extent such as `n - 1` or `n + m` counts as its largest size.
     pub(crate) fn order(&self, step: &Step, sizes: &[usize]) -> Order {
         let mut order = Order::new();
-        for extent in self.extents(step, sizes) {
+        for extent in self.extents(step) {
             let growing = extent.terms.iter().filter(|term| term.1 > 0);
             if let Some((size, _)) = growing.max_by_key(|(size, _)| sizes[size.0]) {
                 *order.entry(*size).or_default() += 1;

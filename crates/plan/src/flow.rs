@@ -3,7 +3,8 @@
 use std::collections::HashSet;
 
 use crate::{
-    Check, Contraction, Element, Expression, Index, Loop, LoopId, Map, Plan, Read, Step, Table, Tensor, TensorId,
+    Check, Contraction, Convolution, Element, Expression, Index, Loop, LoopId, Map, Plan, Read, Scan, Step, Table,
+    Tensor, TensorId,
 };
 
 impl Index {
@@ -93,7 +94,9 @@ impl Step {
         match self {
             Step::Map(map) => Some(&map.loops),
             Step::Contract(contraction) => Some(&contraction.loops),
-            Step::Matrix { .. }
+            Step::Convolve(_)
+            | Step::Scan(_)
+            | Step::Matrix { .. }
             | Step::ProductOfOthers { .. }
             | Step::Solve { .. }
             | Step::Derivative { .. }
@@ -123,6 +126,8 @@ impl Step {
         match self {
             Step::Map(Map { output, .. })
             | Step::Contract(Contraction { output, .. })
+            | Step::Convolve(Convolution { output, .. })
+            | Step::Scan(Scan { output, .. })
             | Step::Matrix { output, .. }
             | Step::Solve { output, .. }
             | Step::ProductOfOthers { output, .. }
@@ -155,7 +160,9 @@ impl Step {
                 contraction.right.each_read(visit);
             }
             Step::Check(Check::Symmetry { image, .. }) => image.each_read(visit),
-            Step::Matrix { .. }
+            Step::Convolve(_)
+            | Step::Scan(_)
+            | Step::Matrix { .. }
             | Step::ProductOfOthers { .. }
             | Step::Solve { .. }
             | Step::Derivative { .. }
@@ -177,6 +184,8 @@ impl Step {
             | Step::Derivative { operand, .. }
             | Step::ProductOfOthers { operand, .. }
             | Step::Check(Check::Range { tensor: operand, .. }) => vec![*operand],
+            Step::Convolve(convolution) => vec![convolution.kernel, convolution.signal],
+            Step::Scan(scan) => [scan.operand].into_iter().chain(scan.decay).collect(),
             Step::Solve { matrix, right, .. } => vec![*matrix, *right],
             Step::Call { arguments, .. } => arguments.clone(),
             Step::Region(region) => {

@@ -25,7 +25,7 @@ mod verify;
 mod visit;
 
 pub use combdiff_operations::{MatrixFunction, Primitive, Reduction};
-pub use convolution::{Convolution, Cycle};
+pub use convolution::Convolution;
 pub use expression::{Bounds, Comparison, Expression, Index, Loop, LoopId, Read};
 pub use fit::Fit;
 pub use memory::Memory;
@@ -34,7 +34,7 @@ pub use region::{Driver, Newton, Region};
 pub use report::{Report, scaled};
 pub use sampling::Sampling;
 pub use size::{Size, SizeId, SizeSource, SizeSymbol};
-pub use step::{Check, Contraction, LatticeTerm, Map, Step, Sweep, Table, TableTarget};
+pub use step::{Check, Contraction, LatticeTerm, Map, Scan, Step, Sweep, Table, TableTarget};
 pub use tensor::{Domain, DomainId, DomainKind, Element, Function, Input, Output, Symmetry, Tensor, TensorId};
 pub use visit::Visitor;
 

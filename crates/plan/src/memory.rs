@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::iter::repeat;
 
 use crate::cost::volume;
-use crate::{Blocking, Driver, Element, LoopId, Newton, Plan, Read, Step, TensorId};
+use crate::{Blocking, Driver, Element, Newton, Plan, Step, TensorId};
 
 /// A sweep's sums are added up in so many parts at most, which together take no more than so many bytes.
 const SWEEP_PARTS: f64 = 32.0;
@@ -95,17 +95,11 @@ impl Plan {
     fn workspace(&self, step: &Step, sizes: &[usize]) -> f64 {
         match step {
             Step::Matrix { matrix, .. } | Step::Solve { matrix, .. } => self.bytes(*matrix, sizes),
-            // Complex transforms of the operands and of their sizes, and a few arrays of sums.
-            Step::Map(map) if let Some(form) = self.convolution(map, sizes) => {
-                let entries = |read: &Read| {
-                    let varying = map
-                        .loops
-                        .iter()
-                        .enumerate()
-                        .filter(|&(id, _)| !form.turns(LoopId(id)) && read.mentions(LoopId(id)));
-                    volume(varying.map(|(_, each)| &each.extent), sizes)
-                };
-                16.0 * form.points as f64 * (2.0 * (entries(&form.kernel) + entries(&form.signal)) + 3.0)
+            // Complex copies of the operands, their transforms and those of their sizes, and a few lines of sums.
+            Step::Convolve(convolution) => {
+                let [batch, rows, summed, columns, cycle] =
+                    convolution.groups(&self.tensors).map(|axes| volume(axes, sizes));
+                16.0 * cycle * (3.0 * batch * summed * (rows + columns) + 3.0)
             }
             Step::Region(region) => {
                 let own = match region.driver {
@@ -117,6 +111,7 @@ impl Plan {
             }
             Step::Map(_)
             | Step::Contract(_)
+            | Step::Scan(_)
             | Step::ProductOfOthers { .. }
             | Step::Derivative { .. }
             | Step::Table(_)

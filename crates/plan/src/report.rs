@@ -51,9 +51,9 @@ impl Report {
         let name = match step {
             Step::Contract(contraction) => return self.product_kernel(contraction),
             Step::Map(map) if map.target.iter().any(|index| index.lone_loop().is_none()) => "scatter",
-            Step::Map(map) if self.plan.convolution(map, &self.sizes).is_some() => "FFT",
             Step::Map(_) => "fused loop",
-            Step::ProductOfOthers { .. } => "scan",
+            Step::Convolve(_) => "FFT",
+            Step::Scan(_) | Step::ProductOfOthers { .. } => "scan",
             Step::Matrix { .. } | Step::Solve { .. } if self.plan.finds_factors(step) => "same factors",
             Step::Matrix { .. } | Step::Solve { .. } => "factorisation",
             Step::Derivative { sampling: Sampling::Periodic { .. }, .. } => "FFT",

@@ -3,13 +3,16 @@
 use std::ops::Range;
 
 use crate::{
-    DomainId, Expression, Index, Loop, LoopId, MatrixFunction, Read, Reduction, Region, Sampling, Size, TensorId,
+    Convolution, DomainId, Expression, Index, Loop, LoopId, MatrixFunction, Read, Reduction, Region, Sampling, Size,
+    TensorId,
 };
 
 #[derive(Clone, Debug)]
 pub enum Step {
     Map(Map),
     Contract(Contraction),
+    Convolve(Convolution),
+    Scan(Scan),
     /// Acts on the last two axes; the axes before them are a batch.
     Matrix {
         function: MatrixFunction,
@@ -73,6 +76,25 @@ pub struct Contraction {
     pub right: Read,
     pub output: TensorId,
     pub target: Vec<LoopId>,
+}
+
+/// Along the last axis, entry `i` is the reduction of the entries up to `i`, or of those from `i` on if `backward`.
+#[derive(Clone, Debug)]
+pub struct Scan {
+    /// A sum, a maximum or a minimum.
+    pub reduction: Reduction,
+    pub backward: bool,
+    pub operand: TensorId,
+    /// Real, and for a sum only: before entry `i` is added, the sum so far is multiplied by `decay[i]`.
+    pub decay: Option<TensorId>,
+    pub output: TensorId,
+}
+
+impl Scan {
+    /// As the report and the helpers of generated code spell it.
+    pub fn name(&self) -> String {
+        format!("{}_{}", if self.decay.is_some() { "decaying" } else { "running" }, self.reduction.name())
+    }
 }
 
 /// Consecutive maps and contractions that may run together, a block of one loop at a time, so that what passes

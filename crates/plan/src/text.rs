@@ -72,6 +72,15 @@ impl<'a> Writer<'a> {
                 let value = Expression::Product(scale.into_iter().chain(reads).collect());
                 return self.assignment(product.output, &target, Reduction::Sum, &value);
             }
+            Step::Convolve(_) => format!("convolve({})", self.names(&step.reads())),
+            Step::Scan(scan) => {
+                format!(
+                    "{}({}{})",
+                    scan.name(),
+                    self.names(&step.reads()),
+                    if scan.backward { "; backward" } else { "" }
+                )
+            }
             Step::Matrix { function, matrix, .. } => format!("{}({})", function.name(), name(matrix)),
             Step::ProductOfOthers { operand, .. } => format!("product_of_others({})", name(operand)),
             Step::Solve { matrix, transpose: false, right, .. } => format!("solve({}, {})", name(matrix), name(right)),

@@ -2,7 +2,9 @@
 
 use std::collections::HashSet;
 
-use crate::{Bounds, Check, Contraction, Driver, Element, Expression, Index, Loop, LoopId, Map, Newton, Plan, Read};
+use crate::{
+    Bounds, Check, Contraction, Convolution, Driver, Element, Expression, Index, Loop, LoopId, Map, Newton, Plan, Read,
+};
 use crate::{Reduction, Region, Size, Step, Sweep, Table, TensorId, Visitor};
 
 type Verdict = Result<(), String>;
@@ -18,7 +20,8 @@ impl Plan {
     /// 2. A tensor is an input or is written once, before it is read. What a region writes inside stays inside.
     /// 3. The setup reads constants alone, and every output is there at the end of a call.
     /// 4. A read or a target has an index for each axis, and an index looks up integers only.
-    /// 5. A map has no `LogSumExp`, takes extrema of real numbers, and gives each function its arguments.
+    /// 5. A map has no `LogSumExp`, takes extrema of real numbers, and gives each function its arguments. A scan
+    ///    is a sum, a maximum or a minimum.
     /// 6. A contraction's loop stands in two of its three tensors at least, and no index of it may leave its axis.
     /// 7. The shapes of a step's operands and outputs fit one another.
     /// 8. A region has the tensors that its driver needs, and its body writes its results.
@@ -79,6 +82,13 @@ impl Plan {
             Step::Map(map) => return self.verify_map(map),
             Step::Contract(contraction) => return self.verify_contraction(contraction),
             Step::Region(region) => return self.verify_region(region, there, written),
+            Step::Convolve(convolution) => self.fits_convolution(convolution),
+            Step::Scan(scan) => {
+                let is_extremum = matches!(scan.reduction, Reduction::Max | Reduction::Min) && scan.decay.is_none();
+                require(is_extremum || scan.reduction == Reduction::Sum, "a scan is no sum, maximum or minimum")?;
+                let shape = self.shape(scan.output);
+                !shape.is_empty() && step.reads().into_iter().all(|tensor| self.shape(tensor) == shape)
+            }
             &Step::Matrix { function, matrix, output } => {
                 let shape = self.shape(matrix);
                 is_square(matrix) && *self.shape(output) == shape[..shape.len() - 2 + function.row().gives.axes()]
@@ -105,6 +115,17 @@ impl Plan {
             Step::Check(Check::Range { .. } | Check::Size { .. }) => true,
         };
         require(fits, "the shapes of its tensors do not fit")
+    }
+
+    fn fits_convolution(&self, convolution: &Convolution) -> bool {
+        let Convolution { kernel, signal, output, counts: [batch, rows, summed, columns], ref cycles } = *convolution;
+        let ranks = [rows, columns].map(|own| batch + own + summed + cycles.len());
+        if [kernel, signal].map(|tensor| self.shape(tensor).len()) != ranks {
+            return false;
+        }
+        let [batch, rows, summed, columns, cycles] = convolution.groups(&self.tensors);
+        self.shape(signal) == [batch, summed, columns, cycles].concat()
+            && self.shape(output) == [batch, rows, columns, cycles].concat()
     }
 
     fn verify_indices(&self, tensor: TensorId, indices: &[Index]) -> Verdict {

@@ -1,6 +1,6 @@
 //! The walk that reaches every part of a step, in the bodies of regions too, and may change it.
 
-use crate::{Check, Expression, Index, Loop, Read, Size, Step, Table, TensorId};
+use crate::{Check, Convolution, Expression, Index, Loop, Read, Size, Step, Table, TensorId};
 
 /// Each method walks on into the parts of what it is given, unless it is overridden.
 pub trait Visitor {
@@ -57,10 +57,15 @@ pub trait Visitor {
                 self.operand(operand);
                 self.output(output);
             }
-            Step::Solve { matrix, right, output, .. } => {
-                self.operand(matrix);
+            Step::Solve { matrix: left, right, output, .. }
+            | Step::Convolve(Convolution { kernel: left, signal: right, output, .. }) => {
+                self.operand(left);
                 self.operand(right);
                 self.output(output);
+            }
+            Step::Scan(scan) => {
+                [&mut scan.operand].into_iter().chain(&mut scan.decay).for_each(|tensor| self.operand(tensor));
+                self.output(&mut scan.output);
             }
             Step::Table(
                 Table::Points { constant: size, output, .. } | Table::CircleShift { samples: size, output, .. },

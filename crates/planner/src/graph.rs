@@ -3,8 +3,10 @@
 use std::cell::RefCell;
 
 use combdiff_calculus::Formula;
-use combdiff_calculus::normal::{Factor, Monomial, NodeId, Operation, Polynomial, Store, Substitution, Variable};
-use combdiff_language::Domain;
+use combdiff_calculus::normal::{
+    Factor, Index, Monomial, Node, NodeId, Operation, Polynomial, Store, Substitution, Variable,
+};
+use combdiff_language::{Domain, Number, Primitive, inequality};
 use num_traits::One;
 use rustc_hash::FxHashSet;
 
@@ -71,6 +73,12 @@ impl<'a> Graph<'a> {
         factor.is_root_or_inverse() || self.traits(factor.node).unbounded
     }
 
+    /// The exponential of an imaginary number cannot overflow.
+    fn is_phase(&self, node: &Node) -> bool {
+        node.operation == Operation::Scalar(Primitive::Exp)
+            && self.store.is_plainly_real(&node.operands[0].value.scaled(&Number::i()))
+    }
+
     fn traits(&self, id: NodeId) -> Traits {
         let mut traits = self.traits.borrow_mut();
         for next in (traits.len() as u32..=id.0).map(NodeId) {
@@ -83,11 +91,19 @@ impl<'a> Graph<'a> {
             };
             let mut factors = node.operands.iter().flat_map(|operand| operand.value.factors());
             let inherits = factors.any(|factor| factor.is_root_or_inverse() || of(factor.node).unbounded);
-            let unbounded = !node.is_guard()
-                && (inherits || node.operation.is_partial() || matches!(node.operation, Operation::Call { .. }));
+            let is_partial = node.operation.is_partial() && !self.is_phase(node);
+            let unbounded =
+                !node.is_guard() && (inherits || is_partial || matches!(node.operation, Operation::Call { .. }));
             traits.push(Traits { constant, unbounded });
         }
         traits[id.0 as usize]
+    }
+
+    /// A guard for each index that must not be negative, unless the ranges of their variables say that it is not.
+    pub fn unproved(&mut self, indices: Vec<Index>) -> Vec<Factor> {
+        let facts = self.store.facts(&indices);
+        let open = indices.into_iter().filter(|index| !inequality::implies(&facts, index));
+        open.map(|index| self.store.non_negative(index)).collect()
     }
 
     /// The summed variables as fresh ones, and the factors in those: parts of the product can then be lifted.

@@ -3,16 +3,19 @@
 //! A plan is a pure function of the formula and a [`Request`]. Sizes only steer it: it is right for all.
 //!
 //! `stabilise` shifts sums of exponentials; `spell_out` writes `softmax` and `logsumexp` with a maximum and a sum;
-//! `prepare` decides which definitions to multiply out and merges constants;
+//! `cyclic` finds convolutions; `prepare` finds scans and scatters, decides which definitions to multiply out, and
+//! merges constants;
 //! `arrange` breaks networks into pairwise products, shared up to symmetry; `lower` fuses pointwise work and writes
 //! the steps; `schedule` moves constant steps to the setup; `storage` decides what is packed and what is factorised
 //! once; `stack` and `sweep` let several steps share one pass over a large tensor.
 
 mod arrange;
+mod cyclic;
 mod fusion;
 mod graph;
 mod interface;
 mod lower;
+mod mask;
 mod network;
 mod order;
 mod prepare;
@@ -72,6 +75,7 @@ fn run(formula: &Formula, interface: &Interface, request: &Request) -> Result<Pl
     let mut outputs: Vec<Output> = formula.value.iter().chain(&formula.outputs).cloned().collect();
     let mut graph = Graph::new(formula, interface, request);
     stabilise::stabilise(&mut graph, &mut outputs);
+    cyclic::share_differences(&mut graph, &mut outputs);
     spell_out::spell_out(&mut graph.store, &mut outputs);
     let wanted = if request.value_alone && formula.value.is_some() { 1 } else { outputs.len() };
     let prepared = prepare::prepare(&mut graph, &mut outputs, wanted);

@@ -19,6 +19,8 @@ pub fn hoist(plan: &mut Plan, purpose: Purpose) {
             Step::Call { .. } => false,
             Step::Map(_)
             | Step::Contract(_)
+            | Step::Convolve(_)
+            | Step::Scan(_)
             | Step::Matrix { .. }
             | Step::ProductOfOthers { .. }
             | Step::Solve { .. }

@@ -2,7 +2,10 @@
 
 use combdiff_calculus::Output;
 use combdiff_calculus::normal::{Operand, Operation, Polynomial, Store, Substitution, Variable};
-use combdiff_language::{Constant, Domain, Number, Primitive, Reduction};
+use combdiff_language::{Domain, Number, Primitive, Reduction};
+
+use crate::graph::network;
+use crate::mask::{Masked, finite, unmasked};
 
 pub fn spell_out(store: &mut Store, outputs: &mut [Output]) {
     let values: Vec<Polynomial> = outputs.iter().map(|output| output.value.clone()).collect();
@@ -34,7 +37,7 @@ pub fn spell_out(store: &mut Store, outputs: &mut [Output]) {
 struct Shifted {
     over: Vec<Variable>,
     shift: Polynomial,
-    /// `exp(entry - shift)`
+    /// `exp(entry - shift)`, under the guards of the entries.
     exponential: Polynomial,
     total: Polynomial,
 }
@@ -42,12 +45,12 @@ struct Shifted {
 impl Shifted {
     fn new(store: &mut Store, entries: &Operand) -> Shifted {
         let largest = store.reduce(Reduction::Max, entries);
-        // An infinite shift would make NaN of an infinite entry.
-        let bound = store.constant(&Constant::new("floatmax".into(), None, f64::MAX));
-        let above = store.scalar(Primitive::Max, &[largest, bound.negated()]);
-        let shift = store.scalar(Primitive::Min, &[above, bound]);
+        let shift = finite(store, largest);
         let (over, entry) = store.opened(entries);
-        let exponential = store.scalar(Primitive::Exp, &[entry.plus(shift.negated())]);
+        // With the guards outside the exponential, the sum shows which entries it leaves out.
+        let Masked { guards, value } = unmasked(store, Reduction::LogSumExp, &entry);
+        let value = store.flattened(&value);
+        let exponential = store.scalar(Primitive::Exp, &[value.plus(shift.negated())]).times(&network(&[], &guards));
         let total = store.grouped(&exponential.summed_over(&over));
         Shifted { over, shift, exponential, total }
     }

@@ -116,7 +116,6 @@ impl<'a> Chain<'a> {
     fn admits(&self, step: &Step, id: LoopId) -> bool {
         let (Some(loops), &[output]) = (step.loops(), step.outputs()) else { return false };
         let is_placed = match step {
-            Step::Map(map) if self.plan.convolution(map, self.sizes).is_some() => false,
             Step::Map(map) => match map.target.iter().filter(|index| index.mentions(id)).count() {
                 0 => map.reduction == Reduction::Sum,
                 count => {
@@ -155,7 +154,7 @@ impl<'a> Chain<'a> {
 
     /// How many positions a block should have, if the sweep pays.
     fn block(&self) -> Option<usize> {
-        let (mut walked, mut repeated) = (FxHashSet::default(), 0.0);
+        let (mut walked, mut repeated, mut fetched) = (FxHashSet::default(), 0.0, 0.0);
         for &(position, id) in &self.members {
             let step = &self.plan.steps[position];
             let reads = step.indexed_reads().into_iter().map(|read| (read.tensor, read.mentions(id)));
@@ -166,6 +165,7 @@ impl<'a> Chain<'a> {
                     walked.insert(tensor);
                 } else {
                     repeated += self.plan.bytes(tensor, self.sizes);
+                    fetched += if self.is_large(tensor) { self.plan.bytes(tensor, self.sizes) } else { 0.0 };
                 }
             }
         }
@@ -175,6 +175,8 @@ impl<'a> Chain<'a> {
         let least = AMORTISED / 2.0 * repeated / per_position;
         let block = block.min((positions / FEWEST_BLOCKS).floor().max(least).ceil());
         let block = if block > 8.0 { (block / 8.0).floor() * 8.0 } else { block };
-        (self.saved > 0.0 && block >= 1.0 && block * FEWEST_BLOCKS <= positions).then_some(block as usize)
+        // A large tensor that every block needs comes from memory again for each.
+        (self.saved > fetched * (positions / block - 1.0) && block >= 1.0 && block * FEWEST_BLOCKS <= positions)
+            .then_some(block as usize)
     }
 }

@@ -75,6 +75,12 @@ pub enum Operation {
     Reduce(Reduction),
     /// `[value]`: the gradient of its reduction, with an axis of its own for each local.
     Weights(Reduction),
+    /// `[value]`, reduced over its one local up to an axis of its own, or from there on if `backward`. A sum may have
+    /// `[value, decay]`: the sum so far is multiplied by the decay before each value is added. Only the planner makes it.
+    Running {
+        reduction: Reduction,
+        backward: bool,
+    },
     /// `[a node at this one's axes]`, differentiated so many times along each.
     Deriv(Vec<u32>),
     /// `[arguments…]` of an unknown function with a complex or tensor parameter, or of derivatives of it.

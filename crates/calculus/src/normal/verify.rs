@@ -78,6 +78,7 @@ fn has_its_operands(node: &Node) -> bool {
         Compare { .. } => locals == [0, 0],
         Matrix(_) => locals == [2],
         Reduce(_) | Weights(_) => matches!(locals[..], [count] if count > 0),
+        Running { .. } => matches!(locals[..], [1] | [1, 1]),
         Coincide => locals.len() == 2,
         Call { .. } => !locals.is_empty(),
         Region(region) => {

@@ -16,6 +16,7 @@ pub fn blas_letter(element: Element) -> &'static str {
 
 /// Routines are parted by two empty lines. One with `$kind` in its name is a template for both elements, in which
 /// `$type` stands for the element's type, `$z` for its letter in BLAS, and `$abs` and `$log` for C's functions.
+/// In Fortran, `$own` makes the element of a complex number.
 pub fn helpers_in(file: &str, type_of: fn(Element) -> &'static str) -> Vec<Helper> {
     let instances = |block: &str| {
         let elements: &[Element] =
@@ -24,6 +25,7 @@ pub fn helpers_in(file: &str, type_of: fn(Element) -> &'static str) -> Vec<Helpe
             let text = block.trim_end().replace("$kind", kind(element)).replace("$type", type_of(element));
             let text = text.replace("$z", blas_letter(element));
             let (abs, log) = if element == Element::Complex { ("cabs", "clog") } else { ("fabs", "log") };
+            let text = text.replace("$own", if element == Element::Complex { "" } else { "real" });
             text.replace("$abs", abs).replace("$log", log)
         };
         elements.iter().map(instance).collect::<Vec<_>>()

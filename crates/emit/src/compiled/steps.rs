@@ -1,6 +1,6 @@
 //! The steps that are a call to a helper, and the checks.
 
-use combdiff_plan::{Check, Driver, Element, Sampling, Step, Table, TensorId};
+use combdiff_plan::{Check, Convolution, Driver, Element, Sampling, Scan, Size, Step, Table, TensorId};
 
 use super::library::kind;
 use super::syntax::Failure;
@@ -13,6 +13,8 @@ impl Writer<'_> {
         match step {
             Step::Map(map) => self.map(map),
             Step::Contract(contraction) => self.contraction(contraction),
+            Step::Convolve(convolution) => self.convolution(convolution),
+            Step::Scan(scan) => self.scan(scan),
             Step::Matrix { function, matrix, output } => {
                 self.on_last_axes(function.row().compiled, 2, *matrix, *output)
             }
@@ -90,6 +92,37 @@ impl Writer<'_> {
             let arguments = [extents[batch.len()].clone(), writer.part(matrix, batch), writer.part(output, batch)];
             writer.try_call(&format!("{name}_{}", kind(element)), &arguments);
         });
+    }
+
+    fn scan(&mut self, scan: &Scan) {
+        let (array, backward) = (self.array(scan.output), Code::number(u8::from(scan.backward)));
+        self.for_each(scan.output, array.extents.len() - 1, &mut |writer, batch| {
+            let tensors = [scan.operand].into_iter().chain(scan.decay).chain([scan.output]);
+            let mut arguments = vec![backward.clone(), array.extents[batch.len()].clone()];
+            arguments.extend(tensors.map(|tensor| writer.part(tensor, batch)));
+            writer.try_call(&format!("{}_{}", scan.name(), kind(array.element)), &arguments);
+        });
+    }
+
+    fn convolution(&mut self, convolution: &Convolution) {
+        let Convolution { kernel, signal, output, .. } = *convolution;
+        let extents = [kernel, signal].map(|tensor| self.array(tensor).extents);
+        let groups = convolution.groups_of(&extents[0], &extents[1]);
+        // The helper wants the number of sides, and then the sides from the fastest in memory to the slowest.
+        let dimensions = convolution.cycles.iter().flatten().map(|id| &self.domains[id.0].0);
+        let room = dimensions.fold(Size::from(1 + convolution.cycles.len() as i64), |room, more| room.plus(more));
+        let sides = self.work_array("sides", Element::Integer, vec![room]);
+        self.clear(sides);
+        for (lattice, length) in
+            self.in_memory_order(convolution.cycles.iter().zip(groups[4]).collect()).into_iter().rev()
+        {
+            let (helper, described) =
+                lattice.map_or(("list_side", vec![length.clone()]), |id| ("list_sides", self.domain(id).1));
+            self.try_call(helper, &[described, vec![self.part(sides, &[])]].concat());
+        }
+        let mut arguments = groups.map(|extents| product(extents.to_vec())).to_vec();
+        arguments.extend([sides, kernel, signal, output].map(|tensor| self.part(tensor, &[])));
+        self.try_call(&format!("convolve_{}", kind(self.tensor(output).element)), &arguments);
     }
 
     fn solve(&mut self, matrix: TensorId, transpose: bool, right: TensorId, output: TensorId) {

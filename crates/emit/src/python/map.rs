@@ -150,10 +150,15 @@ impl Writer<'_> {
 
     /// `plain` has the loop of each axis of the output that is written in order.
     fn scatter(&mut self, map: &Map, value: Value, plain: &[Option<LoopId>]) -> Result<(), Unsupported> {
-        if map.reduction != Reduction::Sum {
-            let construct = "a product or maximum that is scattered through an index";
-            return Err(self.library.refuse(construct, "use the target `c` or `fortran`"));
-        }
+        let helper = match map.reduction {
+            Reduction::Sum => "_scatter",
+            Reduction::Max => "_scatter_maximum",
+            Reduction::Min => "_scatter_minimum",
+            Reduction::Product | Reduction::LogSumExp => {
+                let construct = "a product that is scattered through an index";
+                return Err(self.library.refuse(construct, "use the target `c` or `fortran`"));
+            }
+        };
         let shape = &self.plan.tensors[map.output.0].shape;
         let (whole, scattered): (Vec<usize>, Vec<usize>) = (0..plain.len()).partition(|&axis| plain[axis].is_some());
         let mut positions = Vec::new();
@@ -167,8 +172,11 @@ impl Writer<'_> {
         let positions = tuple(positions.iter().map(|position| self.aligned(position, &points)));
         let lengths = tuple(scattered.iter().map(|&axis| self.extent(&shape[axis])));
         let may_leave = map.target.iter().any(|index| index.bounds == Bounds::MayLeave);
-        let helper = if may_leave { "_scatter_inside" } else { "_scatter" };
-        let code = Code::atom(format!("{helper}({}, {positions}, {lengths})", value.code));
+        let arguments = format!("{}, {positions}, {lengths}", value.code);
+        let code = Code::atom(match may_leave {
+            true => format!("_scatter_inside({helper}, {arguments})"),
+            false => format!("{helper}({arguments})"),
+        });
         let sources = [scattered, whole].concat();
         let mut order: Vec<usize> = (0..sources.len()).collect();
         order.sort_by_key(|&n| sources[n]);

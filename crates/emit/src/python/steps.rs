@@ -1,12 +1,12 @@
 //! The steps that are a call to a library or a helper.
 
 use combdiff_plan::{
-    Check, DomainKind, Driver, Element, LatticeTerm, MatrixFunction, Newton, Region, Sampling, Size, Step, Table,
-    TableTarget, TensorId,
+    Check, Convolution, DomainKind, Driver, Element, LatticeTerm, MatrixFunction, Newton, Region, Sampling, Scan, Size,
+    Step, Table, TableTarget, TensorId,
 };
 
 use super::library::Library;
-use super::{Writer, string};
+use super::{Writer, string, tuple};
 use crate::Unsupported;
 use crate::code::{Code, linear, list};
 
@@ -22,6 +22,8 @@ impl Writer<'_> {
             Step::Region(region) => match region.driver {
                 Driver::Newton => (Newton::of(region).output, self.newton(region)?),
             },
+            Step::Convolve(convolution) => (convolution.output, self.convolution(convolution)),
+            Step::Scan(scan) => (scan.output, self.scan(scan)),
             Step::ProductOfOthers { operand, output } => {
                 (*output, self.on_last_axes("_product_of_others", 1, *operand, *output))
             }
@@ -92,6 +94,26 @@ impl Writer<'_> {
     fn on_last_axes(&self, name: &str, axes: usize, matrix: TensorId, output: TensorId) -> String {
         let (batch, element) = (self.sizes(matrix).len() - axes, self.element(output));
         self.on_whole_axes(name, batch, &[self.promoted(matrix, element)], self.sizes(output), element)
+    }
+
+    fn scan(&self, scan: &Scan) -> String {
+        let (shape, element) = (self.sizes(scan.output), self.element(scan.output));
+        let helper = if scan.backward { format!("_backward(_{})", scan.name()) } else { format!("_{}", scan.name()) };
+        let arguments: Vec<_> =
+            [scan.operand].into_iter().chain(scan.decay).map(|id| Code::atom(self.name(id))).collect();
+        self.on_whole_axes(&helper, shape.len() - 1, &arguments, shape, element)
+    }
+
+    fn convolution(&self, convolution: &Convolution) -> String {
+        let cycles = convolution.cycles.iter().zip(convolution.groups(&self.plan.tensors)[4]);
+        let sides = cycles.map(|(lattice, length)| match lattice {
+            Some(id) => format!("*{}", self.names.domains[id.0]),
+            None => self.extent(length).to_string(),
+        });
+        let helper = format!("_convolution({}, [{}])", tuple(convolution.counts), list(sides));
+        let arguments = [convolution.kernel, convolution.signal].map(|tensor| Code::atom(self.name(tensor)));
+        let output = convolution.output;
+        self.on_whole_axes(&helper, convolution.counts[0], &arguments, self.sizes(output), self.element(output))
     }
 
     fn solve(&self, matrix: TensorId, transpose: bool, right: TensorId, output: TensorId) -> String {

@@ -1,4 +1,4 @@
-//! Steps that act on whole matrices or rows: matrix functions, solves and spectral derivatives.
+//! Steps that act on whole matrices or axes: matrix functions, solves and spectral derivatives.
 
 use combdiff_linalg::{Scalar, Singular, SpectralDerivative};
 use combdiff_plan::{MatrixFunction, TensorId};
@@ -12,7 +12,7 @@ use crate::memory::filled;
 use crate::team::{Team, part};
 
 /// Shares out a batch of matrices of order `n`, asking now and then whether to stop.
-fn each_member<S>(
+pub(super) fn each_member<S>(
     members: usize,
     n: usize,
     options: &Options,
@@ -73,43 +73,6 @@ fn apply<T: Scalar + Number>(
             Ok(())
         },
     )
-}
-
-pub(super) fn product_of_others(
-    operand: TensorId,
-    output: TensorId,
-    layouts: &[Layout],
-    options: Options,
-) -> Box<dyn Operation> {
-    let complex = layouts[operand.0].is_complex() || layouts[output.0].is_complex();
-    let run = if complex { multiply_each_row::<Complex64> } else { multiply_each_row::<f64> };
-    Box::new(move |tensors: Tensors, team: &Team| run([operand, output], tensors, &options, team))
-}
-
-fn multiply_each_row<T: Scalar + Number>(
-    [operand, output]: [TensorId; 2],
-    tensors: Tensors,
-    options: &Options,
-    team: &Team,
-) -> Result<()> {
-    let (n, entries) = (tensors.layouts[operand.0].shape.last().copied().unwrap_or(1), tensors.entries::<T>(operand)?);
-    let work = |row: usize, result: &mut Vec<T>| {
-        multiply_others(&entries[row * n..][..n], result);
-        tensors.store(output, row * n, result);
-        Ok(())
-    };
-    each_member(entries.len() / n.max(1), 0, options, team, || filled(n, T::zero()), work)
-}
-
-/// By products from both ends, since dividing the whole product fails at a zero.
-fn multiply_others<T: Scalar>(factors: &[T], result: &mut [T]) {
-    let (mut before, mut after) = (T::one(), T::one());
-    for (entry, &factor) in result.iter_mut().zip(factors) {
-        (*entry, before) = (before, before * factor);
-    }
-    for (entry, &factor) in result.iter_mut().zip(factors).rev() {
-        (*entry, after) = (*entry * after, after * factor);
-    }
 }
 
 pub(super) fn singular<T: Number>(matrix: &Layout, output: &Layout, result: &mut [T]) -> Result<()> {

@@ -5,6 +5,7 @@ mod convolution;
 mod factorised;
 mod matrix;
 mod newton;
+mod scan;
 mod table;
 
 use combdiff_plan::{Driver, Sampling, Step};
@@ -62,13 +63,12 @@ pub(crate) fn compile(
         Step::Map(ref map) if layouts[map.output.0].packing.is_some() => {
             Box::new(PackedMap::new(map, layouts, options)?)
         }
-        Step::Map(ref map) => match map.convolution(&[], |tensor, axis| layouts[tensor.0].shape[axis]) {
-            Some(form) => Box::new(convolution::Convolver::new(map, form, layouts, options)?),
-            None => Box::new(MapKernel::new(map, layouts, options)?),
-        },
+        Step::Map(ref map) => Box::new(MapKernel::new(map, layouts, options)?),
+        Step::Convolve(ref convolution) => convolution::compile(convolution, layouts, &context.domains),
+        Step::Scan(ref scan) => scan::compile(scan, layouts, *options)?,
         Step::Contract(ref contraction) => contraction::compile(contraction, layouts, options)?,
         Step::Matrix { function, matrix, output } => matrix::function(function, matrix, output, layouts, *options),
-        Step::ProductOfOthers { operand, output } => matrix::product_of_others(operand, output, layouts, *options),
+        Step::ProductOfOthers { operand, output } => scan::product_of_others(operand, output, layouts, *options),
         Step::Solve { matrix, transpose, right, output } => {
             matrix::solve([matrix, right, output], transpose, layouts, *options)
         }

@@ -78,6 +78,15 @@ impl Points {
         Ok(Points { name: name.clone(), arrangement })
     }
 
+    /// How many points lie along each dimension of a lattice.
+    pub fn sides(&self) -> Vec<usize> {
+        match &self.arrangement {
+            Arrangement::Lattice(shape) => shape.clone(),
+            Arrangement::Line { size, .. } => vec![*size],
+            Arrangement::Listed { points, .. } => vec![points.len()],
+        }
+    }
+
     fn components(&self) -> usize {
         match &self.arrangement {
             Arrangement::Line { .. } => 1,

@@ -1,58 +1,51 @@
-//! Cyclic convolutions that are long enough to run by Fourier transforms.
+//! Cyclic convolutions that run by Fourier transforms.
 
 use combdiff_plan::*;
 use ndarray::Array1;
 
 use crate::build::*;
-use crate::harness::{hold_to_naive, once, seeds};
+use crate::harness::{assert_close, once, seeds};
+use crate::naive::interpret;
 
-fn wrapped(loops: [(usize, i64); 2], shift: i64) -> Index {
-    let loops = loops.map(|(id, sign)| (LoopId(id), sign)).into();
-    Index { offset: shift.into(), loops, bounds: Bounds::Wraps, ..Index::default() }
-}
-
-fn is_recognised(plan: &Plan) -> bool {
-    matches!(&plan.steps[0], Step::Map(map) if plan.convolution(map, &[]).is_some())
+fn difference(kept: usize, summed: usize) -> Index {
+    Index { loops: vec![(LoopId(kept), 1), (LoopId(summed), -1)], bounds: Bounds::Wraps, ..Index::default() }
 }
 
 #[test]
 fn random_convolutions_agree_with_the_naive_interpreter() {
-    for mut random in seeds(12) {
-        let (n, m) = random.pick(&[(1, 131), (12, 11), (64, 2)]);
-        let (kept, summed) = (random.pick(&[1, 2]), random.pick(&[1, 2]));
+    for mut random in seeds(24) {
+        let ((n, m), element) = (random.pick(&[(1, 31), (6, 5), (16, 2)]), random.element());
+        let [batch, rows, summed, columns] = [(); 4].map(|()| random.pick(&[0, 1, 2, 2, 2, 3]));
+        let shapes = [[batch, rows, summed, n, m], [batch, summed, columns, n, m]];
         let mut plan = Plan::default();
-        let elements = [random.element(), random.element()];
-        let shapes = [vec![n, summed, m], vec![m, kept, n, summed]];
-        let [kernel, signal] = [0, 1].map(|side| plan.input(elements[side], &shapes[side], random.one_in(2)));
-        let [first, second] = [(0, 2), (1, 3)].map(|(own, other)| {
-            wrapped([(own, random.pick(&[1, -1])), (other, random.pick(&[1, -1]))], random.pick(&[0, 5, -3]))
-        });
-        let kernel =
-            Read { tensor: kernel, indices: vec![first, Index::of(LoopId(5)), second], conjugate: random.one_in(2) };
-        let factors = random.shuffled(vec![number(-0.7), Expression::Read(kernel), entry(signal, &[3, 4, 2, 5])]);
-        let output = plan.output(random.element(), &[m, kept, n]);
-        plan.steps.push(map(&[n, m, n, m, kept, summed], Expression::Product(factors), output, &[1, 4, 0]));
-        assert!(is_recognised(&plan));
-        let inputs = [0, 1].map(|side| random.dense(elements[side], &shapes[side]));
-        hold_to_naive(&plan, &inputs, &mut random);
+        let [kernel, signal] = shapes.map(|shape| plan.input(element, &shape, false));
+        let output = plan.output(element, &[batch, rows, columns, n, m]);
+        let mut inputs = shapes.map(|shape| random.dense(element, &shape));
+        if random.one_in(2) {
+            // Most entries then have no terms at all, and are summed directly.
+            inputs.iter_mut().flatten().filter(|_| !random.one_in(12)).for_each(|entry| *entry = 0.0.into());
+        }
+
+        let mut direct = plan.clone();
+        let indices = [indices(&[0, 1, 2]), vec![difference(4, 6), difference(5, 7)]].concat();
+        let factors = vec![Expression::Read(Read { indices, ..read(kernel, &[]) }), entry(signal, &[0, 2, 3, 6, 7])];
+        let extents = [batch, rows, summed, columns, n, m, n, m];
+        direct.steps.push(map(&extents, Expression::Product(factors), output, &[0, 1, 3, 4, 5]));
+
+        plan.steps.push(Step::Convolve(Convolution { kernel, signal, output, counts: [1; 4], cycles: vec![None; 2] }));
+        let got = once(&plan, &inputs.each_ref().map(|input| random.laid_out(input, element))).unwrap();
+        assert_close(&got[0], &interpret(&direct, &inputs)[0], &|| format!("{plan:?}"));
     }
 }
 
 /// The convolution of a unit impulse with the signal, which should be the signal.
-fn echo(signal: &Array1<f64>) -> Vec<f64> {
-    let (mut plan, n) = (Plan::default(), signal.len());
-    let [kernel, other] = [(); 2].map(|()| plan.input(Element::Real, &[n], false));
-    let kernel = Read { tensor: kernel, indices: vec![wrapped([(0, 1), (1, -1)], 0)], conjugate: false };
+fn echo(samples: &Array1<f64>) -> Vec<f64> {
+    let (mut plan, n) = (Plan::default(), samples.len());
+    let [kernel, signal] = [(); 2].map(|()| plan.input(Element::Real, &[n], false));
     let output = plan.output(Element::Real, &[n]);
-    plan.steps.push(map(
-        &[n, n],
-        Expression::Product(vec![Expression::Read(kernel), entry(other, &[1])]),
-        output,
-        &[0],
-    ));
-    assert!(is_recognised(&plan));
+    plan.steps.push(Step::Convolve(Convolution { kernel, signal, output, counts: [0; 4], cycles: vec![None] }));
     let impulse = Array1::from_shape_fn(n, |i| f64::from(i == 0));
-    once(&plan, &[impulse.into(), signal.view().into()]).unwrap()[0].iter().map(|entry| entry.re).collect()
+    once(&plan, &[impulse.into(), samples.view().into()]).unwrap()[0].iter().map(|entry| entry.re).collect()
 }
 
 #[test]

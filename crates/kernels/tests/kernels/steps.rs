@@ -237,3 +237,19 @@ fn a_large_singular_matrix_has_an_adjugate_and_no_inverse() {
     assert_gives(apply(MatrixFunction::Adjugate), diagonal(-1.0, 0.0));
     assert_eq!(apply(MatrixFunction::Inverse), Err(Error::Singular { matrix: "T0".into() }));
 }
+
+#[test]
+fn scans_run_along_each_row_in_either_direction() {
+    let scan = |reduction, backward, decays: bool| {
+        let mut plan = Plan::default();
+        let [operand, decay] = [(); 2].map(|()| plan.input(Real, &[2, 3], false));
+        let (output, decay) = (plan.output(Real, &[2, 3]), decays.then_some(decay));
+        plan.steps.push(Step::Scan(Scan { reduction, backward, operand, decay, output }));
+        once(&plan, &[array![[1., 4., 2.], [8., -1., 0.]].into(), array![[9., 0.5, 0.], [2., 1., 0.5]].into()])
+    };
+    assert_gives(scan(Reduction::Sum, false, false), array![[1., 5., 7.], [8., 7., 7.]]);
+    assert_gives(scan(Reduction::Sum, false, true), array![[1., 4.5, 2.], [8., 7., 3.5]]);
+    assert_gives(scan(Reduction::Sum, true, true), array![[46., 5., 2.], [6., -1., 0.]]);
+    assert_gives(scan(Reduction::Max, true, false), array![[4., 4., 2.], [8., 0., 0.]]);
+    assert_gives(scan(Reduction::Min, false, false), array![[1., 1., 1.], [8., -1., -1.]]);
+}

@@ -11,7 +11,7 @@ use combdiff_calculus::Output;
 use combdiff_calculus::normal::{Factor, Monomial, NodeId, Operand, Operation, Polynomial, Variable};
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use crate::graph::Graph;
+use crate::graph::{Graph, variables_of};
 use crate::network::Network;
 use crate::order::{EXACT, Subsets};
 use crate::prepare::Prepared;
@@ -175,7 +175,10 @@ impl Arranger<'_, '_> {
             let subsets = Subsets::new(arranger.graph, &network);
             arranger.signatures.contains(&subsets.signature(subsets.all))
         };
+        // A guard on variables that the sum does not have would repeat the sum for each of their values.
+        let is_within = network.atoms.first().is_some_and(|atom| atom.covers(&variables_of(&network.outer)));
         network.is_flat()
+            && is_within
             && network.idle().is_empty()
             && !network.atoms.iter().all(|atom| atom.is_constant)
             && crate::scatter::scatter(&self.graph.store, &monomial.summed, &monomial.factors).is_none()

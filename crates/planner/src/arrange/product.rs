@@ -3,6 +3,7 @@
 use combdiff_calculus::normal::{Factor, Monomial, Polynomial, Variable, as_variable, each_variable};
 
 use super::Arranger;
+use crate::cyclic::untangled;
 use crate::graph::{network, variables_of};
 use crate::network::Network;
 use crate::order::{Choice, EXACT, Subset, Subsets, greedy_pair, holds, is_matrix_product};
@@ -12,6 +13,8 @@ use crate::scatter::{Scatter, scatter};
 const MOST_SHARERS: usize = 3;
 /// What is left of a known intermediate's cost if it has to be read at shifted positions.
 const SHIFTED: f64 = 1e-3;
+/// Fewer factors than this are not worth a step of their own.
+const FEWEST_BUNDLED: usize = 3;
 
 impl Arranger<'_, '_> {
     pub(super) fn product(&mut self, monomial: &Monomial) -> Polynomial {
@@ -22,6 +25,7 @@ impl Arranger<'_, '_> {
         if let Some(scatter) = scatter(&self.graph.store, &summed, &factors) {
             return self.scattered(summed, scatter);
         }
+        let factors = untangled(self.graph, &summed, factors);
         let whole = Network::of_opened(self.graph, summed, factors);
         let (all, idle) = (whole.factors(|_| true), whole.idle());
         if !whole.outer.is_empty() || !(idle.is_empty() || all.is_empty()) {
@@ -29,7 +33,7 @@ impl Arranger<'_, '_> {
             return core.times(&self.graph.lifted(&idle, &[])).times(&network(&[], &whole.outer));
         }
         if whole.is_flat() && (whole.atoms.len() > EXACT || whole.atoms.len() <= 2) {
-            return network(&whole.summed, &all);
+            return self.bundled(all).summed_over(&whole.summed);
         }
         if whole.atoms.len() > EXACT {
             return self.shrunk(whole);
@@ -89,7 +93,7 @@ impl Arranger<'_, '_> {
         } else if is_known || is_hoisted || subsets.size(side) < room {
             self.part(whole, side)
         } else if left == 0 {
-            network(&[], &factors)
+            self.bundled(factors)
         } else if subsets.summed(left) + subsets.summed(side ^ left) == subsets.summed(side) {
             let first = self.operand(whole, subsets, choices, left, room);
             first.times(&self.operand(whole, subsets, choices, side ^ left, room))
@@ -123,11 +127,26 @@ impl Arranger<'_, '_> {
         network(&[], &factors)
     }
 
+    /// The product of factors that share a loop, with those multiplied beforehand that need only a part of it.
+    fn bundled(&mut self, mut factors: Vec<Factor>) -> Polynomial {
+        let room = self.graph.volume(&variables_of(&factors));
+        let is_within = |factor: &Factor, variables: &[Variable]| {
+            !self.graph.is_guard(factor) && factor.variables().iter().all(|variable| variables.contains(variable))
+        };
+        let parts = factors.iter().map(Factor::variables).filter(|part| 2.0 * self.graph.volume(part) <= room);
+        let counted = parts.map(|part| (factors.iter().filter(|factor| is_within(factor, &part)).count(), part));
+        let Some((FEWEST_BUNDLED.., part)) = counted.max_by_key(|(count, _)| *count) else {
+            return network(&[], &factors);
+        };
+        let bundle: Vec<Factor> = factors.extract_if(.., |factor| is_within(factor, &part)).collect();
+        self.graph.lifted(&[], &bundle).times(&self.bundled(factors))
+    }
+
     fn scattered(&mut self, summed: Vec<Variable>, Scatter { deltas, values, rest }: Scatter) -> Polynomial {
         let mut placing: Vec<&Variable> = Vec::new();
         values.0.iter().for_each(|(_, value)| each_variable(value, &mut |variable| placing.push(variable)));
         let (last, inner): (Vec<Variable>, Vec<Variable>) = summed.into_iter().partition(|v| placing.contains(&v));
-        let added = if inner.is_empty() { network(&[], &rest) } else { self.graph.lifted(&inner, &rest) };
+        let added = if inner.is_empty() { self.bundled(rest) } else { self.graph.lifted(&inner, &rest) };
         added.times(&network(&[], &deltas)).summed_over(&last)
     }
 

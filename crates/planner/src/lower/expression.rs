@@ -100,6 +100,7 @@ impl Lowering<'_, '_> {
             | Operation::Matrix(_)
             | Operation::Reduce(_)
             | Operation::Weights(_)
+            | Operation::Running { .. }
             | Operation::Call { .. }
             | Operation::Region(_)
             | Operation::Coincide => {
@@ -162,8 +163,21 @@ fn unary(function: Primitive, operand: Expression) -> Expression {
     Expression::Function(function, vec![operand])
 }
 
-pub(super) fn when(comparison: Comparison, left: Expression, right: Expression, then: Expression) -> Expression {
+pub(super) fn when(comparison: Comparison, left: Expression, right: Expression, mut then: Expression) -> Expression {
+    assume((comparison, &left, &right), &mut then);
     Expression::Where { comparison, left: left.into(), right: right.into(), then: then.into() }
+}
+
+/// Drops the tests of a condition from a value that only counts where it holds.
+fn assume(condition: (Comparison, &Expression, &Expression), value: &mut Expression) {
+    if let Expression::Sum(operands) | Expression::Product(operands) = value {
+        operands.iter_mut().for_each(|operand| assume(condition, operand));
+    } else if let Expression::Where { comparison, left, right, then } = value {
+        assume(condition, then);
+        if (*comparison, &**left, &**right) == condition {
+            *value = std::mem::replace(then, number(0.0));
+        }
+    }
 }
 
 pub(super) fn number(value: f64) -> Expression {
@@ -185,6 +199,8 @@ pub(super) fn product(operands: Vec<Expression>) -> Expression {
     for operand in flat {
         match operand {
             Expression::Number(value) if scale == Complex64::ONE => scale = value,
+            // A complex product would make NaN of an infinity's imaginary part.
+            Expression::Number(value) if value.im == 0.0 && scale.im == 0.0 => scale.re *= value.re,
             Expression::Number(value) => scale *= value,
             other => factors.push(other),
         }

@@ -1,7 +1,7 @@
 //! Stores a sum of products, mostly through one fused loop.
 
 use combdiff_calculus::normal::{Factor, Monomial, NodeId, Operand, Polynomial, Substitution, Variable, as_variable};
-use combdiff_language::{Number, Result};
+use combdiff_language::Result;
 use combdiff_plan as plan;
 use combdiff_plan::{Expression, Map, Read, Reduction, Step, TensorId};
 
@@ -9,7 +9,7 @@ use super::expression::{number, product, sum};
 use super::{Key, Lowering, Scope, Target};
 use crate::fusion::MOST_TERMS;
 use crate::graph::is_linear;
-use crate::scatter::{Scatter, scatter};
+use crate::scatter::scatter;
 
 impl Lowering<'_, '_> {
     /// A tensor of the output's own, which is written at every call.
@@ -67,6 +67,9 @@ impl Lowering<'_, '_> {
                 );
             }
         }
+        if let Some(tensor) = self.convolution(target, value)? {
+            return Ok(tensor);
+        }
         if let Some(tensor) = self.contraction(target, value)? {
             return Ok(tensor);
         }
@@ -99,7 +102,9 @@ impl Lowering<'_, '_> {
         if let [(coefficient, monomial)] = &value.terms[..]
             && let Some(scatter) = scatter(&self.graph.store, summed, &monomial.factors)
         {
-            return self.scatter(target, summed, coefficient, scatter);
+            return self.scatter(target, summed, Reduction::Sum, &scatter.values, |this, scope| {
+                Ok(product(vec![this.weight(scope, summed)?, this.term(scope, coefficient, &scatter.rest)?]))
+            });
         }
         let mut scope = self.scope([target.axes, summed].concat())?;
         scope.layout = if summed.is_empty() { target.axes.to_vec() } else { self.loop_layout(&[value])? };
@@ -125,18 +130,25 @@ impl Lowering<'_, '_> {
         self.push_map(target, &scope, value, Reduction::Sum)
     }
 
-    fn scatter(&mut self, target: Target, summed: &[Variable], scale: &Number, scatter: Scatter) -> Result<TensorId> {
-        let Scatter { values: Substitution(values), rest, .. } = scatter;
+    /// Reduces the `value` at each point into the position that the substitution gives for some of the target's axes.
+    pub(super) fn scatter(
+        &mut self,
+        target: Target,
+        summed: &[Variable],
+        reduction: Reduction,
+        Substitution(values): &Substitution,
+        value: impl FnOnce(&mut Self, &Scope) -> Result<Expression>,
+    ) -> Result<TensorId> {
         let value_of = |axis: &Variable| values.iter().find(|(variable, _)| variable == axis).map(|(_, value)| value);
         let kept = target.axes.iter().filter(|axis| value_of(axis).is_none());
         let scope = self.scope(summed.iter().chain(kept).cloned().collect())?;
-        let value = product(vec![self.weight(&scope, summed)?, self.term(&scope, scale, &rest)?]);
+        let value = value(self, &scope)?;
         let mut places = Vec::new();
         for axis in target.axes {
             places.push(self.position(&scope, value_of(axis).unwrap_or(&axis.index()), &axis.domain)?);
         }
         let output = self.tensor_for(target)?;
-        let map = Map { loops: scope.loops, value, reduction: Reduction::Sum, output, target: places };
+        let map = Map { loops: scope.loops, value, reduction, output, target: places };
         self.plan.steps.push(Step::Map(map));
         Ok(output)
     }

@@ -10,7 +10,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::expression::product;
 use super::{Lowering, Target, internal};
 use crate::arrange::Recipes;
-use crate::graph::{Graph, is_linear, network};
+use crate::graph::{Graph, is_linear};
 
 /// An inverse costs as much as this many factorisations.
 const MOST_SOLVES: usize = 3;
@@ -114,45 +114,21 @@ impl Lowering<'_, '_> {
         self.push_map(target, &scope, value, Reduction::Sum)
     }
 
-    pub(super) fn product(&mut self, operand: &Operand, target: Target) -> Result<TensorId> {
+    /// A second operand is a delta, which says which entry is left out.
+    pub(super) fn product(&mut self, operands: &[Operand], target: Target) -> Result<TensorId> {
+        let operand = &operands[0];
+        let mentioned = operands.get(1).map_or(Vec::new(), |delta| delta.value.free_variables());
         let element = self.element_of(&operand.value).max(target.element);
-        let Some((left_out, entry)) = self.as_product_of_others(operand) else {
+        let Some(left_out) = mentioned.into_iter().find(|variable| target.axes.contains(variable)) else {
             // A product that symmetries make real may still have complex factors.
             let output = self.reduce(Reduction::Product, operand, Target { element, ..target })?;
             return if element == target.element { Ok(output) } else { self.copy(target, output, target.axes) };
         };
         let batch: Vec<Variable> = target.axes.iter().filter(|axis| **axis != left_out).cloned().collect();
-        let matrix = self.operand(&batch, &operand.with_value(entry), element)?;
+        let matrix = self.operand(&batch, operand, element)?;
         let axes = [batch, vec![left_out]].concat();
         let output = self.tensor_for(Target { element, axes: &axes, ..target })?;
         self.plan.steps.push(Step::ProductOfOthers { operand: matrix, output });
         if axes == target.axes && element == target.element { Ok(output) } else { self.copy(target, output, &axes) }
-    }
-
-    /// `i` and `x(j)`, if the operand is `i != j ? x(j) : 1` over `j`.
-    fn as_product_of_others(&self, operand: &Operand) -> Option<(Variable, Polynomial)> {
-        let (scale, factor) = operand.value.as_factor().filter(|(_, factor)| is_linear(factor))?;
-        self.graph.store[factor.node].body()?;
-        let body = self.operands_at(factor).remove(0);
-        let body = if factor.conjugate { self.graph.store.conjugate(&body) } else { body }.scaled(scale);
-        let is_delta = |(coefficient, monomial): &(Number, Monomial)| {
-            coefficient.is_one()
-                && matches!(&monomial.factors[..], [only] if self.graph.store[only.node].operation == Operation::Zero)
-        };
-        let position = body.terms.iter().position(is_delta)?;
-        let (delta, own) = (&body.terms[position].1.factors[0], &operand.locals[0]);
-        let left_out =
-            delta.variables().into_iter().find(|variable| variable != own && variable.domain == own.domain)?;
-        let gap = left_out.index().minus(&own.index());
-        if delta.indices[0] != gap && delta.indices[0] != gap.times(-1) {
-            return None;
-        }
-        let mut entry = Polynomial::default();
-        for (_, (coefficient, monomial)) in body.terms.iter().enumerate().filter(|(other, _)| *other != position) {
-            let guard = monomial.factors.iter().position(|factor| self.graph.store.are_complementary(factor, delta))?;
-            entry = entry.plus(network(&[], &monomial.without_factor(guard).factors).scaled(coefficient));
-        }
-        let is_plain = body.terms.iter().all(|(_, monomial)| monomial.summed.is_empty());
-        (is_plain && !entry.factors().any(|factor| factor.mentions(&left_out))).then_some((left_out, entry))
     }
 }

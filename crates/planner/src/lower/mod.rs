@@ -4,6 +4,7 @@ mod axis_order;
 mod call;
 mod checks;
 mod contraction;
+mod convolution;
 mod expression;
 mod index;
 mod map;
@@ -157,8 +158,9 @@ impl Lowering<'_, '_> {
             Operation::Coincide => return Err(formula_only("it has a delta on a space of tensors".to_owned())),
             Operation::Zero => self.dirac(target)?,
             Operation::Matrix(function) => self.matrix_function(id, *function, &operands[0], target)?,
-            Operation::Reduce(Reduction::Product) => self.product(&operands[0], target)?,
-            Operation::Reduce(reduction) => self.reduce(*reduction, &operands[0], target)?,
+            Operation::Reduce(Reduction::Product) => self.product(operands, target)?,
+            Operation::Reduce(reduction) => self.extremum(*reduction, operands, target)?,
+            Operation::Running { reduction, backward } => self.running(*reduction, *backward, operands, target)?,
             Operation::Weights(reduction) => self.shares(*reduction, &operands[0], target)?,
             Operation::Deriv(orders) => return self.derivative(id, orders),
             Operation::Call { function, derivatives } => self.call(function, derivatives, operands, target)?,

@@ -34,15 +34,18 @@ impl Lowering<'_, '_> {
 
     /// What makes integrals of the sums over continuous variables, at one point of the scope's loops.
     pub(super) fn weight(&self, scope: &Scope, summed: &[Variable]) -> Result<Expression> {
-        let continuous = summed.iter().filter(|variable| variable.domain.is_continuous());
-        let weights = continuous.map(|variable| self.weight_at(&variable.domain, &Index::of(scope.id(variable)?)));
-        Ok(product(weights.collect::<Result<_>>()?))
+        // A rule's weights may vary from node to node, so each variable needs its loop.
+        scope.indices(summed)?;
+        self.equal_weight(summed)
     }
 
-    fn weight_at(&self, domain: &Domain, _position: &Index) -> Result<Expression> {
-        match sampling(domain)? {
-            Sampling::Periodic { period, .. } => self.spacing(domain, period),
-        }
+    /// The same, for a sum that is already taken. That needs all nodes of a variable to weigh the same.
+    pub(super) fn equal_weight(&self, summed: &[Variable]) -> Result<Expression> {
+        let continuous = summed.iter().filter(|variable| variable.domain.is_continuous());
+        let weights = continuous.map(|variable| match sampling(&variable.domain)? {
+            Sampling::Periodic { period, .. } => self.spacing(&variable.domain, period),
+        });
+        Ok(product(weights.collect::<Result<_>>()?))
     }
 
     /// Dirac's delta at a distance of 0, which is 1 over the weight of a node.

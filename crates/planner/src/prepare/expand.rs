@@ -2,8 +2,11 @@
 
 use combdiff_calculus::Output;
 use combdiff_calculus::normal::{Factor, Monomial, NodeId, Operation, Polynomial, as_variable};
+use combdiff_language::Primitive;
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::stages;
+use crate::cyclic::convolved;
 use crate::graph::{Graph, is_linear};
 use crate::network::Network;
 use crate::order::{self, EXACT, TRAFFIC};
@@ -12,6 +15,8 @@ use crate::order::{self, EXACT, TRAFFIC};
 const MOST_TERMS: usize = 8;
 /// Brackets inside one another that are opened for one term.
 const MOST_DEPTH: usize = 4;
+/// What a point of a scan or a scatter costs, with the passes that lead to it.
+const STAGED: f64 = 2.0 * TRAFFIC;
 /// An expansion must leave no more than this of the cost.
 const MARGIN: f64 = 0.95;
 
@@ -66,14 +71,17 @@ impl Expander {
     fn expansion(&mut self, graph: &mut Graph, monomial: &Monomial, position: usize) -> Option<Polynomial> {
         let factor = &monomial.factors[position];
         let node = graph.store[factor.node].clone();
-        let body = node.body().filter(|body| body.terms.len() <= MOST_TERMS && !is_power(monomial, factor))?;
+        let body = &linear_form(graph, factor.node)
+            .filter(|body| body.terms.len() <= MOST_TERMS && !is_power(monomial, factor))?;
         let is_contracted = monomial.summed.iter().any(|variable| factor.mentions(variable));
         let is_read_in_part = graph.volume(&factor.variables()) < graph.entries(factor.node);
         if !is_contracted && !is_read_in_part {
             return None;
         }
         let is_whole = factor.indices.iter().all(|index| as_variable(index).is_some());
-        if is_whole && is_small_product(graph, monomial, body) {
+        let is_convolution =
+            |(_, term): &(_, Monomial)| convolved(graph, &node.axes, &term.summed, &term.factors).is_some();
+        if is_whole && is_small_product(graph, monomial, body) && !body.terms.iter().any(is_convolution) {
             return Some(graph.store.collect(&graph.store.expand(monomial, position, body)));
         }
         if node.axes.len() < 2 || self.pinned.contains(&factor.node) {
@@ -84,7 +92,7 @@ impl Expander {
         let is_dense = !body.factors().any(|factor| graph.is_guard(factor));
         let is_fused = is_pointwise && is_dense && network.is_flat();
         let uses = self.uses.get(&factor.node).map_or(1.0, |&uses| uses as f64);
-        let mut keeping = order::cost(graph, &network)? + making(graph, factor.node)? / uses;
+        let mut keeping = term_cost(graph, monomial)? + making(graph, factor.node)? / uses;
         let mut bodies = vec![body.clone()];
         // A bracket may be worth opening only together with the large ones inside it.
         let is_large =
@@ -143,12 +151,23 @@ pub fn opened(
     (value, brackets)
 }
 
+/// The value of a bracket, or of a real or an imaginary part, as a sum of products.
+fn linear_form(graph: &mut Graph, id: NodeId) -> Option<Polynomial> {
+    let node = graph.store[id].clone();
+    if let Operation::Scalar(part @ (Primitive::Real | Primitive::Imag)) = node.operation {
+        // Both halves of it are worth having only if they fall into smaller factors.
+        let is_spread = node.operands[0].value.factors().all(|factor| factor.variables().len() < node.axes.len());
+        return is_spread.then(|| graph.store.scalar(part, &[node.operands[0].value.clone()]));
+    }
+    node.body().cloned()
+}
+
 /// What it costs to compute a bracket from the nodes that it reads.
 fn making(graph: &mut Graph, id: NodeId) -> Option<f64> {
     let node = graph.store[id].clone();
     // Memory is read before it is written.
     let writing = 2.0 * TRAFFIC * graph.entries(id) * if node.is_real() { 1.0 } else { 2.0 };
-    let whole = cost(graph, node.body()?)? + writing;
+    let whole = cost(graph, &node.operands.first()?.value)? + writing;
     let largest = node.children().map(|child| graph.entries(child)).fold(0.0, f64::max);
     Some(if graph.is_constant(id) { order::hoisted(whole, graph.entries(id), largest) } else { whole })
 }
@@ -171,9 +190,11 @@ fn is_small_product(graph: &Graph, monomial: &Monomial, body: &Polynomial) -> bo
 }
 
 fn cost(graph: &mut Graph, value: &Polynomial) -> Option<f64> {
-    let costs = value.terms.iter().map(|(_, monomial)| {
-        let network = Network::new(graph, monomial);
-        order::cost(graph, &network)
-    });
-    costs.sum()
+    value.terms.iter().map(|(_, monomial)| term_cost(graph, monomial)).sum()
+}
+
+fn term_cost(graph: &mut Graph, monomial: &Monomial) -> Option<f64> {
+    let network = Network::new(graph, monomial);
+    let whole = order::cost(graph, &network)?;
+    Some(stages::points(graph, monomial).map_or(whole, |points| whole.min(STAGED * points)))
 }

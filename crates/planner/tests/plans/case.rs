@@ -15,6 +15,7 @@ const CRYSTAL: &str = "@domain BZ begin base = I; periodic = true end
     @space Overlap begin type = (N, N, BZ, X) -> C; symmetries = ((p, q, k, b) -> Overlap(q, p, k + b, -b)',) end
     @space Weight begin type = (X,) -> R; symmetries = (((1,), :ineg),) end
     @space Gauge begin type = (N, N, BZ) -> C end\n";
+const CIRCLE: &str = "@domain X begin base = R; lower = 0; upper = 2pi; periodic = true end\n";
 
 fn program(name: &str) -> String {
     let (declarations, body) = match name {
@@ -82,6 +83,60 @@ fn program(name: &str) -> String {
                 sum(s, log(sum(c, exp(Z(s, c))))) - dot(Y, Z)
             end)",
         ),
+        "masked-softmax" => (
+            "",
+            "(D::RM{n, n}) -> grad((S::RM{n, n}) ->
+                sum((i, j in 1:i), D(i, j) * exp(S(i, j)) / sum(k in 1:i, exp(S(i, k)))))",
+        ),
+        "strided-convolution" => (
+            "",
+            "(w::RV{3}) -> grad((x::RV{n}, d::RV{m}) ->
+                sum((i, a), 1 <= 2i + a - 3 <= n ? d(i) * w(a) * x(2i + a - 3) : 0))",
+        ),
+        "embedded-atoms" => (
+            "",
+            "(near::((N, N) -> N{n}){n, z}) -> grad((x::RM{n, 3}) ->
+                -sum(i, sqrt(sum(k, exp(-sqrt(sum(a, (x(near(i, k), a) - x(i, a))^2)))))))",
+        ),
+        "pair-list" => (
+            "",
+            "(atom::((N,) -> N{n})) -> grad((r::RV{p}) -> sum(i in 1:n, sqrt(sum(e, atom(e) == i ? exp(-r(e)) : 0))))",
+        ),
+        "risk-sets" => (
+            "",
+            "(X::RM{n, d}, event::RV{n}) -> grad((β::RV{d}) -> begin
+                η = X * β
+                sum(i in 1:n, event(i) * (log(sum(j in i:n, exp(η(j)))) - η(i)))
+            end)",
+        ),
+        "condition-on-an-outer-sum" => (
+            CIRCLE,
+            "@domain G begin symmetric = true end
+            grad((ρ::((X, X, X) -> R)) -> begin
+                e = (a::G, x::X) -> exp(-im * a * x)
+                s = (a::G, b::G, c::G) -> sum((x::X, y::X, z::X), ρ(x, y, z) * e(a, x) * e(b, y) * e(c, z))
+                sum((a::G, b::G, c::G), a^2 + b^2 + c^2 > 0 ? abs2(s(a, b, c)) / (a^2 + b^2 + c^2) : 0)
+            end)",
+        ),
+        "convolution-on-a-torus" => (
+            CIRCLE,
+            "(v::((X, X) -> R)) -> grad((ρ::((X, X) -> R)) ->
+                sum((x::X, y::X, s::X, t::X), ρ(x, y) * exp(-v(x - s, y - t)) * ρ(s, t)))",
+        ),
+        "convolution-on-a-lattice" => (
+            "@domain L begin base = I; periodic = true end\n",
+            "grad((v::((L,) -> R), u::((L,) -> R)) -> sum(s::L, sin(sum(x::L, exp(-v(s - x)) * u(x)))))",
+        ),
+        "matrix-completion" => (
+            "",
+            "(row::((N,) -> N{n}), column::((N,) -> N{m}), y::RV) -> grad((U::RM{n, d}, V::RM{m, d}) -> begin
+                P = tanh.(U * V')
+                sum(e, (P(row(e), column(e)) - y(e))^2)
+            end)",
+        ),
+        "running-sum-of-a-table" => {
+            ("", "(count::((N,) -> N{n})) -> grad((x::RV{n}) -> sum(i, sin(sum(j in 1:n, j <= count(i) ? x(j) : 0))))")
+        }
         other => ("", other),
     };
     format!("{declarations}{body}")

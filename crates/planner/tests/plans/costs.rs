@@ -141,7 +141,10 @@ fn an_inverse_that_only_multiplies_is_a_solve() {
 
 #[test]
 fn the_gradient_of_a_product_is_linear() {
-    assert!(repeated("grad((x::RV) -> prod(i, x(i)))", &[10_000]).flops(&[10_000]) < 1e5);
+    for factor in ["x(i)", "1 + x(i)^2", "sum(x) * x(i)"] {
+        let plan = repeated(&format!("grad((x::RV) -> prod(i, {factor}))"), &[10_000]);
+        assert!(plan.flops(&[10_000]) < 2e5, "{factor}");
+    }
 }
 
 #[test]
@@ -153,4 +156,31 @@ fn steps_grow_as_the_layers_do() {
             .len()
     };
     assert!(steps(60) <= 10 * steps(6));
+}
+
+/// The operations of the setup and of one call.
+fn all_flops(plan: &Plan, sizes: &[usize]) -> f64 {
+    plan.setup.iter().map(|step| plan.step_flops(step, sizes)).sum::<f64>() + plan.flops(sizes)
+}
+
+#[test]
+fn masks_strides_tables_and_convolutions_keep_their_natural_order() {
+    let cases: [(&str, &[usize], f64); 10] = [
+        ("masked-softmax", &[1000], 1.2e8),
+        ("strided-convolution", &[200_000, 100_000], 1e7),
+        ("embedded-atoms", &[100_000, 50], 9e8),
+        ("pair-list", &[5_000_000, 100_000], 4.5e8),
+        ("risk-sets", &[100_000, 20], 4e7),
+        ("condition-on-an-outer-sum", &[64, 63], 1.8e9),
+        ("convolution-on-a-torus", &[256], 1e8),
+        ("convolution-on-a-lattice", &[262_144], 3e8),
+        ("matrix-completion", &[1_000_000, 50_000, 20, 40_000], 3e8),
+        ("running-sum-of-a-table", &[1_000_000, 50_000], 1e8),
+    ];
+    for (name, sizes, most) in cases {
+        for purpose in [Purpose::Repeated, Purpose::Code] {
+            let plan = Case::new(name).plan(purpose, false, sizes);
+            assert!(all_flops(&plan, sizes) <= most, "{name} for {purpose:?}:\n{}", plan.dump());
+        }
+    }
 }

@@ -72,11 +72,23 @@ def _scatter(values, positions, lengths):
     return result
 
 
-def _scatter_inside(values, positions, lengths):
+def _scatter_maximum(values, positions, lengths):
+    """The largest of the values that come to each position, and -inf where none does."""
+    points = len(np.broadcast_shapes(*(position.shape for position in positions)))
+    result = np.full(lengths + values.shape[points:], -math.inf)
+    np.maximum.at(result, positions, values)
+    return result
+
+
+def _scatter_minimum(values, positions, lengths):
+    return -_scatter_maximum(-values, positions, lengths)
+
+
+def _scatter_inside(scatter, values, positions, lengths):
     """Drops the values whose position is outside an axis, by way of a spare place at the end of the first."""
     inside, (first, *rest) = _inside(positions, lengths)
     spare = (lengths[0] + 1, *(max(length, 1) for length in lengths[1:]))
-    result = _scatter(values, (first + ~inside * lengths[0], *rest), spare)
+    result = scatter(values, (first + ~inside * lengths[0], *rest), spare)
     return result[tuple(slice(length) for length in lengths)]
 
 
@@ -154,6 +166,91 @@ def _product_of_others(x):
     before = xp.cumprod(xp.concatenate([one, x[..., :-1]], -1), -1)
     after = xp.cumprod(xp.concatenate([one, xp.flip(x[..., 1:], (-1,))], -1), -1)
     return before * xp.flip(after, (-1,))
+
+
+def _running_sum(x):
+    return xp.cumsum(x, -1)
+
+
+def _running_maximum(x):
+    return np.maximum.accumulate(x, -1)
+
+
+def _running_minimum(x):
+    return -_running_maximum(-x)
+
+
+def _decaying_sum(x, decay):
+    """y[i] = decay[i] * y[i - 1] + x[i]. Joining neighbours in pairs halves the problem, so the work is linear."""
+    count, pairs = x.shape[-1], x.shape[-1] // 2
+    if count < 2:
+        return x * 1
+    joined = x[..., 1::2] + decay[..., 1::2] * x[..., :-1:2]
+    odd = _decaying_sum(joined, decay[..., 1::2] * decay[..., :-1:2])
+    even = xp.concatenate([x[..., :1], x[..., 2::2] + decay[..., 2::2] * odd[..., : (count - 1) // 2]], -1)
+    woven = xp.stack([even[..., :pairs], odd], -1).reshape(*x.shape[:-1], 2 * pairs)
+    return xp.concatenate([woven, even[..., pairs:]], -1)
+
+
+def _backward(scan):
+    """The same scan, from the last entry to the first."""
+    return lambda *arrays: xp.flip(scan(*(xp.flip(array, (-1,)) for array in arrays)), (-1,)) * 1
+
+
+def _convolution(counts, sides):
+    """Sums kernel[batch, rows, summed, p - q] * signal[batch, summed, columns, q], where p - q wraps round the sides.
+
+    `counts` says how many axes are batch, rows, summed and columns.
+    """
+    batch, rows, summed, columns = counts
+
+    def grouped(array, first, second):
+        cuts = (0, batch, batch + first, batch + first + second, None)
+        return array.reshape([math.prod(array.shape[cuts[n] : cuts[n + 1]]) for n in range(4)])
+
+    def convolve(kernel, signal):
+        shape = (*kernel.shape[: batch + rows], *signal.shape[batch + summed :])
+        kernel, signal = grouped(kernel, rows, summed), grouped(signal, summed, columns)
+        if 0 in (*kernel.shape, *signal.shape):
+            return xp.einsum("brsq,bscq->brcq", kernel, signal).reshape(shape)
+        return _convolved(kernel, signal, sides).reshape(shape)
+
+    return convolve
+
+
+def _convolved(kernel, signal, sides):
+    sides = [int(side) for side in sides]
+    sums, doubtful = _by_transforms(kernel, signal, sides)
+    for position in xp.where(doubtful)[0].tolist():
+        sums[..., position] = _convolved_at(kernel, signal, sides, position)
+    return sums
+
+
+def _by_transforms(kernel, signal, sides):
+    """The convolution, and the positions at which the transforms' rounding may swamp it, as in a Gaussian's tail."""
+    axes = tuple(range(3, 3 + len(sides)))
+
+    def convolved(*operands):
+        waves = [xp.fft.fftn(array.reshape(*array.shape[:3], *sides), None, axes) for array in operands]
+        sums = xp.fft.ifftn(xp.einsum("brs...,bsc...->brc...", *waves), None, axes)
+        return sums.reshape(*sums.shape[:3], kernel.shape[3])
+
+    def norms(array):
+        largest = xp.amax(abs(array), -1) + precision.tiny
+        return largest * ((abs(array) / largest[..., None]) ** 2).sum(-1) ** 0.5
+
+    precision = xp.finfo(kernel.real.dtype)
+    sums, sizes = convolved(kernel, signal), convolved(abs(kernel), abs(signal)).real
+    least = precision.eps ** (1 / 3) * norms(kernel) @ norms(signal)
+    trusted = xp.isfinite(sums) & xp.isfinite(sizes) & (sizes >= least[..., None])
+    return sums.real * 1 if kernel.dtype == kernel.real.dtype else sums, ~trusted.reshape(-1, kernel.shape[3]).all(0)
+
+
+def _convolved_at(kernel, signal, sides, position):
+    gaps, stride, others = 0, 1, xp.arange(kernel.shape[3])
+    for side in sides[::-1]:
+        gaps, stride = gaps + (position // stride - others // stride) % side * stride, stride * side
+    return xp.einsum("brsq,bscq->brc", kernel[..., gaps], signal)
 
 
 def _adjugate(matrices):

@@ -82,18 +82,29 @@ def _pick_lazily(array, *positions):
 
 def _scatter(values, positions, lengths):
     """Adds up the values along their leading axes, each at its position on new axes of the given lengths."""
+    parts, points = _scatter_blocks(np.add, 0, values, positions, lengths)
+    return parts.sum(points)
+
+
+def _scatter_maximum(values, positions, lengths):
+    """The largest of the values that come to each position, and -inf where none does."""
+    return _largest(*_scatter_blocks(np.maximum, -math.inf, values, positions, lengths))
+
+
+def _scatter_blocks(join, identity, values, positions, lengths):
+    """What each block of the values scatters, and the leading axes along which those results lie."""
     values, places = da.asarray(values), np.broadcast_arrays(*positions)
     points = tuple(range(places[0].ndim))
     rest, new = tuple(range(len(points), values.ndim)), tuple(range(values.ndim, values.ndim + len(lengths)))
 
     def scatter_block(block, *places):
-        result = np.zeros(lengths + block.shape[len(points) :], block.dtype)
-        np.add.at(result, places, block)
+        result = np.full(lengths + block.shape[len(points) :], identity, block.dtype)
+        join.at(result, places, block)
         return result[(None,) * len(points)]
 
     pairs = [(values, points + rest), *((da.asarray(place), points) for place in places)]
     options = {"new_axes": dict(zip(new, lengths, strict=True)), "adjust_chunks": dict.fromkeys(points, 1)}
-    return _on_blocks(scatter_block, points + new + rest, pairs, values.dtype, **options).sum(points)
+    return _on_blocks(scatter_block, points + new + rest, pairs, values.dtype, **options), points
 
 
 def _on_whole_axes(function, batch, shape, dtype, *arrays):

@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from .common import _has_converged, _has_improved, _newton_step, _pace
+from .common import _by_transforms, _convolved_at, _has_converged, _has_improved, _newton_step, _pace
 
 
 def _require(condition, message):
@@ -56,6 +56,46 @@ def _scatter(values, positions, lengths):
     """Adds up the values along their leading axes, each at its position on new axes of the given lengths."""
     points = len(jnp.broadcast_shapes(*(position.shape for position in positions)))
     return jnp.zeros(lengths + values.shape[points:], values.dtype).at[positions].add(values)
+
+
+def _scatter_maximum(values, positions, lengths):
+    """The largest of the values that come to each position, and -inf where none does."""
+    points = len(jnp.broadcast_shapes(*(position.shape for position in positions)))
+    return jnp.full(lengths + values.shape[points:], -math.inf, values.dtype).at[positions].max(values)
+
+
+def _running_maximum(x):
+    return jax.lax.cummax(x, x.ndim - 1)
+
+
+def _is_traced(values):
+    return any(isinstance(value, jax.core.Tracer) for value in jax.tree.leaves(values))
+
+
+def _lattice(name, shape, count):
+    """A shape that is not traced stays known under jit, as Fourier transforms need it to be."""
+    if shape is None:
+        return np.array([count])
+    shape = (jnp.asarray(shape) if _is_traced(shape) else np.asarray(shape)).reshape(-1)
+    _require((shape % 1 == 0).all(), f"{name} must hold whole numbers")
+    _require((shape > 0).all() & (shape.prod() == count), f"the lattice {name} must have {count} points")
+    return shape.astype(int)
+
+
+def _convolved(kernel, signal, sides):
+    def each(entry):
+        return jnp.moveaxis(jax.lax.map(entry, jnp.arange(kernel.shape[3])), 0, -1)
+
+    def directly(position):
+        return _convolved_at(kernel, signal, sides, position)
+
+    def mended(position):
+        return jax.lax.cond(doubtful[position], directly, lambda position: sums[..., position], position)
+
+    if _is_traced(sides):
+        return each(directly)
+    sums, doubtful = _by_transforms(kernel, signal, [int(side) for side in sides])
+    return jax.lax.cond(doubtful.any(), lambda: each(mended), lambda: sums)
 
 
 def _batched(function, rank, _shape):

@@ -50,6 +50,21 @@ def _scatter(values, positions, lengths):
     return values.new_zeros(lengths + values.shape[points:]).index_put(positions, values, accumulate=True)
 
 
+def _scatter_maximum(values, positions, lengths):
+    """The largest of the values that come to each position, and -inf where none does."""
+    places = 0
+    for position, length in zip(positions, lengths, strict=True):
+        places = places * length + position
+    rest = values.shape[places.ndim :]
+    rows = values.reshape(places.numel(), math.prod(rest))
+    result = values.new_full((math.prod(lengths), rows.shape[1]), -math.inf)
+    return result.scatter_reduce(0, places.reshape(-1, 1).expand_as(rows), rows, "amax").reshape(lengths + rest)
+
+
+def _running_maximum(x):
+    return x.cummax(-1).values
+
+
 def _largest(array, axes):
     """-inf where there is no entry."""
     return array.amax(axes) if array.numel() else array.sum(axes) - math.inf

@@ -89,7 +89,7 @@ def test_a_range_from_a_table_is_checked_against_the_data():
     rows = combdiff.derive("(count::((N,) -> I), A::RM) -> (i::N) -> sum(k in 1:count(i), A(i, k))")
     A = np.arange(1.0, 7).reshape(2, 3)
     assert rows.eval(count=[3, 0], A=A)["result"].tolist() == [6, 0]
-    with pytest.raises(combdiff.DataError, match="`count`"):
+    with pytest.raises(combdiff.DataError, match=r"count\(1\) = 4"):
         rows.eval(count=[4, 0], A=A)
 
 

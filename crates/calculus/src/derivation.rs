@@ -86,38 +86,65 @@ pub(crate) fn pull_back(program: &mut Program, positions: &[usize], cotangent_na
     program.value = None;
 }
 
-/// The formula that is evaluated has the exact values of named numbers, and follows the samples of a circle exactly.
-/// What is printed may be another, which is equal and reads better.
+/// The formula that is evaluated has the exact values of named numbers, minds the singular points of the chain rule,
+/// and follows the samples of a circle exactly. What is printed may be another, which is equal and reads better.
 pub(crate) fn derive_program(program: &Program, with_steps: bool) -> Result<Derivation> {
     let plain = program.with_plain_numbers();
-    let (mut derivation, domains) = derive_once(plain.as_ref().unwrap_or(program), with_steps, false)?;
+    let exact = plain.as_ref().unwrap_or(program);
+    let (mut derivation, choices) = derive_once(exact, with_steps, Manner::default())?;
+    let careful = choices
+        .has_singular_points
+        .then(|| derive_once(exact, false, Manner { is_careful: true, ..Manner::default() }));
+    let is_careful = choices.reaches_singular_points && matches!(careful, Some(Ok(_)));
     let read = |applies_every_chain_rule| {
-        Some(Box::new(derive_once(program, false, applies_every_chain_rule).ok()?.0.formula))
+        Some(derive_once(program, false, Manner { applies_every_chain_rule, is_careful }).ok()?.0.formula)
     };
-    if let Some(named) = plain.and_then(|_| read(false)) {
-        derivation.formula.reading = Some(named);
+    let mut printed = plain.as_ref().and_then(|_| read(false));
+    match careful {
+        Some(Ok((careful, _))) => {
+            let usual = std::mem::replace(&mut derivation.formula, careful.formula);
+            printed = printed.or((!is_careful).then_some(usual));
+        }
+        Some(Err(_)) => derivation.notes.push(Note::SingularPoints),
+        None => {}
     }
-    if !domains.is_empty()
+    if !choices.domains.is_empty()
         && let Some(expanded) = read(true)
     {
         // On samples the chain rule holds only up to aliasing, so there it must gain much.
-        let is_sampled = domains.iter().any(language::Domain::is_periodic);
-        if expanded.length() * if is_sampled { 3 } else { 2 } < derivation.formula.length() * 2 {
-            derivation.formula.reading = Some(expanded);
+        let is_sampled = choices.domains.iter().any(language::Domain::is_periodic);
+        let usual = printed.as_ref().unwrap_or(&derivation.formula).length();
+        if expanded.length() * if is_sampled { 3 } else { 2 } < usual * 2 {
+            printed = Some(expanded);
             derivation.notes.extend(is_sampled.then_some(Note::Aliasing));
         }
+    }
+    if let Some(printed) = printed {
+        derivation.formula.reading = Some(Box::new(printed));
     }
     Ok(derivation)
 }
 
-/// With the domains on which a chain rule could be applied or not.
-fn derive_once(
-    program: &Program,
-    with_steps: bool,
+#[derive(Clone, Copy, Default)]
+struct Manner {
+    /// Whether `deriv` of a composite is multiplied out where it need not be.
     applies_every_chain_rule: bool,
-) -> Result<(Derivation, Vec<language::Domain>)> {
+    /// Whether the result holds at the singular points too.
+    is_careful: bool,
+}
+
+/// Where another manner would give another formula.
+struct Choices {
+    /// The domains on which a chain rule could be applied or not.
+    domains: Vec<language::Domain>,
+    has_singular_points: bool,
+    reaches_singular_points: bool,
+}
+
+fn derive_once(program: &Program, with_steps: bool, manner: Manner) -> Result<(Derivation, Choices)> {
     let mut normaliser = Normaliser::default();
-    normaliser.applies_every_chain_rule = applies_every_chain_rule;
+    normaliser.applies_every_chain_rule = manner.applies_every_chain_rule;
+    normaliser.care.is_taken = manner.is_careful;
     normaliser.store.assumptions = program.requirements.iter().map(|needed| needed.at_least_zero.clone()).collect();
     normaliser.store.most_work = Some(limits::SIMPLIFICATION_STEPS);
     normaliser.steps.lines = with_steps.then(Vec::new);
@@ -131,7 +158,7 @@ fn derive_once(
     let outputs: Result<Vec<Output>> = terms.map(|(role, term)| output(&mut normaliser, role, term)).collect();
     let mut outputs = outputs.map_err(|error| error.or_at(program.span))?;
 
-    let Normaliser { mut store, mut steps, optional_chain_rules, .. } = normaliser;
+    let Normaliser { mut store, mut steps, optional_chain_rules, care, .. } = normaliser;
     let values: Vec<Polynomial> = outputs.iter().map(|output| output.value.clone()).collect();
     let shortened = shorten(&mut store, &values, program.outputs.len() + program.opaque.len());
     outputs.iter_mut().zip(shortened).for_each(|(output, value)| output.value = value);
@@ -173,7 +200,12 @@ fn derive_once(
     debug_assert_eq!(formula.verify(), Ok(()), "{}", formula.dump());
     let types: Vec<&Type> = program.outputs.iter().map(|output| output.1.ty()).collect();
     formula.reading = by_families(&formula, &values[..types.len()], &types).map(Box::new);
-    Ok((Derivation { formula, notes: steps.notes, steps: steps.lines.unwrap_or_default() }, optional_chain_rules))
+    let choices = Choices {
+        domains: optional_chain_rules,
+        has_singular_points: care.is_needed,
+        reaches_singular_points: care.is_reached,
+    };
+    Ok((Derivation { formula, notes: steps.notes, steps: steps.lines.unwrap_or_default() }, choices))
 }
 
 fn output(normaliser: &mut Normaliser, role: Role, term: &Term) -> Result<Output> {

@@ -16,6 +16,7 @@ pub enum Note {
     LinearOperator(Name),
     CutShort,
     PastedPrime,
+    SingularPoints,
 }
 
 impl fmt::Display for Note {
@@ -32,6 +33,7 @@ impl fmt::Display for Note {
             }
             Note::PastedPrime => "the prime `′` is read as `'`, the conjugate; the derivative of `u` is `deriv(u)`",
             Note::CutShort => "simplification stopped at its limit: the formula is right, but may be longer than it need be",
+            Note::SingularPoints => "the program is too large to look after its singular points, so a slope exactly at a kink or at a zero distance may be wrong or NaN",
         })
     }
 }

@@ -17,6 +17,7 @@ pub trait Factorisation<T>: Send + Sync {
     /// Whole rows of `scale` times the inverse, from the one numbered `first` on.
     fn inverse_rows(&self, scale: T, first: usize, rows: &mut [T]) -> Result<(), Singular>;
     fn determinant(&self) -> T;
+    fn log_abs_determinant(&self) -> Result<T, Singular>;
     /// As [`Scalar::log_determinant`].
     fn log_determinant(&self) -> Result<T, Singular>;
 }

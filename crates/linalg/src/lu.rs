@@ -178,12 +178,17 @@ impl<T: Field> Factorisation<T> for Lu<T> {
     }
 
     #[inline(always)]
-    fn log_determinant(&self) -> Result<T, Singular> {
+    fn log_abs_determinant(&self) -> Result<T, Singular> {
         self.require_regular()?;
+        Ok(self.pivots().map(|pivot| pivot.abs().ln()).sum::<f64>().into())
+    }
+
+    #[inline(always)]
+    fn log_determinant(&self) -> Result<T, Singular> {
         let real = <T as From<f64>>::from;
         let phase = self.pivots().fold(real(self.sign), |phase, pivot| phase * pivot.over(real(pivot.abs())));
         // Adding zero turns an imaginary part of -0 into +0, which keeps log(-1) at +πi.
-        Ok(real(self.pivots().map(|pivot| pivot.abs().ln()).sum()) + (phase + real(0.0)).ln())
+        Ok(self.log_abs_determinant()? + (phase + real(0.0)).ln())
     }
 }
 

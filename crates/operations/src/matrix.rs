@@ -31,10 +31,12 @@ pub enum Demand {
     Square,
 }
 
-/// The shape of an operation's result, which is complex if the operand is.
+/// The shape of an operation's result, which is complex if the operand is, unless this says otherwise.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Gives {
     Number,
+    /// A real number, whatever the operand is.
+    RealNumber,
     /// A matrix with the axes of the operand.
     Matrix,
 }
@@ -42,7 +44,7 @@ pub enum Gives {
 impl Gives {
     pub fn axes(self) -> usize {
         match self {
-            Gives::Number => 0,
+            Gives::Number | Gives::RealNumber => 0,
             Gives::Matrix => 2,
         }
     }
@@ -69,6 +71,13 @@ table! {
         commutes_with_transpose: true, commutes_with_conj: true,
         needs_regular: true, has_pole: false, has_cut: true, undefined: Some("where the determinant is negative"),
         flops: 2.0 / 3.0, python: "_logdet", compiled: "log_determinant",
+    },
+    /// The logarithm of the size of the determinant, which may be too large or too small for a number.
+    LogAbsDeterminant => MatrixRow {
+        name: "logabsdet", demands: Demand::Square, gives: Gives::RealNumber,
+        commutes_with_transpose: true, commutes_with_conj: true,
+        needs_regular: true, has_pole: false, has_cut: false, undefined: None,
+        flops: 2.0 / 3.0, python: "_logabsdet", compiled: "log_abs_determinant",
     },
     Adjugate => MatrixRow {
         name: "adjugate", demands: Demand::Square, gives: Gives::Matrix,

@@ -26,6 +26,10 @@ impl Interpreter {
             MatrixFunction::Inverse => grid.table(self.invert(&entries, order)?.0),
             MatrixFunction::Adjugate => grid.table(adjugate_and_determinant()?.0),
             MatrixFunction::Determinant => Ok(adjugate_and_determinant()?.1.into()),
+            MatrixFunction::LogAbsDeterminant => {
+                let size = scalar::unary(Primitive::Abs, &self.invert(&entries, order)?.1, grid.is_complex);
+                Ok(scalar::unary(Primitive::Log, &size, false).into())
+            }
             MatrixFunction::LogDeterminant => {
                 let determinant = self.invert(&entries, order)?.1;
                 self.meter.note_delicate(scalar::is_delicate(Primitive::Log, &[determinant.plain()]));

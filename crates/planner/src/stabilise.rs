@@ -32,6 +32,8 @@ struct Shifter<'a, 'g> {
     images: FxHashMap<NodeId, Scaled>,
     /// For each exponential that may overflow, the program's exponentials that it stands for.
     origins: FxHashMap<NodeId, Vec<NodeId>>,
+    /// The tensors that multiply the exponentials in a sum. Where one is 0, its exponential must not be the shift.
+    weights: FxHashSet<NodeId>,
 }
 
 pub fn stabilise(graph: &mut Graph, outputs: &mut [Output]) {
@@ -51,7 +53,8 @@ pub fn stabilise(graph: &mut Graph, outputs: &mut [Output]) {
     if sums.is_empty() {
         return;
     }
-    let mut shifter = Shifter { graph, images: FxHashMap::default(), origins: FxHashMap::default() };
+    let weights = sums.iter().flat_map(|&sum| weights_in(graph, sum)).collect();
+    let mut shifter = Shifter { graph, images: FxHashMap::default(), origins: FxHashMap::default(), weights };
     for id in nodes {
         if shifter.graph.store[id].children().any(|child| shifter.images.contains_key(&child)) {
             let image = shifter.image(id, sums.contains(&id));
@@ -81,6 +84,28 @@ fn exponentials_in(graph: &Graph, id: NodeId, depth: usize) -> Vec<NodeId> {
         _ => Vec::new(),
     });
     found.collect()
+}
+
+/// But for those that would make a table of exponentials larger than either the weights or the exponents are.
+fn weights_in(graph: &Graph, sum: NodeId) -> Vec<NodeId> {
+    let is_exponential = |factor: &&Factor| graph.store[factor.node].operation == Operation::Scalar(Primitive::Exp);
+    let terms = graph.store[sum].body().into_iter().flat_map(|body| &body.terms);
+    let weights = terms.flat_map(|(_, monomial)| {
+        let exponents = variables_of(monomial.factors.iter().filter(is_exponential));
+        monomial.factors.iter().filter(move |factor| {
+            let own = factor.variables();
+            let is_nested = own.iter().all(|v| exponents.contains(v)) || exponents.iter().all(|v| own.contains(v));
+            is_nested
+                && own.iter().any(|variable| variable.is_summed() && exponents.contains(variable))
+                && own.iter().all(|variable| !variable.domain.is_continuous())
+                && factor.exponent.is_positive()
+                && graph.store[factor.node].is_real()
+                && !graph.is_guard(factor)
+                && !is_exponential(factor)
+                && exponentials_in(graph, factor.node, MOST_DEPTH).is_empty()
+        })
+    });
+    weights.map(|factor| factor.node).collect()
 }
 
 impl Scaled {
@@ -154,7 +179,8 @@ impl Shifter<'_, '_> {
     fn terms(&mut self, value: &Polynomial) -> Vec<Scaled> {
         let mut terms = Vec::new();
         for (coefficient, monomial) in &value.terms {
-            let (summed, factors) = self.graph.open(monomial);
+            let (summed, mut factors) = self.graph.open(monomial);
+            factors.extend(self.where_weights_count(&factors));
             let mut term = Scaled { rest: Polynomial::constant(coefficient.clone()), scales: Vec::new() };
             for factor in &factors {
                 let Scaled { rest, scales } = self.replaced(factor);
@@ -178,6 +204,18 @@ impl Shifter<'_, '_> {
             terms.push(Scaled { rest: term.rest.summed_over(&summed), ..term });
         }
         terms
+    }
+
+    /// A guard for each weight that multiplies what may overflow. It changes nothing else, as the term is 0 without it.
+    fn where_weights_count(&mut self, factors: &[Factor]) -> Vec<Factor> {
+        let is_weight = |factor: &&Factor| self.weights.contains(&factor.node) && factor.exponent.is_positive();
+        let may_overflow = factors.iter().any(|factor| self.images.contains_key(&factor.node));
+        let weights =
+            factors.iter().filter(|factor| may_overflow && !self.images.contains_key(&factor.node)).filter(is_weight);
+        let entries: Vec<Polynomial> = weights.map(|weight| weight.with_exponent(1.into()).into()).collect();
+        let tests =
+            entries.iter().map(|entry| self.graph.store.compare(Comparison::NotEqual, entry, &Polynomial::default()));
+        tests.filter_map(|test| Some(test.as_factor()?.1.clone())).collect()
     }
 
     fn replaced(&mut self, factor: &Factor) -> Scaled {
@@ -224,7 +262,13 @@ impl Shifter<'_, '_> {
                 let (divisor, dividend) = (&term.scales[below], &term.scales[above]);
                 let is_related =
                     || self.origins[&dividend.node].iter().any(|id| self.origins[&divisor.node].contains(id));
-                let is_within = || divisor.variables().iter().all(|variable| dividend.mentions(variable));
+                // The quotient must be no larger a table than the term has anyway.
+                let holds =
+                    |whole: &Factor, part: &Factor| part.variables().iter().all(|variable| whole.mentions(variable));
+                let guards = || term.rest.factors().filter(|factor| self.graph.is_guard(factor));
+                let is_within = || {
+                    holds(dividend, divisor) || guards().any(|guard| holds(guard, divisor) && holds(guard, dividend))
+                };
                 if !(divisor.exponent.is_negative() && dividend.exponent.is_positive() && is_related() && is_within()) {
                     continue;
                 }

@@ -46,6 +46,9 @@ impl Differentiator<'_> {
             Op::Power(exponent) => {
                 ("power", vec![(Term::number((*exponent).into()) * g[0].pow(exponent - 1)).conj() * k])
             }
+            Op::Scalar(combdiff_language::Primitive::Pow) if self.minds_zero_bases => {
+                ("^", scalars::of_power_of_zero(g, term, k))
+            }
             Op::Scalar(primitive) => (primitive.name(), scalars::pullback(*primitive, g, term, k)),
             Op::When => ("condition", vec![Term::when(&term.arguments()[0], k)]),
             Op::Delta => ("delta", self.of_delta(g, k)?),

@@ -14,14 +14,23 @@ pub(super) type Cotangents = BTreeMap<Term, Vec<Term>>;
 pub(super) struct Differentiator<'a> {
     pub decomposer: Decomposer<'a>,
     pub steps: &'a mut Steps,
+    /// Whether the slopes of a power must hold where its base is 0.
+    pub minds_zero_bases: bool,
     /// The variables of the C rules that are open.
     pub summed: Vec<Variable>,
 }
 
 /// `P(x -> body)(x, k)`, for each of the variables `x`. The body holds no derivative.
-pub(crate) fn pullback(x: &[Variable], body: &Term, k: &Term, steps: &mut Steps) -> Result<Vec<Term>> {
+pub(crate) fn pullback(
+    x: &[Variable],
+    body: &Term,
+    k: &Term,
+    minds_zero_bases: bool,
+    steps: &mut Steps,
+) -> Result<Vec<Term>> {
     steps.begin(x, body);
-    let mut differentiator = Differentiator { decomposer: Decomposer::new(x), steps, summed: Vec::new() };
+    let mut differentiator =
+        Differentiator { decomposer: Decomposer::new(x), steps, minds_zero_bases, summed: Vec::new() };
     let mut cotangents = Cotangents::new();
     differentiator.pull(body, k, &mut cotangents)?;
     let cotangents = differentiator.sweep(cotangents, |_| true)?;

@@ -57,6 +57,17 @@ pub(super) fn pullback(primitive: Primitive, arguments: &[Term], y: &Term, k: &T
     }
 }
 
+/// The pullback of a power, written so that it holds where the base is 0: `0^p` is flat in `p`, and `b^0` in `b`.
+pub(super) fn of_power_of_zero(arguments: &[Term], y: &Term, k: &Term) -> Vec<Term> {
+    let (base, exponent) = (&arguments[0], &arguments[1]);
+    let is_zero = |x: &Term| {
+        let size = if x.ty().is_complex() { of(Primitive::Abs, x) } else { x.clone() };
+        Term::when(&Term::compare(Comparison::Equal, size, int(0)), &int(1))
+    };
+    let lowered = Term::scalar(Primitive::Pow, vec![base + is_zero(base) * is_zero(exponent), exponent - int(1)]);
+    [exponent * lowered, y * of(Primitive::Log, &(base + is_zero(base)))].map(|slope| slope.conj() * k).into()
+}
+
 fn of(primitive: Primitive, x: &Term) -> Term {
     Term::scalar(primitive, vec![x.clone()])
 }

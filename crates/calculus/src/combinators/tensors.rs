@@ -13,8 +13,10 @@ pub(super) fn of_matrix(function: MatrixFunction, matrix: &Term, k: &Term) -> (T
     let entry = match function {
         // d det(A) = tr(adjugate(A) dA), which holds for a singular A too.
         MatrixFunction::Determinant => adjoint(MatrixFunction::Adjugate, &ij[0], &ij[1]) * k,
-        // d logdet(A) = tr(inv(A) dA)
-        MatrixFunction::LogDeterminant => adjoint(MatrixFunction::Inverse, &ij[0], &ij[1]) * k,
+        // d logdet(A) = tr(inv(A) dA), and logabsdet is its real part.
+        MatrixFunction::LogDeterminant | MatrixFunction::LogAbsDeterminant => {
+            adjoint(MatrixFunction::Inverse, &ij[0], &ij[1]) * k
+        }
         // d inv(A) = -inv(A) dA inv(A)
         MatrixFunction::Inverse => {
             let sides = adjoint(function, &ij[0], &ab[0]) * adjoint(function, &ab[1], &ij[1]);

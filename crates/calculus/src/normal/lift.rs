@@ -98,6 +98,7 @@ impl Store {
     fn gives_real(&self, operation: &Operation, operands: &[Operand]) -> bool {
         match operation {
             Operation::Scalar(primitive) if primitive.row().gives_real() => true,
+            Operation::Matrix(function) if function.row().gives == Gives::RealNumber => true,
             Operation::Reduce(reduction) | Operation::Weights(reduction) if !reduction.row().takes_complex => true,
             Operation::Compare { .. } | Operation::Coincide => true,
             Operation::Call { function, derivatives } => {

@@ -23,6 +23,7 @@ mod operations;
 mod polynomial;
 mod region;
 mod signs;
+mod singular;
 mod store;
 mod verify;
 
@@ -36,4 +37,5 @@ pub(crate) use operations::call_type;
 pub(crate) use polynomial::connected;
 pub use polynomial::{Factor, Monomial, Polynomial};
 pub use region::{Driver, Region};
+pub(crate) use singular::{Singularities, is_root};
 pub use store::Store;

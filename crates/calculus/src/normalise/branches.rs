@@ -26,7 +26,9 @@ impl Normaliser {
                 let error = || Diagnostic::unplaced(format!("division by zero: `{argument}` is 0 for all inputs"));
                 self.store.power(&values[0], *exponent).ok_or_else(error)
             }
-            Op::Scalar(Primitive::Log) if let Some(logarithm) = self.store.as_log_sum_exp(&values[0]) => Ok(logarithm),
+            Op::Scalar(Primitive::Log) if let Some(logarithm) = self.store.logarithm_by_factors(&values[0]) => {
+                Ok(logarithm)
+            }
             Op::Scalar(primitive) => Ok(self.store.scalar(*primitive, &values)),
             _ => unreachable!("the caller passes a power or a scalar function"),
         }

@@ -4,7 +4,7 @@ use combdiff_language as language;
 use combdiff_language::{Diagnostic, Op, Result, Term, Type};
 
 use super::{Normaliser, Tensor};
-use crate::normal::Operation;
+use crate::normal::{Operation, Singularities};
 use crate::{Note, combinators};
 
 /// Of a gradient that is averaged over its variable's symmetries.
@@ -39,7 +39,8 @@ impl Normaliser {
         if *k == Term::integer(1) && body.ty().is_complex() {
             self.steps.note(Note::ComplexObjective);
         }
-        let cotangents = combinators::pullback(&x, &body, k, &mut self.steps)?;
+        let minds_zero_bases = std::mem::take(&mut self.care.points).has_powers;
+        let cotangents = combinators::pullback(&x, &body, k, minds_zero_bases, &mut self.steps)?;
         let (replaced, values) = ([x, symbols].concat(), [points, &language::Variable::terms(&outer)].concat());
         let changed = replaced.into_iter().zip(values).filter(|(variable, value)| variable.term() != *value);
         let (replaced, values): (Vec<_>, Vec<_>) = changed.unzip();
@@ -58,12 +59,34 @@ impl Normaliser {
             let items = (0..items.len()).map(|n| self.simplified(&term.inside(Op::Element(n)), x));
             return Ok(Term::new(Op::Tuple, items.collect::<Result<_>>()?));
         }
-        let Tensor { axes, value } = self.tensor(term)?;
+        let Tensor { axes, value } = self.inner_tensor(term)?;
         let tensor = Tensor { axes, value: self.store.collect(&value) };
         let moves = |operation: &Operation| matches!(operation, Operation::Input(input) | Operation::Call { function: input, .. } if x.contains(input));
         combinators::admit(self.store.hidden_jump(&tensor.value, moves), &mut self.steps)?;
+        let points = self.store.singularities(&tensor.value, moves, self.care.order > 0);
+        self.care.is_needed |= !points.is_empty();
+        self.care.is_reached |= points.is_reached;
+        if self.care.is_taken {
+            // How a node is written now depends on the function that it stands in.
+            self.reified.clear();
+            let has_powers = points.has_powers || self.care.points.has_powers;
+            self.care.points = Singularities { has_powers, ..points };
+        }
         let simplified = self.reify(&tensor, term.ty());
         Ok(if self.store.is_real(&tensor.value) { simplified.map(Term::real) } else { simplified })
+    }
+
+    /// The derivatives inside the term are inner ones, whose singular points are treated otherwise.
+    fn inner_tensor(&mut self, term: &Term) -> Result<Tensor> {
+        let is_kept_apart = self.care.is_taken && term.parts().iter().any(|part| *part.op() == Op::Pullback);
+        let outer = is_kept_apart.then(|| (std::mem::take(&mut self.tensors), std::mem::take(&mut self.pullbacks)));
+        self.care.order += 1;
+        let tensor = self.tensor(term);
+        self.care.order -= 1;
+        if let Some(outer) = outer {
+            (self.tensors, self.pullbacks) = outer;
+        }
+        tensor
     }
 
     /// A formula that is merged under a parameter's symmetry would be wrong at a point without it.

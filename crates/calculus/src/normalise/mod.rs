@@ -7,6 +7,7 @@ mod branches;
 mod derivatives;
 mod indices;
 mod reify;
+mod singular;
 mod slopes;
 mod solutions;
 
@@ -32,6 +33,7 @@ pub(crate) struct Tensor {
 pub(crate) struct Normaliser {
     pub store: Store,
     pub steps: Steps,
+    pub care: singular::Care,
 
     /// Whether `deriv` of a composite is multiplied out where it need not be.
     pub applies_every_chain_rule: bool,

@@ -44,11 +44,14 @@ impl Normaliser {
         let (guards, factors): (Vec<&Factor>, Vec<&Factor>) =
             monomial.factors.iter().partition(|f| self.store[f.node].is_guard());
         let condition = Term::new(Op::And, guards.iter().map(|guard| self.guard(guard, &scope)).collect());
-        let product = Term::new(Op::Mul, factors.iter().map(|factor| self.factor(factor, &scope)).collect());
+        let product = Term::new(Op::Mul, factors.iter().map(|factor| self.factor(factor, monomial, &scope)).collect());
         Term::sum(&summed, &Term::when(&condition, &product))
     }
 
-    fn factor(&mut self, factor: &Factor, scope: &Scope) -> Term {
+    fn factor(&mut self, factor: &Factor, monomial: &Monomial, scope: &Scope) -> Term {
+        if let Some(equal) = self.flat_root(factor).or_else(|| self.sided_sign(factor, monomial)) {
+            return equal.apply_flat(&self.indices(&factor.indices, scope));
+        }
         let power = self.entry(factor.node, &factor.indices, scope).pow(factor.exponent);
         if factor.conjugate { power.conj() } else { power }
     }
@@ -115,7 +118,8 @@ impl Normaliser {
         // The operation's own axes stay inside, so that it gets its cotangent whole and not entry by entry.
         let own = if let Operation::Deriv(_) = node.operation { node.axes.len() } else { node.own_axes() };
         let batch = &parameters[..parameters.len() - own];
-        let value = typed(self.operation(&node, &scope, batch), !node.is_real());
+        let value = self.sided_kink(id, &scope).unwrap_or_else(|| self.operation(&node, &scope, batch));
+        let value = typed(value, !node.is_real());
         let name = node.name.as_ref().filter(|name| name.exponent.is_one());
         let sharing = if name.is_some_and(|name| name.defined) { Sharing::Named } else { Sharing::Shared };
         let term = Term::lambda(batch, &value).define(name.map_or("", |name| &name.text), sharing);

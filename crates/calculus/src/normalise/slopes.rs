@@ -60,7 +60,7 @@ impl Normaliser {
         self.indices.extend(scope.into_iter().map(|(variable, name)| (name, variable)));
         // The pullbacks of 1 and of i are the derivatives of the real and the imaginary part.
         for unit in [Number::one(), Number::i()].iter().take(1 + usize::from(body.ty().is_complex())) {
-            let part = combinators::pullback(&t, &body, &Term::number(unit.clone()), &mut self.steps)?;
+            let part = combinators::pullback(&t, &body, &Term::number(unit.clone()), false, &mut self.steps)?;
             result = result.plus(self.tensor(&part[0])?.value.scaled(unit));
         }
         Ok(result)

@@ -118,6 +118,7 @@ impl Writer<'_> {
             let is_complex = match &node.operation {
                 Operation::Input(_) | Operation::Call { .. } => !node.is_real(),
                 Operation::Scalar(primitive) if primitive.row().gives_real() => false,
+                Operation::Matrix(function) if function.row().gives == combdiff_operations::Gives::RealNumber => false,
                 Operation::Reduce(reduction) | Operation::Weights(reduction) if !reduction.row().takes_complex => false,
                 Operation::Compare { .. } | Operation::Region(_) | Operation::Coincide => false,
                 _ => values().any(|value| self.looks_complex(value)),

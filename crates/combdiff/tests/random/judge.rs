@@ -1,5 +1,7 @@
 //! Holds all that is made of one program to the oracle's reading of that program.
 
+mod hard;
+
 use std::cell::Cell;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 

@@ -23,6 +23,14 @@ fn generate(choices: Choices) -> (String, Tree) {
     generator::program(choices, |source| parsed(source).is_ok())
 }
 
+/// The range in the environment's variable, if there is one.
+fn seeds(variable: &str, quick: Range<u64>) -> Range<u64> {
+    std::env::var(variable).map_or(quick, |range| {
+        let (first, end) = range.split_once("..").expect("seeds are given as FIRST..END");
+        first.parse().expect("a seed is a number")..end.parse().expect("a seed is a number")
+    })
+}
+
 /// A smaller program that is wrong at the same stage.
 fn shrink(seed: u64, mut source: String, mut tree: Tree, mut verdict: Verdict) -> (String, Verdict) {
     let stage = |verdict: &Verdict| if let Verdict::Wrong { stage, .. } = verdict { Some(*stage) } else { None };
@@ -66,10 +74,7 @@ fn programs_that_were_once_wrong_agree_with_the_oracle() {
 
 #[test]
 fn random_programs_agree_with_the_oracle() {
-    let seeds = std::env::var("COMBDIFF_SEEDS").map_or(QUICK_SEEDS, |range| {
-        let (first, end) = range.split_once("..").expect("COMBDIFF_SEEDS is FIRST..END");
-        first.parse().expect("a seed is a number")..end.parse().expect("a seed is a number")
-    });
+    let seeds = seeds("COMBDIFF_SEEDS", QUICK_SEEDS);
     let mut counts: BTreeMap<String, (usize, u64)> = BTreeMap::new();
     let mut slowest = (Duration::ZERO, 0);
     for seed in seeds.clone() {

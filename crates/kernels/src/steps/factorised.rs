@@ -115,6 +115,10 @@ impl<T: Scalar + Number> Run<'_, T> {
                 let outcome = factors.log_determinant().map(|log| number[0] = log);
                 self.unless_singular(outcome, &mut number)?;
             }
+            MatrixFunction::LogAbsDeterminant => {
+                let outcome = factors.log_abs_determinant().map(|log| number[0] = log);
+                self.unless_singular(outcome, &mut number)?;
+            }
             MatrixFunction::Determinant => {}
         }
         tensors.store(output, 0, &number);

@@ -66,6 +66,9 @@ fn apply<T: Scalar + Number>(
                 MatrixFunction::Inverse => outcome = T::inverse(n, entries, result),
                 MatrixFunction::Determinant => result[0] = T::determinant(n, entries),
                 MatrixFunction::LogDeterminant => outcome = T::log_determinant(n, entries).map(|log| result[0] = log),
+                MatrixFunction::LogAbsDeterminant => {
+                    outcome = T::factorise(n, entries).log_abs_determinant().map(|log| result[0] = log)
+                }
                 MatrixFunction::Adjugate => T::adjugate(n, entries, result),
             }
             outcome.or_else(|Singular| singular(layout, &tensors.layouts[output.0], result))?;

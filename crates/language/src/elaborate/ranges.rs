@@ -199,10 +199,15 @@ impl Elaborator {
             let is_plain = affine.as_part().is_some() || affine.parts().all(|part| matches!(part.op(), Op::Size(_)));
             let is_centred = axis.first != Size::constant(1) && axis.first == axis.last.times(-1);
             let needed = reach.filter(|reach| is_plain || is_trusted || is_centred || reach.as_constant().is_some());
+            let is_given = |given: &&super::GivenSize| needed.iter().flat_map(Size::parts).any(|id| *id == given.id);
+            let culprit = self.given_sizes.iter().find(is_given).map(|given| format!("for this `{}`, ", given.name));
             match needed.map(|reach| end.minus(&reach).times(direction)) {
                 Some(room) if can_hold(&room) => requirements.push(Requirement {
                     at_least_zero: room,
-                    description: format!("the index `{shown}` must stay inside its axis {axis_text}"),
+                    description: format!(
+                        "{}the index `{shown}` must stay inside its axis {axis_text}",
+                        culprit.unwrap_or_default()
+                    ),
                 }),
                 _ if affine.as_constant() == Some(0) => {
                     return Err(

@@ -29,6 +29,7 @@ pub(super) fn type_of(op: &Op, arguments: &[Term]) -> Type {
         Op::Define(..) | Op::Hold => arguments[0].ty().clone(),
         Op::Matrix(function) => match function.row().gives {
             Gives::Number => any_complex(),
+            Gives::RealNumber => Type::Real,
             Gives::Matrix => arguments[0].ty().plain(),
         },
         Op::Weights(_) | Op::Deriv(_) | Op::ByParts(_) => arguments[0].ty().plain(),

@@ -74,7 +74,7 @@ impl Store {
     }
 
     /// The logarithm of the value, if that is a positive multiple of a sum of exponentials.
-    pub(crate) fn as_log_sum_exp(&mut self, value: &Polynomial) -> Option<Polynomial> {
+    pub(super) fn as_log_sum_exp(&mut self, value: &Polynomial) -> Option<Polynomial> {
         let (scale, factor) = value.as_factor().filter(|(_, factor)| factor.exponent.is_one())?;
         let sum = self.as_exponentials(factor)?;
         let scale = Some(scale * &sum.scale).filter(Number::is_positive)?;

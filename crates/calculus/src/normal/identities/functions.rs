@@ -1,6 +1,6 @@
 //! A scalar function of an argument of a known form: `log(exp(x))`, `log(det(A))`, `log(1 + exp(x))`.
 
-use combdiff_language::{MatrixFunction, Number, Primitive, Reduction};
+use combdiff_language::{MatrixFunction, Number, Primitive};
 use num_traits::One;
 
 use crate::normal::{Operation, Polynomial, Store, Substitution};
@@ -44,11 +44,7 @@ impl Store {
             (Primitive::Log, Operation::Matrix(MatrixFunction::Determinant)) => {
                 Some(self.matrix(MatrixFunction::LogDeterminant, &operand, &[]))
             }
-            (Primitive::Log, Operation::Weights(Reduction::LogSumExp)) => {
-                let own = &inner.indices[inner.indices.len() - operand.locals.len()..];
-                let entry = operand.value.substitute(&Substitution::new(&operand.locals, own));
-                Some(entry.plus(self.reduce(Reduction::LogSumExp, &operand).negated()))
-            }
+
             _ => None,
         }
     }

@@ -45,6 +45,7 @@ impl Store {
             MatrixFunction::LogDeterminant => {
                 self.is_plainly_real(&operand.value).then(|| self.matrix(function, &operand, own).negated())
             }
+            MatrixFunction::LogAbsDeterminant => Some(self.matrix(function, &operand, own).negated()),
             MatrixFunction::Adjugate => None,
         }
     }

@@ -6,3 +6,4 @@
 mod exponentials;
 mod functions;
 mod inverses;
+mod logarithms;

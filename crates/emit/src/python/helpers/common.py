@@ -160,6 +160,14 @@ def _logdet(matrices):
     return logarithm + xp.log(_unsigned_zeros(phase))
 
 
+def _logabsdet(matrices):
+    """-inf for a singular matrix. It has the matrix's own type of number."""
+    sizes = abs(matrices).sum(-1)
+    sizes = sizes + (sizes == 0)  # JAX multiplies a small matrix out, so its rows are scaled first.
+    phase, logarithm = xp.linalg.slogdet(matrices / sizes[..., None])
+    return logarithm + xp.log(sizes).sum(-1) + xp.zeros_like(phase)
+
+
 def _product_of_others(x):
     """Without a division, so that zeros do no harm."""
     one = xp.ones_like(x[..., :1])

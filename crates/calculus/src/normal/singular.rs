@@ -39,6 +39,9 @@ pub(crate) struct Switch {
     jumps: bool,
 }
 
+/// One of the switches at a place, and whether its upper side is where that place's own value is positive.
+type Member = (NodeId, Switch, bool);
+
 impl Singularities {
     pub fn is_empty(&self) -> bool {
         self.roots.is_empty() && self.ties.is_empty() && !self.has_powers
@@ -81,7 +84,7 @@ impl Store {
             found.roots.extend(size.map(|size| (power.node, size)));
         }
         let steep = self.read_steeply(&nodes, &powers, is_inner);
-        let mut alike: FxHashMap<(NodeId, Rational64), Vec<(NodeId, Switch, bool)>> = FxHashMap::default();
+        let mut alike: FxHashMap<(NodeId, Rational64), Vec<Member>> = FxHashMap::default();
         for &id in &nodes {
             let is_sign = self[id].operation == Operation::Scalar(Primitive::Sign);
             let is_free =
@@ -95,7 +98,7 @@ impl Store {
         }
         // Kinks at one place cancel only if all of them take the same side of it. A condition cannot be moved.
         for members in alike.into_values() {
-            let side = |(_, switch, is_upright): &(NodeId, Switch, bool)| switch.tie.map(|tie| tie == *is_upright);
+            let side = |(_, switch, is_upright): &Member| switch.tie.map(|tie| tie == *is_upright);
             let fixed = members.iter().filter(|member| member.1.jumps).find_map(side);
             let common = fixed.or_else(|| members.iter().find_map(side)).unwrap_or(true);
             if members.len() > 1 && members.iter().any(|member| !member.1.jumps) {

@@ -82,7 +82,10 @@ impl Store {
                     inner.unwrap_or(Split { logarithm: Polynomial::default(), rest: factor });
                 let (size, sign) = match rest.as_constant().filter(Number::is_positive) {
                     Some(_) => (rest, Polynomial::one()),
-                    None => (self.scalar(Primitive::Abs, &[rest.clone()]), self.scalar(Primitive::Sign, &[rest])),
+                    None => (
+                        self.scalar(Primitive::Abs, std::slice::from_ref(&rest)),
+                        self.scalar(Primitive::Sign, &[rest]),
+                    ),
                 };
                 let logarithm = logarithm.plus(self.scalar(Primitive::Log, &[size])).summed_over(&over);
                 let sign = if is_sized { Polynomial::one() } else { sign };

@@ -3,8 +3,10 @@
 //! `COMBDIFF_SEEDS=0..100000` chooses other programs than the quick run's. `docs/verification.md` has the method.
 
 mod choices;
+mod cost;
 mod generator;
 mod judge;
+mod objectives;
 
 use std::collections::BTreeMap;
 use std::ops::Range;

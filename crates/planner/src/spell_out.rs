@@ -1,7 +1,7 @@
 //! Writes the operations that no step computes in terms of those that one does.
 
 use combdiff_calculus::Output;
-use combdiff_calculus::normal::{Operand, Operation, Polynomial, Store, Substitution, Variable};
+use combdiff_calculus::normal::{Operand, Operation, Polynomial, Store, Substitution, Variable, size_index};
 use combdiff_language::{Domain, Number, Primitive, Reduction};
 
 use crate::graph::network;
@@ -18,6 +18,11 @@ pub fn spell_out(store: &mut Store, outputs: &mut [Output]) {
         Operation::Weights(Reduction::LogSumExp) => {
             let Shifted { over, exponential, total, .. } = Shifted::new(store, &operands[0]);
             let own = Substitution::renaming(&over, &node.axes[node.axes.len() - over.len()..]);
+            // Over an empty axis there are no weights, but their divisor may be taken out of a sum, and must not be 0.
+            let counts = over.iter().filter_map(|variable| variable.domain.as_range()).map(|range| range.count());
+            let empty: Polynomial =
+                counts.map(|count| Polynomial::from(store.non_negative(size_index(&count).times(-1)))).sum();
+            let total = store.grouped(&total.plus(empty));
             let quotient = exponential.substitute(&own).times(&store.power(&total, (-1).into())?);
             Some(store.collect(&quotient))
         }

@@ -74,3 +74,9 @@ fn plans_for_large_sizes_are_right_for_small_ones() {
         }
     }
 }
+
+#[test]
+fn a_sum_over_an_empty_softmax_is_zero() {
+    let plan = Case::new("(x::RV) -> norm(softmax(x))^2").plan(Purpose::Once, false, &[1000]);
+    assert_eq!(results(&plan, &[0]), [[Complex64::ZERO]]);
+}

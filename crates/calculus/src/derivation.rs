@@ -26,6 +26,8 @@ pub struct Derivation {
     /// What the result relies on, or leaves undone.
     pub notes: Vec<Note>,
     pub steps: Vec<String>,
+    /// The inputs, each with an axis, whose shortest wave a derivative drops at an even count of samples.
+    pub lost_waves: Vec<(Name, usize)>,
 }
 
 /// Takes every derivative in the program, and simplifies.
@@ -87,7 +89,8 @@ pub(crate) fn pull_back(program: &mut Program, positions: &[usize], cotangent_na
 }
 
 /// The formula that is evaluated has the exact values of named numbers, minds the singular points of the chain rule,
-/// and follows the samples of a circle exactly. What is printed may be another, which is equal and reads better.
+/// and follows the samples of a circle exactly, their shortest wave included. What is printed may be another, which is
+/// equal for smooth functions and reads better.
 pub(crate) fn derive_program(program: &Program, with_steps: bool) -> Result<Derivation> {
     let plain = program.with_plain_numbers();
     let exact = plain.as_ref().unwrap_or(program);
@@ -95,7 +98,8 @@ pub(crate) fn derive_program(program: &Program, with_steps: bool) -> Result<Deri
     let careful = choices
         .has_singular_points
         .then(|| derive_once(exact, false, Manner { is_careful: true, ..Manner::default() }));
-    let is_careful = choices.reaches_singular_points && matches!(careful, Some(Ok(_)));
+    let evaluates_with_care = matches!(careful, Some(Ok(_)));
+    let is_careful = choices.reaches_singular_points && evaluates_with_care;
     let read = |applies_every_chain_rule| {
         Some(derive_once(program, false, Manner { applies_every_chain_rule, is_careful }).ok()?.0.formula)
     };
@@ -119,6 +123,13 @@ pub(crate) fn derive_program(program: &Program, with_steps: bool) -> Result<Deri
             derivation.notes.extend(is_sampled.then_some(Note::Aliasing));
         }
     }
+    let sampled = program.sampled();
+    if let Some(program) = &sampled.program {
+        let manner = Manner { is_careful: evaluates_with_care, ..Manner::default() };
+        let smooth = std::mem::replace(&mut derivation.formula, derive_once(program, false, manner)?.0.formula);
+        printed = printed.or(Some(smooth));
+    }
+    derivation.lost_waves = sampled.lost_waves;
     if let Some(printed) = printed {
         derivation.formula.reading = Some(Box::new(printed));
     }
@@ -205,7 +216,10 @@ fn derive_once(program: &Program, with_steps: bool, manner: Manner) -> Result<(D
         has_singular_points: care.is_needed,
         reaches_singular_points: care.is_reached,
     };
-    Ok((Derivation { formula, notes: steps.notes, steps: steps.lines.unwrap_or_default() }, choices))
+    Ok((
+        Derivation { formula, notes: steps.notes, steps: steps.lines.unwrap_or_default(), lost_waves: Vec::new() },
+        choices,
+    ))
 }
 
 fn output(normaliser: &mut Normaliser, role: Role, term: &Term) -> Result<Output> {

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use combdiff_calculus::{Derivation, Formula, Notation, Note, Options};
 use combdiff_emit::Target;
 use combdiff_kernels::ForkDelay;
-use combdiff_language::{Diagnostic, Domain, Shape};
+use combdiff_language::{Diagnostic, Domain, Name, Shape};
 
 use crate::{Error, ErrorKind, Source};
 
@@ -125,6 +125,10 @@ impl Derived {
     #[cfg(test)]
     pub(crate) fn posing_as(self, source: &str) -> Derived {
         Derived { source: source.into(), ..self }
+    }
+
+    pub(crate) fn lost_waves(&self) -> &[(Name, usize)] {
+        &self.derivation.lost_waves
     }
 
     pub(crate) fn formula(&self) -> &Formula {

@@ -33,6 +33,7 @@ mod planning;
 mod precision;
 mod singular;
 mod source;
+mod warnings;
 mod wording;
 
 pub use bound::Bound;

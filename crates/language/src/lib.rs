@@ -13,6 +13,7 @@ mod name;
 mod number;
 
 mod rational;
+mod shortest_wave;
 pub mod syntax;
 mod term;
 mod types;
@@ -24,6 +25,7 @@ pub use domain::{Constant, Declared, Domain, Range, Requirement, Shape, Size, Si
 pub use elaborate::{GivenSize, Input, Program, Reading, Role, elaborate, is_builtin};
 pub use name::{Hint, Name};
 pub use number::Number;
+pub use shortest_wave::Sampled;
 pub use syntax::is_complete;
 pub use term::{Binder, Comparison, Derivative, Equation, Op, Sharing, Term, Variable};
 pub use types::{Signature, Space, Symmetry, Type};

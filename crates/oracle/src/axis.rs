@@ -120,6 +120,12 @@ impl Axis {
         }
     }
 
+    /// At each sample of a circle, the shortest wave times its wave number. Only an even count has that wave.
+    pub fn shortest_wave(&self) -> Vec<Dual> {
+        let number = if self.count().is_multiple_of(2) { PI / self.weight(0) } else { 0.0 };
+        [number, -number].into_iter().cycle().take(self.count()).map(Dual::from).collect()
+    }
+
     /// Kronecker's delta or Dirac's.
     pub fn delta(&self, a: &Value, b: &Value) -> Result<Dual> {
         Ok(match self {

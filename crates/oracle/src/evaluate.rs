@@ -116,6 +116,7 @@ impl Interpreter {
                     |[i, j, k]: [usize; 3]| f64::from(even.contains(&[i, j, k])) - f64::from(even.contains(&[j, i, k]));
                 self.grid(term.ty())?.table((0..27).map(|n| sign([n / 9, n / 3 % 3, n % 3]).into()).collect())?
             }
+            Op::ShortestWave(circle) => self.grid(term.ty())?.table(self.axis(circle)?.shortest_wave())?,
             Op::Project(_) => self.grid(term.ty())?.project(&value(0)?)?,
             Op::Deriv(axis) => self.deriv(parts[0].ty(), value(0)?, *axis)?,
             Op::Pullback => self.pullback(parts[0].ty(), value(0)?, values(1)?)?,

@@ -56,6 +56,8 @@ const TESTS: usize = 2;
 
 pub struct Trial<'a> {
     program: &'a Program,
+    /// With the terms for the shortest wave of a circle, if it needs any.
+    sampled: Option<Program>,
     interpreter: Rc<Interpreter>,
     inputs: Vec<Value>,
     given: Vec<String>,
@@ -95,7 +97,7 @@ impl<'a> Trial<'a> {
         });
         let inputs = inputs.collect::<Result<_>>()?;
         let given = given.iter().map(|given| given.name.to_owned()).collect();
-        Ok(Trial { program, interpreter, inputs, given, maker, draw: draw.clone() })
+        Ok(Trial { program, sampled: program.sampled().program, interpreter, inputs, given, maker, draw: draw.clone() })
     }
 
     /// What was drawn, as a caller would pass it: each input that is an array, each domain and each named size.
@@ -152,9 +154,20 @@ impl<'a> Trial<'a> {
 
     /// As `eval` gives them: the objective, if there is one, and the program's outputs.
     pub fn results(&self) -> Result<Vec<Table>> {
-        let value = self.program.value.as_ref().map(|_| self.objective(0, 0.0)).transpose()?;
+        let program = self.sampled.as_ref().unwrap_or(self.program);
+        let objective =
+            |term| Ok(self.run(&self.interpreter, program, term, &[], self.inputs.clone())?.number()?.plain());
+        let value = program.value.as_ref().map(objective).transpose()?;
         let value = value.map(|value| Table { name: "value".into(), shape: Vec::new(), entries: vec![value] });
-        Ok(value.into_iter().chain(self.outputs(self.program)?).collect())
+        Ok(value.into_iter().chain(self.outputs(program)?).collect())
+    }
+
+    /// What a printed formula should give, where [`Trial::results`] gave these: it has no terms for the shortest wave.
+    pub fn printed_results(&self, results: &[Table]) -> Result<Vec<Table>> {
+        match self.sampled {
+            Some(_) => self.outputs(self.program),
+            None => Ok(results[results.len() - self.program.outputs.len()..].to_vec()),
+        }
     }
 
     /// The outputs of the trial's program, or of another with the same inputs, such as its printed formula.
@@ -200,7 +213,8 @@ impl<'a> Trial<'a> {
         if !names(program).is_superset(&names(self.program)) || program.outputs.len() != self.program.outputs.len() {
             return Err(misfit());
         }
-        let interpreter = match std::ptr::eq(program, self.program) {
+        let is_own = self.sampled.iter().chain([self.program]).any(|own| std::ptr::eq(program, own));
+        let interpreter = match is_own {
             true => self.interpreter.clone(),
             false => {
                 let size = |given: &GivenSize| {

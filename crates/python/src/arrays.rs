@@ -129,6 +129,11 @@ pub fn warn_of_hidden_nans(
     warnings.into_iter().try_for_each(|message| warn(py, message))
 }
 
+/// Gives the warnings that `derived` has for these inputs.
+pub fn warn_of_inputs(py: Python<'_>, derived: &Derived, inputs: &[(&str, Array<'_>)]) -> PyResult<()> {
+    derived.warnings(inputs).into_iter().try_for_each(|message| warn(py, message))
+}
+
 fn warn(py: Python<'_>, message: String) -> PyResult<()> {
     PyErr::warn(py, &py.get_type::<PyRuntimeWarning>(), &CString::new(message)?, 1)
 }

@@ -7,7 +7,7 @@ use pyo3::exceptions::PyTypeError;
 use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyList, PyTuple};
 
-use crate::arrays::{Held, result_to_python, to_python};
+use crate::arrays::{Held, result_to_python, to_python, warn_of_inputs};
 use crate::boundary::{ProgramError, run};
 use crate::derived::Derived;
 
@@ -44,6 +44,7 @@ impl BoundFunction {
         let held = self.arguments(inputs.iter(), named)?;
         let (views, epsilons) = (views(&held), epsilons(&held));
         let mut outputs = run(py, || self.function.call_with_epsilons(&views, &epsilons))?.into_iter();
+        self.warn(py, &views, &epsilons)?;
         if self.is_gradient
             && let Some(value) = outputs.next()
         {
@@ -62,7 +63,9 @@ impl BoundFunction {
     ) -> PyResult<Bound<'py, PyAny>> {
         let held = self.arguments(inputs.iter(), named)?;
         let (views, epsilons) = (views(&held), epsilons(&held));
-        self.result(inputs.py(), "value", run(inputs.py(), || self.function.value_with_epsilons(&views, &epsilons))?)
+        let value = run(inputs.py(), || self.function.value_with_epsilons(&views, &epsilons))?;
+        self.warn(inputs.py(), &views, &epsilons)?;
+        self.result(inputs.py(), "value", value)
     }
 
     /// The Hessian times a direction: how the gradient changes along it.
@@ -83,6 +86,7 @@ impl BoundFunction {
         let directions = self.directions(arguments.iter().skip(in_order).collect())?;
         let (inputs, directions, epsilons) = (views(&held), views(&directions), epsilons(&held));
         let products = run(py, || self.function.hvp_with_epsilons(&inputs, &directions, &epsilons))?;
+        self.warn(py, &inputs, &epsilons)?;
         self.one_or_tuple(py, "product", products.into_iter())
     }
 
@@ -118,6 +122,15 @@ impl BoundFunction {
         let is_gradient = !variables.is_empty();
         variables.retain(|name| function.inputs().contains(name));
         BoundFunction { derived, function, is_gradient, variables }
+    }
+
+    fn warn(&self, py: Python<'_>, inputs: &[combdiff::Array<'_>], epsilons: &[f64]) -> PyResult<()> {
+        let (derived, names) = (&self.derived.get().0, self.function.inputs().iter().map(String::as_str));
+        if !derived.may_warn() {
+            return Ok(());
+        }
+        let named: Vec<_> = names.clone().zip(inputs.iter().map(combdiff::Array::view)).collect();
+        warn_of_inputs(py, &derived.with_epsilons(names.zip(epsilons.iter().copied())), &named)
     }
 
     /// The inputs in order, from arguments passed as to any Python function.

@@ -9,7 +9,7 @@ use pyo3::exceptions::{PyTypeError, PyValueError};
 use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyString, PyTuple};
 
-use crate::arrays::{result_to_python, warn_of_hidden_nans};
+use crate::arrays::{result_to_python, warn_of_hidden_nans, warn_of_inputs};
 use crate::bound::BoundFunction;
 use crate::boundary::{run, run_aside, signalled};
 use crate::names::Named;
@@ -110,7 +110,9 @@ impl Derived {
         let derived = &slf.get().0;
         let constants = Named::new(derived, constants)?;
         let (derived, views) = (constants.inform(derived), constants.views());
-        Ok(BoundFunction::new(slf.clone().unbind(), run(slf.py(), || derived.bind(&views))?))
+        let function = run(slf.py(), || derived.bind(&views))?;
+        warn_of_inputs(slf.py(), &derived, &views)?;
+        Ok(BoundFunction::new(slf.clone().unbind(), function))
     }
 
     /// Evaluates once. The keys of the result are the names that `combdiff eval` gives.
@@ -124,6 +126,7 @@ impl Derived {
         for (name, array) in results {
             outputs.set_item(&name, result_to_python(py, &self.0, &name, array)?)?;
         }
+        warn_of_inputs(py, &derived, &views)?;
         Ok(outputs)
     }
 

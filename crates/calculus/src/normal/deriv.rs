@@ -1,6 +1,6 @@
 //! Derivatives along continuous axes, as nodes. The chain rule is not applied here.
 
-use combdiff_language::{Affine, Shape, Symmetry};
+use combdiff_language::{Affine, Domain, Shape, Symmetry, Type};
 use num_traits::One;
 
 use super::{Factor, Index, Monomial, NodeId, Operand, Operation, Part, Polynomial, Store, Substitution, Variable};
@@ -16,6 +16,14 @@ impl Store {
             || (matches!(node.operation, Operation::Deriv(_)) && node.children().any(|n| self[n].is_dirac()))
     }
 
+    pub(crate) fn shortest_wave(&mut self, circle: &Domain) -> NodeId {
+        let [lower, upper] = circle.ends().expect("a circle has ends").each_ref().map(|end| end.value());
+        // If the first sample is its own mirror image, a reflection keeps the wave, whatever the count.
+        let is_even = (2.0 * lower / (upper - lower)).fract() == 0.0;
+        let reflection = Symmetry { arguments: vec![Affine::of(0).times(-1)], negate: false, conjugate: false };
+        self.leaf(Operation::ShortestWave, vec![circle.clone()], Type::Real, is_even.then_some(reflection).as_slice())
+    }
+
     /// The derivative along a free variable: linear, and past the factors that do not mention it.
     pub(crate) fn deriv(&mut self, value: &Polynomial, along: &Variable) -> Polynomial {
         let mut result = Polynomial::default();
@@ -27,6 +35,7 @@ impl Store {
             let (varying, constant): (Vec<Factor>, Vec<Factor>) = opened.into_iter().partition(is_varying);
             let slope = match &varying[..] {
                 [] => continue,
+                [only] if self[only.node].operation == Operation::ShortestWave && is_direct(only, along) => continue,
                 [only] if let Some(body) = self.open_bracket(only) => self.deriv(&body, along),
                 [only] if is_direct(only, along) => self.chain(only, along),
                 _ => {

@@ -56,6 +56,9 @@ pub enum Operation {
     Named(Name, Number),
     /// The sign of the permutation of 1, 2, 3 that its three indices are.
     LeviCivita,
+    /// The wave that alternates round an even count of a circle's samples, times its wave number. Only a formula that is
+    /// evaluated has it.
+    ShortestWave,
     /// Its one index as a number, wrapped if the axis is periodic.
     Coordinate,
     /// Guard: its one index is 0 in the axis's domain. On a continuous domain it is Dirac's delta instead.

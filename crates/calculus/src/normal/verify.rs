@@ -70,7 +70,7 @@ fn has_its_operands(node: &Node) -> bool {
     use Operation::*;
     let locals: Vec<usize> = node.operands.iter().map(|operand| operand.locals.len()).collect();
     match &node.operation {
-        Input(_) | Constant(_) | Named(..) | LeviCivita | Coordinate | Zero | NonZero | NonNegative => {
+        Input(_) | Constant(_) | Named(..) | LeviCivita | ShortestWave | Coordinate | Zero | NonZero | NonNegative => {
             locals.is_empty()
         }
         Sum | Deriv(_) => locals == [0],

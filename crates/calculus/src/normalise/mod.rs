@@ -154,6 +154,10 @@ impl Normaliser {
                 let axes = self.fresh_axes(term.ty());
                 Ok(Tensor { value: Factor::new(self.store.levi_civita(), Variable::indices(&axes)).into(), axes })
             }
+            Op::ShortestWave(circle) => {
+                let (wave, axes) = (self.store.shortest_wave(circle), self.fresh_axes(term.ty()));
+                Ok(Tensor { value: Factor::new(wave, Variable::indices(&axes)).into(), axes })
+            }
             Op::Project(_) => self.projected(&arguments[0], term.ty()),
             Op::Hold | Op::AsComplex => self.tensor(&arguments[0]),
             Op::Define(name, sharing) => {

@@ -109,6 +109,7 @@ impl Normaliser {
         match &node.operation {
             Operation::Input(variable) => return variable.term(),
             Operation::Named(name, number) => return Term::new(Op::Named(name.clone(), number.clone()), Vec::new()),
+            Operation::ShortestWave => return Term::new(Op::ShortestWave(node.axes[0].domain.clone()), Vec::new()),
             Operation::LeviCivita => return Term::new(Op::LeviCivita, Vec::new()),
             Operation::Constant(constant) => return Term::constant(constant),
             _ if self.reified.contains_key(&id) => return self.reified[&id].clone(),

@@ -170,6 +170,8 @@ impl Writer<'_> {
         match &self.store[id].operation {
             Operation::Input(variable) => Some((Expression::Name(self.names.symbol(variable)), Rational64::one())),
             Operation::LeviCivita => Some((self.names.builtin("levicivita"), Rational64::one())),
+            // A message may quote part of the formula that is evaluated.
+            Operation::ShortestWave => Some((self.names.builtin("shortest_wave"), Rational64::one())),
             _ => self.naming.named.get(&id).map(|(name, exponent)| (Expression::Name(name.clone()), *exponent)),
         }
     }

@@ -176,7 +176,7 @@ impl<'a, 'b> Point<'a, 'b> {
         if !expected.iter().all(Table::is_finite) {
             return Err(not_finite());
         }
-        let read = trial.outputs(printed)?;
+        let (read, meant) = (trial.outputs(printed)?, trial.printed_results(&expected)?);
         let first = expected.len() - read.len();
         // An output that cancels to 0 is measured against the others, or against random inputs, which are near 1.
         let start = if self.data.arrays.is_empty() { 1.0 } else { f64::MIN_POSITIVE };
@@ -191,8 +191,9 @@ impl<'a, 'b> Point<'a, 'b> {
         let mismatch = if is_elsewhere { Outcome::Undecided } else { Outcome::Differs };
         let rows = expected.iter().enumerate().filter_map(|(n, expected)| {
             let text = n.checked_sub(first).filter(|_| native.is_none() || !self.derived.is_printed_up_to_aliasing());
-            let found = text.map(|n| &read[n]).into_iter().chain(native.map(|native| &native.outputs[n]));
-            let gap = found.map(|found| found.distance(expected)).reduce(f64::max)? / expected.largest().max(floor);
+            let planned = native.map(|native| native.outputs[n].distance(expected));
+            let gaps = text.map(|n| read[n].distance(&meant[n])).into_iter().chain(planned);
+            let gap = gaps.reduce(f64::max)? / expected.largest().max(floor);
             let outcome = if gap <= TOLERANCE { Outcome::Agrees } else { mismatch };
             let method = if n < first { Method::Sums } else { Method::DualNumbers };
             Some(Row { output: expected.name.clone(), method, gap, outcome })

@@ -131,6 +131,7 @@ fn eval(arguments: ProgramAndData, path: Option<&Path>) -> Result<(), Failure> {
     let (derived, inputs) = load_with_data(arguments)?;
     inputs.require_all(&derived)?;
     let outputs = with_progress("evaluating", || derived.eval(&inputs.views()))?;
+    derived.warnings(&inputs.views()).iter().for_each(terminal::warning);
     let warnings: Vec<String> = outputs.iter().filter_map(|(name, array)| describe_nan(name, array)).collect();
     warnings.iter().for_each(terminal::warning);
     if warnings.is_empty() {

@@ -140,7 +140,7 @@ impl Subject {
         if !expected.iter().all(|table| table.is_finite() && table.largest() < 1e12) {
             return Err(Verdict::Undecided("the program has no finite value".into()));
         }
-        let (drawn, outputs) = (trial.drawn().map_err(undecided)?, expected.len() - self.program.outputs.len());
+        let (drawn, meant) = (trial.drawn().map_err(undecided)?, trial.printed_results(&expected).map_err(undecided)?);
         let tolerance = if self.is_sampled() && !draw.is_smooth { TOLERANCE } else { LOOSE_TOLERANCE };
         let sizes: Vec<String> = drawn.iter().map(|table| format!("{}: {:?}", table.name, table.shape)).collect();
         let fault = |stage, detail: String| match trial.is_delicate() {
@@ -192,7 +192,7 @@ impl Subject {
                 Failure::Undefined(reason) => fault(stage, format!("{text}\n{reason}")),
             })?;
             let again = |shaken: &Trial| Some([shaken.outputs(formula).ok()?, shaken.outputs(&self.program).ok()?]);
-            compare(stage, text, &found, &expected[outputs..], &again)?;
+            compare(stage, text, &found, &meant, &again)?;
         }
 
         let (text, arrays) = (self.printed.first().map_or("", |printed| &printed.1), self.arrays(&drawn));

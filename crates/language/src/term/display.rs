@@ -66,6 +66,7 @@ impl Printer {
                 (number.to_string(), if number.to_integer().is_some_and(|value| value >= 0) { ATOM } else { PRODUCT })
             }
             Op::Named(name, _) => (name.to_string(), ATOM),
+            Op::ShortestWave(_) => ("shortest_wave".into(), ATOM),
             Op::LeviCivita => ("levicivita".into(), ATOM),
             Op::Project(space) => (format!("project({}, {})", space.name, self.at(&arguments[0], LAMBDA)), ATOM),
             Op::Constant(constant) => (constant.text.clone(), ATOM),

@@ -71,6 +71,9 @@ pub enum Op {
     Project(Arc<Space>),
     /// `[function]`, differentiated along an axis.
     Deriv(usize),
+    /// The function on a circle that is `k` and `-k` by turns at an even count of samples, where `k` is the wave number
+    /// of that wave. At an odd count it is 0.
+    ShortestWave(Domain),
     /// `[function]`: the adjoint of `Deriv`, that is integration by parts.
     ByParts(usize),
     /// `[lambda, arguments…, cotangent]`: a tuple with the cotangent of each parameter.

@@ -13,6 +13,7 @@ pub(super) fn type_of(op: &Op, arguments: &[Term]) -> Type {
         Op::Number(number) => Type::number(!number.is_real()),
         Op::Named(..) | Op::Constant(_) | Op::Size(_) => Type::Real,
         Op::LeviCivita => Type::function(vec![Type::Index(Domain::up_to(Size::constant(3))); 3], Type::Real),
+        Op::ShortestWave(circle) => Type::function(vec![Type::over(circle.clone())], Type::Real),
         Op::Project(space) => Type::Function(Signature { space: Some(space.clone()), ..function().clone() }.into()),
         Op::AsComplex => Type::Complex,
         Op::Free(variable) => variable.ty().clone(),

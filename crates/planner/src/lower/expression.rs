@@ -80,6 +80,10 @@ impl Lowering<'_, '_> {
             _ if node.is_guard() => return self.guarded(scope, factor, number(1.0)),
             Operation::Constant(constant) => return Ok(number(constant.value())),
             Operation::Coordinate => return self.coordinate(scope, &factor.indices[0], &node.axes[0].domain),
+            Operation::ShortestWave => {
+                let position = self.position(scope, &factor.indices[0], &node.axes[0].domain)?;
+                return self.shortest_wave(&node.axes[0].domain, position);
+            }
             Operation::Zero => {
                 let (comparison, left, right) = self.index_test(scope, factor)?;
                 return Ok(when(comparison, left, right, self.delta_height(&node.axes[0].domain)?));

@@ -172,6 +172,7 @@ impl Lowering<'_, '_> {
             | Operation::Scalar(_)
             | Operation::Constant(_)
             | Operation::Coordinate
+            | Operation::ShortestWave
             | Operation::NonZero
             | Operation::NonNegative
             | Operation::Compare { .. } => {
@@ -213,7 +214,8 @@ impl Lowering<'_, '_> {
     /// Whether an entry of the node is read from a tensor, rather than computed where it is needed.
     fn is_stored(&self, factor: &Factor) -> bool {
         let node = &self.graph.store[factor.node];
-        let is_leaf = node.operands.is_empty() && !matches!(node.operation, Operation::Input(_));
+        let is_leaf =
+            node.operands.is_empty() && !matches!(node.operation, Operation::Input(_) | Operation::ShortestWave);
         let is_table = matches!(node.element, combdiff_language::Type::Index(_)) && self.table_domain(factor).is_some();
         let is_sampled = node.axes.iter().all(|axis| axis.domain.is_sampled());
         is_sampled && !is_leaf && !is_table && !node.is_guard() && !self.fusion.inlined.contains(&factor.node)

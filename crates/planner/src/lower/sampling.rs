@@ -2,8 +2,10 @@
 //!
 //! A domain's geometry is the language's business. Only this file knows which rule samples which geometry.
 
+use std::f64::consts::PI;
+
 use combdiff_calculus::normal::{NodeId, Variable};
-use combdiff_language::{Domain, Result, Shape};
+use combdiff_language::{Domain, Primitive, Result, Shape};
 use combdiff_plan::{Comparison, Expression, Index, LoopId, Reduction, Sampling, Step, Tensor, TensorId};
 
 use super::expression::{number, product, sum, when};
@@ -20,6 +22,12 @@ pub(super) fn sampling(domain: &Domain) -> Result<Sampling> {
             Err(formula_only("a function is read on an axis that has no samples".to_owned()))
         }
     }
+}
+
+/// 1 for an odd whole number, and 0 for an even one.
+fn parity(whole: Expression) -> Expression {
+    let half = Expression::Function(Primitive::Floor, vec![product(vec![number(0.5), whole.clone()])]);
+    sum(vec![whole, product(vec![number(-2.0), half])])
 }
 
 impl Lowering<'_, '_> {
@@ -60,6 +68,14 @@ impl Lowering<'_, '_> {
         let (scope, height) = (self.scope(target.axes.to_vec())?, self.delta_height(&target.axes[0].domain)?);
         let value = when(Comparison::Equal, Expression::Index(Index::of(LoopId(0))), number(0.0), height);
         self.push_map(target, &scope, value, Reduction::Sum)
+    }
+
+    /// The wave number of the shortest wave, with a sign that alternates. It is 0 at an odd count, which has no such wave.
+    pub(super) fn shortest_wave(&self, domain: &Domain, position: Index) -> Result<Expression> {
+        let (Sampling::Periodic { period, .. }, count) = (sampling(domain)?, self.count(domain)?);
+        let sign = sum(vec![number(1.0), product(vec![number(-2.0), parity(as_expression(position))])]);
+        let is_even = sum(vec![number(1.0), product(vec![number(-1.0), parity(count.clone())])]);
+        Ok(product(vec![number(PI / period), count, is_even, sign]))
     }
 
     pub(super) fn derivative(&mut self, id: NodeId, orders: &[u32]) -> Result<Stored> {

@@ -226,3 +226,11 @@ def test_a_singular_matrix_of_such_integrals_is_named():
     derived = derive("(r::Path) -> inv((i::N, j::N) -> sum(t::X, deriv(r)(t)(i) * deriv(r)(t)(j)))")
     with pytest.raises(combdiff.Error, match=r"the matrix .*deriv\(r\).* is singular"):
         derived.eval(r=np.zeros((4, 2)))
+
+
+def test_a_program_that_cannot_keep_the_wave_is_derived_with_a_note():
+    derived = combdiff.derive("""
+        @domain X begin base = R; lower = 1; upper = 5; periodic = true end
+        @space Even begin type = (X,) -> R; symmetries = (((1,), :ineg),) end
+        (u::Even) -> grad((v::Even) -> sum(x::X, v(x)^3))(deriv(deriv(u)))""")
+    assert any("odd count" in note for note in derived.notes)

@@ -126,8 +126,14 @@ pub(crate) fn derive_program(program: &Program, with_steps: bool) -> Result<Deri
     let sampled = program.sampled();
     if let Some(program) = &sampled.program {
         let manner = Manner { is_careful: evaluates_with_care, ..Manner::default() };
-        let smooth = std::mem::replace(&mut derivation.formula, derive_once(program, false, manner)?.0.formula);
-        printed = printed.or(Some(smooth));
+        match derive_once(program, false, manner) {
+            Ok((sampled, _)) => {
+                let smooth = std::mem::replace(&mut derivation.formula, sampled.formula);
+                printed = printed.or(Some(smooth));
+            }
+            // The wave's terms may lack a symmetry that the program needs, and an odd count has no use for them.
+            Err(_) => derivation.notes.push(Note::WaveDropped),
+        }
     }
     derivation.lost_waves = sampled.lost_waves;
     if let Some(printed) = printed {

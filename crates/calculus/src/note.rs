@@ -17,6 +17,7 @@ pub enum Note {
     CutShort,
     PastedPrime,
     SingularPoints,
+    WaveDropped,
 }
 
 impl fmt::Display for Note {
@@ -31,6 +32,7 @@ impl fmt::Display for Note {
             Note::LinearOperator(name) => {
                 return write!(f, "`{name}` is linear, so `pullback({name})(x, k)` is its adjoint applied to `k`, whatever `x` is");
             }
+            Note::WaveDropped => "in this program every `deriv` drops the shortest wave of an even count of samples, so use an odd count",
             Note::PastedPrime => "the prime `′` is read as `'`, the conjugate; the derivative of `u` is `deriv(u)`",
             Note::CutShort => "simplification stopped at its limit: the formula is right, but may be longer than it need be",
             Note::SingularPoints => "the program is too large to look after its singular points, so a slope exactly at a kink or at a zero distance may be wrong or NaN",

@@ -96,3 +96,9 @@ def test_a_range_from_a_table_is_checked_against_the_data():
 def test_a_slice_is_checked_against_the_data():
     with pytest.raises(combdiff.DataError, match="`k`"):
         combdiff.derive("(k::N, x::RV) -> sum(x[1:k])").eval(k=4, x=[1, 2, 3])
+
+
+def test_expm1_keeps_its_digits_near_zero():
+    z = np.array([1e-20, -1e-9 + 2e-9j, 3j, -800 + 1j])
+    assert_allclose(combdiff.derive("(z::CV) -> expm1.(z)").eval(z=z)["result"], scipy_special.expm1(z), rtol=1e-14)
+    assert combdiff.derive("grad((x::R) -> expm1(x))").eval(x=1e-20) == {"value": 1e-20, "grad_x": 1}

@@ -38,6 +38,7 @@ pub fn apply(primitive: Primitive, arguments: &[Dual], is_complex: bool) -> Dual
         Sign if is_complex && !x.is_plain_zero() => x / of(Abs, x),
         Sign => sign().into(),
         Exp => smooth(f64::exp, Complex64::exp, &|x| of(Exp, x)),
+        Expm1 => smooth(f64::exp_m1, |z| z.exp() - 1.0, &|x| of(Exp, x)),
         Log => smooth(f64::ln, Complex64::ln, &Dual::inverse),
         Log1p => smooth(f64::ln_1p, |z| (z + 1.0).ln(), &|x| (x + one()).inverse()),
         Sin => smooth(f64::sin, Complex64::sin, &|x| of(Cos, x)),
@@ -120,7 +121,7 @@ pub fn is_delicate(primitive: Primitive, arguments: &[Complex64]) -> bool {
         Round => is_whole(z.re + 0.5),
         Mod => is_whole(z.re / arguments[1].re),
         Gamma | LogGamma | Digamma | Polygamma => arguments[1].re < NEAR && is_whole(arguments[1].re),
-        Conj | Real | Imag | Abs2 | Exp | Sin | Cos | Tan | Sinh | Cosh | Tanh | Asinh | Erf | Erfc | Sigmoid
-        | Softplus => false,
+        Conj | Real | Imag | Abs2 | Exp | Expm1 | Sin | Cos | Tan | Sinh | Cosh | Tanh | Asinh | Erf | Erfc
+        | Sigmoid | Softplus => false,
     }
 }

@@ -23,6 +23,7 @@ pub(super) fn pullback(primitive: Primitive, arguments: &[Term], y: &Term, k: &T
         Sign if x.ty().is_complex() => vec![(k - y * y * k.conj()) / int(2) / of(Abs, x)],
         Sign | Step | Floor | Ceil | Round => vec![int(0)],
         Exp => along(y.clone()),
+        Expm1 => along(of(Exp, x)),
         Log => along(int(1) / x),
         Log1p => along(int(1) / (int(1) + x)),
         Sin => along(of(Cos, x)),

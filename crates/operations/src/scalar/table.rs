@@ -114,6 +114,24 @@ table! {
             version: version(|z, _| z.exp(), ["np.exp", "jnp.exp", "torch.exp", "cexp", "exp"]),
         },
     },
+    /// `exp(x) - 1`, with all its digits near 0.
+    Expm1 => ScalarRow {
+        name: "expm1", arguments: One, parity: Neither, at_zero: Some(0), sign: OfFirst, flops: 10.0,
+        kink: Nowhere, jumps: false, has_poles: false, far: Overflows, hides_nan: false,
+        undefined: None, has_matrix_function: true,
+        real: version(|x, _| x.exp_m1(), ["np.expm1", "jnp.expm1", "torch.expm1", "expm1", "libm_expm1"]),
+        complex: Taken {
+            gives_real: false, commutes_with_conj: true, cut: Uncut,
+            version: version(|z, _| {
+                let half = (z.im / 2.0).sin();
+                Complex64::new(z.re.exp_m1() * z.im.cos() - 2.0 * half * half, z.exp().im)
+            }, [
+                "np.expm1", "jnp.expm1", "torch.expm1",
+                "(cabs({x}) < 1 ? 2 * csinh({x} / 2) * cexp({x} / 2) : cexp({x}) - 1)",
+                "merge(2 * sinh({x} / 2) * exp({x} / 2), exp({x}) - 1, abs({x}) < 1)",
+            ]),
+        },
+    },
     Log => ScalarRow {
         name: "log", arguments: One, parity: Neither, at_zero: None, sign: Any, flops: 10.0,
         kink: Nowhere, jumps: false, has_poles: false, far: Plain, hides_nan: false,

@@ -35,6 +35,8 @@ pub enum Error {
         first: i64,
         last: i64,
     },
+    /// A function or a derivative does not exist at the data.
+    Undefined(String),
     /// The arrays do not fit the program in some other way.
     Data(String),
     Unsupported(String),
@@ -66,7 +68,7 @@ impl fmt::Display for Error {
                     entry_name(array, entry)
                 )
             }
-            Error::Data(message) | Error::Unsupported(message) => write!(f, "{message}"),
+            Error::Undefined(message) | Error::Data(message) | Error::Unsupported(message) => write!(f, "{message}"),
             Error::Internal(message) => write!(f, "internal error, please report it: {message}"),
         }
     }

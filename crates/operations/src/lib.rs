@@ -1,4 +1,4 @@
-//! One row for each operation: the scalar functions, the matrix operations and the reductions.
+//! One row for each operation: the scalar functions, the matrix operations, the decompositions and the reductions.
 //!
 //! Every other crate asks a row what is true of an operation, and none keeps a list of its own. A row has no defaults,
 //! so nothing is true of a new operation until its row says so.
@@ -48,10 +48,12 @@ macro_rules! table {
     };
 }
 
+mod decomposition;
 mod matrix;
 mod reduction;
 mod scalar;
 
+pub use decomposition::{Decomposition, DecompositionRow, PIVOT_SHARE, Part, Side};
 pub use matrix::{Demand, Gives, MatrixFunction, MatrixRow};
 pub use reduction::{Reduction, ReductionRow};
 pub use scalar::{Arguments, Code, Cut, Far, Kink, OfComplex, Parity, Primitive, ScalarRow, Sign, Version};

@@ -10,6 +10,8 @@ use crate::{
 const ROOT_FLOPS: f64 = 10.0;
 /// The operations of a factorisation, over the cube of the order.
 const FACTORISING: f64 = 2.0 / 3.0;
+/// The products that an exponential takes, if it squares three times. Each direction triples them.
+const EXPONENTIAL_PRODUCTS: f64 = 10.0;
 
 /// A product of powers of sizes.
 pub(crate) type Order = BTreeMap<SizeId, usize>;
@@ -61,6 +63,12 @@ impl Plan {
             }
             Step::Contract(product) => points * 2.0 * width(product.left.tensor) * width(product.right.tensor),
             Step::Matrix { function, matrix, .. } => points * (function.row().flops - spared) * width(*matrix).powi(2),
+            Step::Decompose { decomposition, matrix, .. } => {
+                points * decomposition.row().flops * width(*matrix).powi(2)
+            }
+            Step::Exponential { directions, output, .. } => {
+                points * 2.0 * EXPONENTIAL_PRODUCTS * 3_f64.powi(directions.len() as i32) * width(*output).powi(2)
+            }
             Step::ProductOfOthers { operand, .. } => points * 3.0 * width(*operand).powi(2),
             Step::Solve { matrix, right, .. } => {
                 let rows = volume(self.tensors[matrix.0].shape.last(), sizes);
@@ -99,7 +107,8 @@ impl Plan {
             Step::Map(map) => of_loops(&map.loops),
             Step::Convolve(convolution) => convolution.groups(&self.tensors).into_iter().flatten().collect(),
             Step::Contract(contraction) => of_loops(&contraction.loops),
-            Step::Matrix { matrix, .. } | Step::Solve { matrix, .. } => {
+            Step::Decompose { matrix, outputs, .. } => shape(*matrix).chain(shape(outputs[0]).last()).collect(),
+            Step::Matrix { matrix, .. } | Step::Solve { matrix, .. } | Step::Exponential { matrix, .. } => {
                 shape(*matrix).chain(shape(*matrix).last()).collect()
             }
             Step::Region(region) => match region.driver {
@@ -110,7 +119,9 @@ impl Plan {
             | Step::Derivative { .. }
             | Step::Table(_)
             | Step::Call { .. } => shape(step.outputs()[0]).collect(),
-            Step::Check(Check::Symmetry { tensor, .. } | Check::Range { tensor, .. }) => shape(*tensor).collect(),
+            Step::Check(Check::Symmetry { tensor, .. } | Check::Range { tensor, .. } | Check::Zero { tensor, .. }) => {
+                shape(*tensor).collect()
+            }
             Step::Check(Check::Size { .. }) => Vec::new(),
         }
     }

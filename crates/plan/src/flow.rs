@@ -97,6 +97,8 @@ impl Step {
             Step::Convolve(_)
             | Step::Scan(_)
             | Step::Matrix { .. }
+            | Step::Decompose { .. }
+            | Step::Exponential { .. }
             | Step::ProductOfOthers { .. }
             | Step::Solve { .. }
             | Step::Derivative { .. }
@@ -129,11 +131,13 @@ impl Step {
             | Step::Convolve(Convolution { output, .. })
             | Step::Scan(Scan { output, .. })
             | Step::Matrix { output, .. }
+            | Step::Exponential { output, .. }
             | Step::Solve { output, .. }
             | Step::ProductOfOthers { output, .. }
             | Step::Derivative { output, .. }
             | Step::Table(Table::Points { output, .. } | Table::CircleShift { output, .. })
             | Step::Call { output, .. } => std::slice::from_ref(output),
+            Step::Decompose { outputs, .. } => outputs,
             Step::Region(region) => &region.outputs,
             Step::Check(_) => &[],
         }
@@ -163,13 +167,15 @@ impl Step {
             Step::Convolve(_)
             | Step::Scan(_)
             | Step::Matrix { .. }
+            | Step::Decompose { .. }
+            | Step::Exponential { .. }
             | Step::ProductOfOthers { .. }
             | Step::Solve { .. }
             | Step::Derivative { .. }
             | Step::Table(_)
             | Step::Region(_)
             | Step::Call { .. }
-            | Step::Check(Check::Range { .. } | Check::Size { .. }) => {}
+            | Step::Check(Check::Range { .. } | Check::Size { .. } | Check::Zero { .. }) => {}
         }
         reads
     }
@@ -183,10 +189,12 @@ impl Step {
             Step::Matrix { matrix: operand, .. }
             | Step::Derivative { operand, .. }
             | Step::ProductOfOthers { operand, .. }
-            | Step::Check(Check::Range { tensor: operand, .. }) => vec![*operand],
+            | Step::Decompose { matrix: operand, .. }
+            | Step::Check(Check::Range { tensor: operand, .. } | Check::Zero { tensor: operand, .. }) => vec![*operand],
             Step::Convolve(convolution) => vec![convolution.kernel, convolution.signal],
             Step::Scan(scan) => [scan.operand].into_iter().chain(scan.decay).collect(),
             Step::Solve { matrix, right, .. } => vec![*matrix, *right],
+            Step::Exponential { matrix, directions, .. } => [&[*matrix], &directions[..]].concat(),
             Step::Call { arguments, .. } => arguments.clone(),
             Step::Region(region) => {
                 let own: HashSet<TensorId> = self.locals().into_iter().collect();

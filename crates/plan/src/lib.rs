@@ -24,7 +24,7 @@ mod text;
 mod verify;
 mod visit;
 
-pub use combdiff_operations::{MatrixFunction, Primitive, Reduction};
+pub use combdiff_operations::{Decomposition, MatrixFunction, PIVOT_SHARE, Part, Primitive, Reduction, Side};
 pub use convolution::Convolution;
 pub use expression::{Bounds, Comparison, Expression, Index, Loop, LoopId, Read};
 pub use fit::Fit;
@@ -54,8 +54,8 @@ pub struct Plan {
     pub steps: Vec<Step>,
     /// In order, and apart from one another.
     pub sweeps: Vec<Sweep>,
-    /// Outputs of matrix functions, solves and Newton's method that are read only under conditions. Where such a step
-    /// fails it may give NaN, rather than an error.
+    /// Outputs of matrix functions, decompositions, solves and Newton's method that are read only under conditions.
+    /// Where such a step fails it may give NaN, rather than an error.
     pub tolerant: Vec<TensorId>,
     /// The symmetric constants that are stored by their unique part, in the blocks that [`Blocking`] describes.
     pub packed: Vec<TensorId>,

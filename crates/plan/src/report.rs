@@ -55,7 +55,8 @@ impl Report {
             Step::Convolve(_) => "FFT",
             Step::Scan(_) | Step::ProductOfOthers { .. } => "scan",
             Step::Matrix { .. } | Step::Solve { .. } if self.plan.finds_factors(step) => "same factors",
-            Step::Matrix { .. } | Step::Solve { .. } => "factorisation",
+            Step::Matrix { .. } | Step::Solve { .. } | Step::Decompose { .. } => "factorisation",
+            Step::Exponential { .. } => "scale and square",
             Step::Derivative { sampling: Sampling::Periodic { .. }, .. } => "FFT",
             Step::Table(_) => "table",
             Step::Region(region) => match region.driver {

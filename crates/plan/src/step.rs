@@ -3,8 +3,8 @@
 use std::ops::Range;
 
 use crate::{
-    Convolution, DomainId, Expression, Index, Loop, LoopId, MatrixFunction, Read, Reduction, Region, Sampling, Size,
-    TensorId,
+    Convolution, Decomposition, DomainId, Expression, Index, Loop, LoopId, MatrixFunction, Read, Reduction, Region,
+    Sampling, Size, TensorId,
 };
 
 #[derive(Clone, Debug)]
@@ -19,12 +19,29 @@ pub enum Step {
         matrix: TensorId,
         output: TensorId,
     },
+    /// Acts on the last two axes, with an output for each part of its row. The axes before them are a batch.
+    ///
+    /// The length of [`Side::Least`](crate::Side) may be any size that equals the smaller side whenever the step runs.
+    Decompose {
+        decomposition: Decomposition,
+        matrix: TensorId,
+        outputs: Vec<TensorId>,
+    },
+    /// The exponential of the square matrices on the last two axes or, with `k` directions, its `k`-th Fréchet
+    /// derivative: `∂ᵏ/∂t₁…∂tₖ exp(matrix + Σ tᵢ · directions[i])` at 0. All tensors have one shape.
+    Exponential {
+        matrix: TensorId,
+        directions: Vec<TensorId>,
+        output: TensorId,
+    },
     /// Along the last axis, entry `i` is the product of all the others.
     ProductOfOthers {
         operand: TensorId,
         output: TensorId,
     },
     /// `matrix[batch…, i, j] · output[batch…, j, rest…] = right[batch…, i, rest…]`, or with the matrix transposed.
+    ///
+    /// The kernels see for themselves whether the matrix is triangular or positive definite, as for [`Step::Matrix`].
     Solve {
         matrix: TensorId,
         transpose: bool,
@@ -150,4 +167,6 @@ pub enum Check {
     Range { tensor: TensorId, first: Size, last: Size },
     /// `size >= 0`.
     Size { size: Size, description: String },
+    /// Every entry of the real tensor is 0 or NaN. Otherwise evaluation stops with the message.
+    Zero { tensor: TensorId, message: String },
 }

@@ -82,6 +82,11 @@ impl<'a> Writer<'a> {
                 )
             }
             Step::Matrix { function, matrix, .. } => format!("{}({})", function.name(), name(matrix)),
+            Step::Decompose { decomposition, matrix, .. } => format!("{}({})", decomposition.name(), name(matrix)),
+            Step::Exponential { matrix, directions, .. } if directions.is_empty() => format!("exp({})", name(matrix)),
+            Step::Exponential { matrix, directions, .. } => {
+                format!("exp({}; along {})", name(matrix), self.names(directions))
+            }
             Step::ProductOfOthers { operand, .. } => format!("product_of_others({})", name(operand)),
             Step::Solve { matrix, transpose: false, right, .. } => format!("solve({}, {})", name(matrix), name(right)),
             Step::Solve { matrix, right, .. } => format!("solve(transpose({}), {})", name(matrix), name(right)),
@@ -107,6 +112,7 @@ impl<'a> Writer<'a> {
             Step::Check(Check::Symmetry { description, .. } | Check::Size { description, .. }) => {
                 return description.clone();
             }
+            Step::Check(Check::Zero { tensor, message }) => return format!("{} = 0, or else {message}", name(tensor)),
             Step::Check(Check::Range { tensor, first, last }) => {
                 return format!("{} in {}:{}", name(tensor), self.plan.size_text(first), self.plan.size_text(last));
             }

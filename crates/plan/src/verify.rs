@@ -5,7 +5,7 @@ use std::collections::HashSet;
 use crate::{
     Bounds, Check, Contraction, Convolution, Driver, Element, Expression, Index, Loop, LoopId, Map, Newton, Plan, Read,
 };
-use crate::{Reduction, Region, Size, Step, Sweep, Table, TensorId, Visitor};
+use crate::{Decomposition, Part, Reduction, Region, Side, Size, Step, Sweep, Table, TensorId, Visitor};
 
 type Verdict = Result<(), String>;
 
@@ -93,6 +93,13 @@ impl Plan {
                 let shape = self.shape(matrix);
                 is_square(matrix) && *self.shape(output) == shape[..shape.len() - 2 + function.row().gives.axes()]
             }
+            Step::Decompose { decomposition, matrix, outputs } => {
+                (is_square(*matrix) || !decomposition.row().needs_hermitian)
+                    && self.fits_decomposition(*decomposition, *matrix, outputs)
+            }
+            &Step::Exponential { matrix, output, .. } => {
+                is_square(matrix) && step.reads().into_iter().all(|tensor| self.shape(tensor) == self.shape(output))
+            }
             &Step::Solve { matrix, right, output, .. } => {
                 let shape = self.shape(matrix);
                 is_square(matrix)
@@ -113,8 +120,28 @@ impl Plan {
             }
             Step::Check(Check::Symmetry { tensor, image, .. }) => *tensor == image.tensor,
             Step::Check(Check::Range { .. } | Check::Size { .. }) => true,
+            Step::Check(Check::Zero { tensor, .. }) => self.tensors[tensor.0].element != Element::Complex,
         };
         require(fits, "the shapes of its tensors do not fit")
+    }
+
+    fn fits_decomposition(&self, decomposition: Decomposition, matrix: TensorId, outputs: &[TensorId]) -> bool {
+        let ([batch @ .., rows, columns], parts) = (self.shape(matrix), decomposition.row().parts) else {
+            return false;
+        };
+        let Some(least) = outputs.first().and_then(|&first| self.shape(first).last()) else { return false };
+        let length = |side: Side| match side {
+            Side::Rows => rows,
+            Side::Columns => columns,
+            Side::Least => least,
+        };
+        let fits = |(part, output): (&Part, &TensorId)| {
+            let element =
+                if *part == Part::Values { Element::Real } else { self.tensors[matrix.0].element.max(Element::Real) };
+            self.tensors[output.0].element == element
+                && batch.iter().chain(part.sides().into_iter().map(length)).eq(self.shape(*output))
+        };
+        parts.len() == outputs.len() && parts.iter().zip(outputs).all(fits)
     }
 
     fn fits_convolution(&self, convolution: &Convolution) -> bool {

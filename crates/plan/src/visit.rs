@@ -63,6 +63,14 @@ pub trait Visitor {
                 self.operand(right);
                 self.output(output);
             }
+            Step::Decompose { matrix, outputs, .. } => {
+                self.operand(matrix);
+                outputs.iter_mut().for_each(|tensor| self.output(tensor));
+            }
+            Step::Exponential { matrix, directions, output } => {
+                [matrix].into_iter().chain(directions).for_each(|tensor| self.operand(tensor));
+                self.output(output);
+            }
             Step::Scan(scan) => {
                 [&mut scan.operand].into_iter().chain(&mut scan.decay).for_each(|tensor| self.operand(tensor));
                 self.output(&mut scan.output);
@@ -94,6 +102,7 @@ pub trait Visitor {
                 self.size(last);
             }
             Step::Check(Check::Size { size, .. }) => self.size(size),
+            Step::Check(Check::Zero { tensor, .. }) => self.operand(tensor),
         }
         self.after_step(step);
     }

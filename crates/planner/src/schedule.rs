@@ -22,6 +22,8 @@ pub fn hoist(plan: &mut Plan, purpose: Purpose) {
             | Step::Convolve(_)
             | Step::Scan(_)
             | Step::Matrix { .. }
+            | Step::Decompose { .. }
+            | Step::Exponential { .. }
             | Step::ProductOfOthers { .. }
             | Step::Solve { .. }
             | Step::Derivative { .. }

@@ -18,6 +18,12 @@ impl Writer<'_> {
             Step::Matrix { function, matrix, output } => {
                 self.on_last_axes(function.row().compiled, 2, *matrix, *output)
             }
+            Step::Decompose { decomposition, matrix, outputs } => {
+                self.on_matrices(decomposition.row().helper, &[], *matrix, outputs)
+            }
+            Step::Exponential { matrix, directions, output } => {
+                self.on_matrices("exponential", directions, *matrix, &[*output])
+            }
             Step::ProductOfOthers { operand, output } => self.on_last_axes("product_of_others", 1, *operand, *output),
             Step::Solve { matrix, transpose, right, output } => self.solve(*matrix, *transpose, *right, *output),
             Step::Derivative { operand, axis, sampling: Sampling::Periodic { period, .. }, output } => {
@@ -77,6 +83,14 @@ impl Writer<'_> {
                     writer.fail_if(&writer.syntax.any(&outside), Failure::BadArgument, &reason);
                 });
             }
+            Check::Zero { tensor, message } => {
+                let array = self.array(*tensor);
+                self.for_each(*tensor, array.extents.len(), &mut |writer, subscripts| {
+                    let (entry, zero) = (writer.syntax.entry(&array, subscripts), Code::number(0));
+                    let is_broken = writer.syntax.any(&[entry.infix("<", &zero), entry.infix(">", &zero)]);
+                    writer.fail_if(&is_broken, Failure::BadArgument, message);
+                });
+            }
             Check::Size { size, description } => {
                 self.fail_if(&self.names.size(size).infix("<", &Code::number(0)), Failure::BadArgument, description);
             }
@@ -91,6 +105,15 @@ impl Writer<'_> {
         self.for_each(matrix, extents.len() - axes, &mut |writer, batch| {
             let arguments = [extents[batch.len()].clone(), writer.part(matrix, batch), writer.part(output, batch)];
             writer.try_call(&format!("{name}_{}", kind(element)), &arguments);
+        });
+    }
+
+    fn on_matrices(&mut self, name: &str, others: &[TensorId], matrix: TensorId, outputs: &[TensorId]) {
+        let array = self.array(matrix);
+        self.for_each(matrix, array.extents.len() - 2, &mut |writer, batch| {
+            let mut arguments = array.extents[batch.len()..].to_vec();
+            arguments.extend([matrix].iter().chain(others).chain(outputs).map(|&tensor| writer.part(tensor, batch)));
+            writer.try_call(&format!("{name}_{}", kind(array.element)), &arguments);
         });
     }
 

@@ -28,6 +28,9 @@ impl Writer<'_> {
                 (*output, self.on_last_axes("_product_of_others", 1, *operand, *output))
             }
             Step::Matrix { function, matrix, output } => (*output, self.matrix_function(*function, *matrix, *output)),
+            Step::Decompose { .. } | Step::Exponential { .. } => {
+                return Err(self.library.refuse("a decomposition or a matrix exponential", "use `eval`"));
+            }
             Step::Solve { matrix, transpose, right, output } => {
                 (*output, self.solve(*matrix, *transpose, *right, *output))
             }
@@ -56,6 +59,9 @@ impl Writer<'_> {
             Check::Range { tensor, first, last } => {
                 let (name, first, last) = (self.name(*tensor), self.names.size(first), self.names.size(last));
                 Some(format!("_expect_range({}, {name}, {first}, {last})", string(&name)))
+            }
+            Check::Zero { tensor, message } => {
+                Some(format!("_require(~(abs({}) > 0).any(), {})", self.name(*tensor), string(message)))
             }
             Check::Size { size, description } => {
                 Some(format!("_require({} >= 0, {})", self.names.size(size), string(description)))

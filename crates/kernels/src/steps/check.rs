@@ -34,6 +34,10 @@ pub(super) fn compile(check: &Check, layouts: &[Layout], options: &Options) -> R
         Check::Range { tensor, first, last } => {
             Box::new(move |tensors: Tensors, _: &Team| check_range(tensors, tensor, first.constant, last.constant))
         }
+        Check::Zero { tensor, message } => Box::new(move |tensors: Tensors, _: &Team| {
+            let is_broken = tensors.entries::<f64>(tensor)?.iter().any(|entry| entry.abs() > 0.0);
+            if is_broken { Err(Error::Undefined(message.clone())) } else { Ok(()) }
+        }),
         Check::Size { .. } => {
             let verdict = check_size(check);
             Box::new(move |_: Tensors, _: &Team| verdict.clone())

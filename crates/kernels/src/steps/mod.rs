@@ -80,6 +80,9 @@ pub(crate) fn compile(
             Driver::Newton => Box::new(newton::Solver::new(region, layouts, context)?),
         },
         Step::Check(ref check) => check::compile(check, layouts, options)?,
+        Step::Decompose { .. } | Step::Exponential { .. } => {
+            return Err(Error::Unsupported("the kernels have no decompositions or exponentials".into()));
+        }
         Step::Call { .. } => {
             return Err(Error::Unsupported(
                 "the program has an unknown function among its inputs, which only generated code can call".into(),

@@ -92,7 +92,7 @@ impl Solver {
                 break;
             }
             let trial = match self.at(point, tensors, team) {
-                Err(Error::Singular { .. } | Error::NoConvergence { .. }) => continue,
+                Err(Error::Singular { .. } | Error::Undefined(_) | Error::NoConvergence { .. }) => continue,
                 trial => trial?,
             };
             let smaller_residual = norm(&trial.residual) < norm(&current.residual);
@@ -161,7 +161,9 @@ impl Operation for Solver {
                 tensors.store(index, 0, &[position as f64]);
             }
             let solution = match self.solve(start.to_vec(), tensors, team) {
-                Err(Error::Singular { .. } | Error::NoConvergence { .. }) if tensors.layouts[output.0].tolerant => {
+                Err(Error::Singular { .. } | Error::Undefined(_) | Error::NoConvergence { .. })
+                    if tensors.layouts[output.0].tolerant =>
+                {
                     vec![f64::NAN; size]
                 }
                 solution => solution?,

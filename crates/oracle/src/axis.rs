@@ -166,8 +166,8 @@ fn legendre(x: &Dual, count: usize) -> Vec<Dual> {
 /// Of the polynomials on -1..1 that the nodes interpolate. Among the nodes themselves it is diagonal.
 fn reproducing_kernel(x: &Dual, y: &Dual, nodes: &[(f64, f64)]) -> Dual {
     let node = |t: &Dual| {
-        let Dual::Plain(t) = t else { return None };
-        nodes.iter().find(|node| (node.0 - t.re).abs() < 8.0 * f64::EPSILON)
+        let Dual::Plain(_) = t else { return None };
+        nodes.iter().find(|node| (node.0 - t.re()).abs() < 8.0 * f64::EPSILON)
     };
     if let (Some(first), Some(second)) = (node(x), node(y)) {
         return (if first == second { first.1.recip() } else { 0.0 }).into();

@@ -6,12 +6,14 @@ use std::rc::Rc;
 
 use num_complex::Complex64;
 
+use crate::wide::Wide;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Tag(u64);
 
 #[derive(Clone, Debug)]
 pub enum Dual {
-    Plain(Complex64),
+    Plain(Wide),
     /// `value + ε · slope`, where both have only earlier tags.
     Moving(Rc<(Tag, Dual, Dual)>),
 }
@@ -34,19 +36,28 @@ impl Dual {
         Dual::Moving(Rc::new((tag, value, slope)))
     }
 
-    pub fn plain(&self) -> Complex64 {
+    pub fn wide(&self) -> Wide {
         match self {
             Dual::Plain(value) => *value,
-            Dual::Moving(parts) => parts.1.plain(),
+            Dual::Moving(parts) => parts.1.wide(),
         }
     }
 
+    pub fn plain(&self) -> Complex64 {
+        self.wide().narrow()
+    }
+
+    /// A number that is too small for an `f64` keeps its sign.
     pub fn re(&self) -> f64 {
-        self.plain().re
+        let real = self.wide().linear(|z| z.re.into());
+        match real.narrow().re {
+            zero if zero == 0.0 && !real.is_zero() => f64::MIN_POSITIVE.copysign(zero),
+            number => number,
+        }
     }
 
     pub fn is_plain_zero(&self) -> bool {
-        matches!(self, Dual::Plain(Complex64::ZERO))
+        matches!(self, Dual::Plain(value) if value.is_zero())
     }
 
     /// The coefficient of the tag's infinitesimal.
@@ -61,17 +72,27 @@ impl Dual {
     /// A map that is linear over the reals.
     pub fn linear(&self, map: &impl Fn(Complex64) -> Complex64) -> Dual {
         match self {
-            Dual::Plain(value) => Dual::Plain(map(*value)),
+            Dual::Plain(value) => Dual::Plain(value.linear(map)),
             Dual::Moving(parts) => Dual::moving(parts.0, parts.1.linear(map), parts.2.linear(map)),
         }
     }
 
     /// A holomorphic function, given on plain numbers and by its derivative.
     pub fn chain(&self, function: &dyn Fn(Complex64) -> Complex64, derivative: &dyn Fn(&Dual) -> Dual) -> Dual {
+        let widened = |z: Wide| match z.is_tiny() && function(Complex64::ZERO) == Complex64::ZERO {
+            true => derivative(&0.0.into()).wide() * z,
+            false => function(z.narrow()).into(),
+        };
+        self.wide_chain(&widened, derivative)
+    }
+
+    /// The same, for a function whose argument or value may be past the range of an `f64`.
+    pub fn wide_chain(&self, function: &dyn Fn(Wide) -> Wide, derivative: &dyn Fn(&Dual) -> Dual) -> Dual {
         match self {
-            Dual::Plain(value) => Dual::Plain(function(*value)),
+            Dual::Plain(value) if value.is_zero() => Dual::Plain(function(*value)),
+            Dual::Plain(value) => Dual::Plain(function(*value).rounded()),
             Dual::Moving(parts) => {
-                Dual::moving(parts.0, parts.1.chain(function, derivative), derivative(&parts.1) * &parts.2)
+                Dual::moving(parts.0, parts.1.wide_chain(function, derivative), derivative(&parts.1) * &parts.2)
             }
         }
     }
@@ -97,7 +118,7 @@ impl Dual {
     }
 
     pub fn inverse(&self) -> Dual {
-        self.chain(&|z| if z.im == 0.0 { z.re.recip().into() } else { z.finv() }, &|x| -x.inverse().powi(2))
+        self.wide_chain(&Wide::inverse, &|x| -x.inverse().powi(2))
     }
 
     pub fn powi(&self, exponent: i64) -> Dual {
@@ -116,7 +137,7 @@ impl Dual {
 
     fn plus(&self, other: &Dual) -> Dual {
         match (self, other) {
-            (Dual::Plain(a), Dual::Plain(b)) => Dual::Plain(a + b),
+            (Dual::Plain(a), Dual::Plain(b)) => Dual::Plain(*a + *b),
             (Dual::Moving(a), Dual::Moving(b)) if a.0 == b.0 => Dual::moving(a.0, &a.1 + &b.1, &a.2 + &b.2),
             (Dual::Moving(a), _) if self.tag() > other.tag() => Dual::moving(a.0, &a.1 + other, a.2.clone()),
             _ => other.plus(self),
@@ -125,8 +146,7 @@ impl Dual {
 
     fn times(&self, other: &Dual) -> Dual {
         match (self, other) {
-            (Dual::Plain(a), Dual::Plain(b)) if a.im == 0.0 && b.im == 0.0 => (a.re * b.re).into(),
-            (Dual::Plain(a), Dual::Plain(b)) => Dual::Plain(a * b),
+            (Dual::Plain(a), Dual::Plain(b)) => Dual::Plain(*a * *b),
             (Dual::Moving(a), Dual::Moving(b)) if a.0 == b.0 => {
                 Dual::moving(a.0, &a.1 * &b.1, &a.1 * &b.2 + &a.2 * &b.1)
             }
@@ -146,6 +166,12 @@ impl Dual {
 
 impl From<f64> for Dual {
     fn from(value: f64) -> Dual {
+        Complex64::from(value).into()
+    }
+}
+
+impl From<Complex64> for Dual {
+    fn from(value: Complex64) -> Dual {
         Dual::Plain(value.into())
     }
 }

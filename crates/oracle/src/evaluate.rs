@@ -71,7 +71,7 @@ impl Interpreter {
         let values = |first: usize| (first..parts.len()).map(value).collect::<Result<Vec<Value>>>();
         let holds = |n: usize| Ok(matches!(value(n)?, Value::Truth(true)));
         Ok(match term.op() {
-            Op::Number(number) | Op::Named(_, number) => Dual::Plain(number.to_complex()).into(),
+            Op::Number(number) | Op::Named(_, number) => Dual::from(number.to_complex()).into(),
             Op::Constant(constant) => constant.value().into(),
             Op::Size(id) => (self.size(&Size::of(*id))? as f64).into(),
             Op::Lambda(..) => self.closure(term, frame)?,

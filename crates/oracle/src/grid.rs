@@ -76,7 +76,7 @@ pub fn remembered(axes: Vec<Axis>, function: impl Fn(&[Value]) -> Result<Value>)
     move |at| {
         let key = axes.iter().zip(at).map(|(axis, point)| match point {
             _ if axis.is_sampled() => axis.position(point).ok().map(|position| position as u64),
-            Value::Number(Dual::Plain(t)) => Some(t.re.to_bits()),
+            Value::Number(t @ Dual::Plain(_)) => Some(t.re().to_bits()),
             _ => None,
         });
         let Some(key) = key.collect::<Option<Vec<u64>>>() else { return function(at) };

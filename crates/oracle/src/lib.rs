@@ -20,12 +20,14 @@ mod stand_in;
 mod symmetry;
 mod trial;
 mod value;
+mod wide;
 
 use std::fmt;
 
 pub use random::Random;
 pub use stand_in::Style;
 pub use trial::{Draw, Given, Table, Trial};
+pub use wide::with_random_rounding;
 
 /// Why the oracle has no answer.
 #[derive(Clone, Debug, PartialEq)]

@@ -11,6 +11,8 @@ use crate::dual::Dual;
 
 /// Nearer than this to a jump, a pole or a branch cut, rounding may decide the result.
 pub const NEAR: f64 = 1e-9;
+/// Beyond this exponent, 1 is nothing beside an exponential or its inverse.
+const FAR: f64 = 300.0;
 
 pub fn unary(primitive: Primitive, x: &Dual, is_complex: bool) -> Dual {
     apply(primitive, std::slice::from_ref(x), is_complex)
@@ -19,7 +21,7 @@ pub fn unary(primitive: Primitive, x: &Dual, is_complex: bool) -> Dual {
 pub fn apply(primitive: Primitive, arguments: &[Dual], is_complex: bool) -> Dual {
     let (x, y) = (&arguments[0], &arguments[arguments.len() - 1]);
     let of = |primitive, x: &Dual| unary(primitive, x, is_complex);
-    let one = || Dual::from(1.0);
+    let (one, is_far) = (|| Dual::from(1.0), x.re().abs() > FAR);
     let smooth = |real: fn(f64) -> f64, complex: fn(Complex64) -> Complex64, derivative: &dyn Fn(&Dual) -> Dual| {
         x.chain(&|z| if is_complex { complex(z) } else { real(z.re).into() }, derivative)
     };
@@ -37,9 +39,16 @@ pub fn apply(primitive: Primitive, arguments: &[Dual], is_complex: bool) -> Dual
         Angle => 0f64.atan2(x.re()).into(),
         Sign if is_complex && !x.is_plain_zero() => x / of(Abs, x),
         Sign => sign().into(),
-        Exp => smooth(f64::exp, Complex64::exp, &|x| of(Exp, x)),
+        Exp => x.wide_chain(&|z| z.exp(is_complex), &|x| of(Exp, x)),
+        Log => x.wide_chain(&|z| z.ln(is_complex), &Dual::inverse),
+        // An `f64` would overflow or underflow in these, and the formulas lose no digits there.
+        Expm1 if is_far => of(Exp, x) - one(),
+        Log1p if x.wide().is_huge() => of(Log, &(x + one())),
+        Sinh if is_far => (of(Exp, x) - of(Exp, &-x.clone())).scaled(0.5),
+        Cosh if is_far => (of(Exp, x) + of(Exp, &-x.clone())).scaled(0.5),
+        Sigmoid | Softplus if x.re() < -FAR => of(Exp, x),
         Expm1 => smooth(f64::exp_m1, |z| z.exp() - 1.0, &|x| of(Exp, x)),
-        Log => smooth(f64::ln, Complex64::ln, &Dual::inverse),
+
         Log1p => smooth(f64::ln_1p, |z| (z + 1.0).ln(), &|x| (x + one()).inverse()),
         Sin => smooth(f64::sin, Complex64::sin, &|x| of(Cos, x)),
         Cos => smooth(f64::cos, Complex64::cos, &|x| -of(Sin, x)),
@@ -47,7 +56,7 @@ pub fn apply(primitive: Primitive, arguments: &[Dual], is_complex: bool) -> Dual
         Atan => smooth(f64::atan, Complex64::atan, &|x| (x * x + one()).inverse()),
         Sinh => smooth(f64::sinh, Complex64::sinh, &|x| of(Cosh, x)),
         Cosh => smooth(f64::cosh, Complex64::cosh, &|x| of(Sinh, x)),
-        Tanh => smooth(f64::tanh, Complex64::tanh, &|x| one() - of(Tanh, x).powi(2)),
+        Tanh => smooth(f64::tanh, Complex64::tanh, &|x| of(Cosh, x).powi(-2)),
         Asin => real(f64::asin, &|x| power(&(one() - x * x), -0.5, false)),
         Acos => real(f64::acos, &|x| -power(&(one() - x * x), -0.5, false)),
         Asinh => real(libm::asinh, &|x| power(&(one() + x * x), -0.5, false)),
@@ -73,9 +82,9 @@ pub fn apply(primitive: Primitive, arguments: &[Dual], is_complex: bool) -> Dual
         Max | Min if x.re().is_nan() || y.re().is_nan() => x + y,
         Max | Min => if (x.re() > y.re()) == (primitive == Max) { x } else { y }.clone(),
         Pow if let Dual::Plain(exponent) = y
-            && exponent.im == 0.0 =>
+            && exponent.narrow().im == 0.0 =>
         {
-            power(x, exponent.re, is_complex)
+            power(x, y.re(), is_complex)
         }
         Pow => of(Exp, &(y * of(Log, x))),
     }
@@ -98,9 +107,7 @@ pub fn power(x: &Dual, exponent: f64, is_complex: bool) -> Dual {
     if exponent.fract() == 0.0 && exponent.abs() < 1e15 {
         return x.powi(exponent as i64);
     }
-    let plain =
-        |z: Complex64| if is_complex && z != Complex64::ZERO { z.powf(exponent) } else { z.re.powf(exponent).into() };
-    x.chain(&plain, &|x| power(x, exponent - 1.0, is_complex).scaled(exponent))
+    x.wide_chain(&|z| z.powf(exponent, is_complex), &|x| power(x, exponent - 1.0, is_complex).scaled(exponent))
 }
 
 /// Whether the function is not smooth near these arguments.

@@ -96,7 +96,7 @@ impl Maker {
     ) -> Result<Value> {
         let grid = interpreter.grid(input.ty())?;
         let jitter = if let Type::Index(_) = input.ty().element() { 0.0 } else { self.jitter };
-        let shaken = entries.iter().map(|entry| Dual::Plain(entry * (1.0 + jitter * random.signed())));
+        let shaken = entries.iter().map(|entry| Dual::from(entry * (1.0 + jitter * random.signed())));
         let nearest = grid.symmetrised(shaken.collect())?;
         let largest = entries.iter().map(|entry| entry.norm()).fold(0.0, f64::max);
         if entries.iter().zip(&nearest).any(|(entry, nearest)| (entry - nearest.plain()).norm() > 1e-6 * largest) {
@@ -112,7 +112,7 @@ impl Maker {
     fn number(self, ty: &Type, random: &mut Random) -> Dual {
         let (re, im) = (random.signed(), if ty.is_complex() { random.signed() } else { 0.0 });
         let number = if self.style == Style::Signed { (re, im) } else { (0.55 + 0.4 * re, 0.3 * im) };
-        Dual::Plain(Complex64::new(number.0, number.1) * self.scale() * (1.0 + self.jitter * random.signed()))
+        Dual::from(Complex64::new(number.0, number.1) * self.scale() * (1.0 + self.jitter * random.signed()))
     }
 
     /// What is left of an unknown function after the arguments that it has seen. A linear one is linear in the first

@@ -165,3 +165,11 @@ pub struct Requirement {
     pub at_least_zero: Size,
     pub description: String,
 }
+
+/// A size that is the smaller of two others, as the thin factors of a matrix have. No input shows it.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct LeastSize {
+    pub id: SizeId,
+    /// They may mention the least sizes before this one.
+    pub sides: [Size; 2],
+}

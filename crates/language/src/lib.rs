@@ -19,13 +19,13 @@ mod term;
 mod types;
 
 pub use affine::Affine;
-pub use combdiff_operations::{MatrixFunction, Primitive, Reduction};
+pub use combdiff_operations::{Decomposition, Family, MatrixFunction, Meeting, Primitive, Reduction};
 pub use diagnostic::{Diagnostic, Result, Span};
-pub use domain::{Constant, Declared, Domain, Range, Requirement, Shape, Size, SizeId};
+pub use domain::{Constant, Declared, Domain, LeastSize, Range, Requirement, Shape, Size, SizeId};
 pub use elaborate::{GivenSize, Input, Program, Reading, Role, elaborate, is_builtin};
 pub use name::{Hint, Name};
 pub use number::Number;
 pub use shortest_wave::Sampled;
 pub use syntax::is_complete;
-pub use term::{Binder, Comparison, Derivative, Equation, Op, Sharing, Term, Variable};
+pub use term::{Binder, Comparison, Derivative, Equation, Op, Sharing, Term, Variable, least_axis};
 pub use types::{Signature, Space, Symmetry, Type};

@@ -28,3 +28,5 @@ pub const POLYGAMMA_ORDER: i64 = 100;
 pub const GROUP_ORDER: usize = 2_048;
 /// The stack of the thread that derives, which the depths above fit in. Untouched pages cost nothing.
 pub const STACK_BYTES: usize = 256 << 20;
+/// The order of a derivative of a function of a matrix. Its cost grows with the factorial of the order.
+pub const DIRECTIONS: usize = 4;

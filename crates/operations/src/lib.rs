@@ -49,11 +49,13 @@ macro_rules! table {
 }
 
 mod decomposition;
+mod family;
 mod matrix;
 mod reduction;
 mod scalar;
 
 pub use decomposition::{Decomposition, DecompositionRow, PIVOT_SHARE, Part, Side};
+pub use family::{Family, FamilyRow, Meeting};
 pub use matrix::{Demand, Gives, MatrixFunction, MatrixRow};
 pub use reduction::{Reduction, ReductionRow};
 pub use scalar::{Arguments, Code, Cut, Far, Kink, OfComplex, Parity, Primitive, ScalarRow, Sign, Version};

@@ -110,6 +110,9 @@ impl Interpreter {
             },
             Op::Define(..) | Op::AsComplex => value(0)?,
             Op::Matrix(function) => self.matrix_function(*function, parts[0].ty(), &value(0)?)?,
+            Op::Part(..) | Op::Frechet(_) => {
+                return Err(Failure::Unsupported("a function or a decomposition of a matrix has no reference".into()));
+            }
             Op::LeviCivita => {
                 let even = [[0, 1, 2], [1, 2, 0], [2, 0, 1]];
                 let sign =
@@ -124,7 +127,9 @@ impl Interpreter {
             Op::Tuple => Value::Tuple(values(0)?.into()),
             Op::Element(position) => value(0)?.item(*position),
             Op::Free(_) | Op::Bound(..) => unreachable!("lambdas are opened, and variables are looked up"),
-            Op::ByParts(_) | Op::Opaque(..) | Op::Hold => unreachable!("only differentiation makes these"),
+            Op::ByParts(_) | Op::Opaque(..) | Op::Hold | Op::NoJump(..) => {
+                unreachable!("only differentiation makes these")
+            }
         })
     }
 

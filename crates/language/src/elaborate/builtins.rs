@@ -7,18 +7,24 @@ use combdiff_operations::Arguments;
 use super::Elaborator;
 use super::derivatives::Operator;
 use super::value::{Argument, Function, Value};
-use crate::{Constant, Diagnostic, Equation, MatrixFunction, Number, Op, Primitive, Reduction, Result, Span, Term};
+use crate::{Constant, Decomposition, Diagnostic, Equation, Family, MatrixFunction, Number, Op, Primitive, Reduction};
+use crate::{Result, Span, Term};
 
 /// A built-in function. Those that have no row in `combdiff-operations` are short for others.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Builtin {
     Scalar(Primitive),
     Matrix(MatrixFunction),
+    Decompose(Decomposition),
+    /// `matfun` or `svdfun`.
+    OnSpectrum(Family),
     Reduce(Reduction),
     Derivative(Operator),
     Solution(Equation),
     Sqrt,
-    Logarithm { base: i64 },
+    Logarithm {
+        base: i64,
+    },
     Hypot,
     Clamp,
     Mean,
@@ -31,7 +37,9 @@ pub(super) enum Builtin {
     Diag,
     Diagm,
     Solve,
-    Filled { with: i64 },
+    Filled {
+        with: i64,
+    },
     Size,
     Length,
     Reverse,
@@ -45,6 +53,8 @@ const WITHOUT_A_ROW: &[(&str, Builtin)] = &[
     ("sqrt", Builtin::Sqrt),
     ("log2", Builtin::Logarithm { base: 2 }),
     ("log10", Builtin::Logarithm { base: 10 }),
+    ("matfun", Builtin::OnSpectrum(Family::Spectrum)),
+    ("svdfun", Builtin::OnSpectrum(Family::Singular)),
     ("hypot", Builtin::Hypot),
     ("clamp", Builtin::Clamp),
     ("mean", Builtin::Mean),
@@ -76,6 +86,7 @@ impl Builtin {
         let scalars = Primitive::ALL.iter().map(|&function| (function.name(), Builtin::Scalar(function)));
         scalars
             .chain(MatrixFunction::ALL.iter().map(|&function| (function.name(), Builtin::Matrix(function))))
+            .chain(Decomposition::ALL.iter().map(|&parts| (parts.name(), Builtin::Decompose(parts))))
             .chain(Reduction::ALL.iter().map(|&reduction| (reduction.name(), Builtin::Reduce(reduction))))
             .chain(Operator::ALL.map(|operator| (operator.name(), Builtin::Derivative(operator))))
             .chain(Equation::ALL.map(|equation| (equation.name(), Builtin::Solution(equation))))
@@ -102,7 +113,9 @@ impl Builtin {
             Filled { .. } => 1..=crate::limits::AXES,
             Solution(_) | Hypot | Dot | Cross | Solve | Project | Delta => 2..=2,
             Clamp => 3..=3,
-            Matrix(_) | Reduce(_) | Derivative(_) | Sqrt | Logarithm { .. } | Mean | Softmax => 1..=1,
+            OnSpectrum(_) => 2..=2 + crate::limits::DIRECTIONS,
+            Matrix(MatrixFunction::Adjugate) => 1..=1 + crate::limits::DIRECTIONS,
+            Matrix(_) | Decompose(_) | Reduce(_) | Derivative(_) | Sqrt | Logarithm { .. } | Mean | Softmax => 1..=1,
             Transpose | Trace | Diag | Diagm | Length | Reverse => 1..=1,
         }
     }
@@ -156,6 +169,16 @@ impl Elaborator {
         let (first, second) = (&arguments[0], arguments.get(1));
         let last = second.unwrap_or(first);
         match builtin {
+            _ if self.acts_on_whole_matrix(builtin, arguments)? => {
+                self.matfun(&Value::from(Function::Builtin(builtin)).at(span), arguments, span)
+            }
+            Builtin::OnSpectrum(Family::Singular) => self.svdfun(first, &arguments[1..]),
+            Builtin::OnSpectrum(_) => self.matfun(first, &arguments[1..], span),
+            Builtin::Decompose(decomposition) => self.decompose(decomposition, first, span),
+            Builtin::Matrix(MatrixFunction::Adjugate) if second.is_some() => {
+                self.of_square(Family::Adjugate, &Term::integer(0), arguments, span)
+            }
+            Builtin::Scalar(Primitive::Min) if let Some(least) = self.known_least(arguments) => Ok(least.into()),
             Builtin::Scalar(function) => self.primitive(function, arguments),
             Builtin::Sqrt => self.square_root(first, span),
             Builtin::Logarithm { base } => self.logarithm(base, first),

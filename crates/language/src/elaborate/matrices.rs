@@ -10,20 +10,15 @@ use crate::{Comparison, Diagnostic, Domain, MatrixFunction, Op, Primitive, Reduc
 use crate::{Term, Type, Variable, limits};
 use combdiff_operations::Demand;
 
-fn identity_over(axis: Domain) -> Term {
-    let [i, j] = [(); 2].map(|()| Variable::fresh("", Type::over(axis.clone())));
-    Term::lambda(&[i.clone(), j.clone()], &Term::delta(&i.term(), &j.term(), &Term::integer(1)))
-}
-
 impl Elaborator {
     /// `I`, which takes its size from the place where it stands.
     pub(super) fn identity(&mut self, span: Span) -> Term {
-        identity_over(self.inference.domain(Fallback::Identity, span))
+        Term::identity(&self.inference.domain(Fallback::Identity, span))
     }
 
     /// `I(n)`
     pub(super) fn identity_of_size(&mut self, size: &Argument) -> Result<Term> {
-        Ok(identity_over(Domain::up_to(self.size(size)?)))
+        Ok(Term::identity(&Domain::up_to(self.size(size)?)))
     }
 
     /// Whether it is a matrix only because an `I` stands in it.
@@ -81,17 +76,13 @@ impl Elaborator {
         let (Some(count), (_, Shape::Matrix)) =
             (count.filter(|count| count.abs() <= limits::MATRIX_POWER), self.shaped(base)?)
         else {
-            let message =
-                format!("`^` takes numbers, or a square matrix and a whole number up to {}", limits::MATRIX_POWER);
-            return Err(
-                Diagnostic::new(base.span.to(exponent.span), message).help("for a power of each entry write `x .^ 2`")
-            );
+            return self.any_power(base, exponent);
         };
         let matrix = self.square(base)?;
         let factor = if count < 0 { matrix.inside(Op::Matrix(MatrixFunction::Inverse)) } else { matrix.clone() };
         let factor = Value::Term(factor.define("", Sharing::Shared)).at(base.span);
         if count == 0 {
-            return Ok(identity_over(matrix.ty().axes().unwrap_or_default().remove(0)).into());
+            return Ok(Term::identity(&matrix.sides()[0]).into());
         }
         (1..count.abs())
             .try_fold(factor.value.clone(), |product, _| self.matrix_product(&product.at(base.span), &factor))

@@ -16,6 +16,7 @@ mod hindsight;
 mod hints;
 mod indices;
 mod inference;
+mod least;
 mod matrices;
 mod operators;
 mod program;
@@ -24,6 +25,7 @@ mod reductions;
 mod scalars;
 mod scope;
 mod slices;
+mod spectra;
 mod symmetries;
 mod tables;
 mod value;
@@ -43,6 +45,7 @@ struct Elaborator {
     hindsight: hindsight::Hindsight,
     /// The inputs that stand for sizes.
     given_sizes: Vec<GivenSize>,
+    thin_axes: Vec<least::ThinAxis>,
     /// The defined tensors that may be called at any index, each with the function that it was defined as.
     padded: FxHashMap<Term, value::Value>,
     scopes: scope::Scopes,

@@ -10,7 +10,7 @@ use super::derivatives::Operator;
 use super::hindsight::Hindsight;
 use super::value::{Argument, Function, Value};
 use crate::syntax::{Form, Statement};
-use crate::{Diagnostic, Domain, Name, Op, Requirement, Result, Size, SizeId, Span, Term, Type, Variable};
+use crate::{Diagnostic, Domain, LeastSize, Name, Op, Requirement, Result, Size, SizeId, Span, Term, Type, Variable};
 
 /// How the step-by-step style reads a program. The default is the plain meaning.
 #[derive(Clone, Copy, Debug, Default)]
@@ -72,6 +72,7 @@ impl fmt::Display for Role {
 pub struct Program {
     pub inputs: Vec<Input>,
     pub given_sizes: Vec<GivenSize>,
+    pub least_sizes: Vec<LeastSize>,
     /// The objective, if the result is `grad(f)`.
     pub value: Option<Term>,
     pub outputs: Vec<(Role, Term)>,
@@ -251,13 +252,18 @@ impl Elaborator {
             }
         }
         self.name_sizes();
+        let of_inputs = inputs.iter().flat_map(|input| input.variable.ty().domains());
+        let of_inputs = of_inputs.filter_map(|axis| Some(self.inference.resolve(&axis).as_range()?.count()));
+        let of_inputs: Vec<Size> = of_inputs.chain(self.given_sizes.iter().map(|given| Size::of(given.id))).collect();
+        let (least_sizes, of_least_sizes) = self.settle_least_sizes(&of_inputs)?;
         self.bound_ranges()?;
         self.bound_compared_tables()?;
         let is_natural = |given: &GivenSize| Requirement {
             at_least_zero: Size::of(given.id),
             description: format!("`{}` is not negative", given.name),
         };
-        let mut requirements: Vec<Requirement> = self.given_sizes.iter().map(is_natural).collect();
+        let mut requirements: Vec<Requirement> =
+            self.given_sizes.iter().map(is_natural).chain(of_least_sizes).collect();
         for obligation in &self.obligations {
             for requirement in self.discharge(obligation, true)? {
                 let needed = &requirement.at_least_zero;
@@ -279,7 +285,8 @@ impl Elaborator {
         let shown = inputs
             .iter()
             .flat_map(|input| sizes_in(input.variable.ty()))
-            .chain(self.given_sizes.iter().map(|given| given.id));
+            .chain(self.given_sizes.iter().map(|given| given.id))
+            .chain(least_sizes.iter().map(|least| least.id));
         let shown: FxHashSet<SizeId> = shown
             .chain(
                 domain_sizes
@@ -293,6 +300,8 @@ impl Elaborator {
             let error = Diagnostic::new(span, format!("no input gives the size {which}"));
             return Err(error.help("name it in an input's type, as in `x::RV{n}`, and use that name: `i::N{n}`"));
         }
+        let mut size_names = self.inference.size_names();
+        size_names.retain(|(id, _)| least_sizes.iter().all(|least| least.id != *id));
         let mut terms = all.arguments().iter().cloned();
         Ok(Program {
             inputs,
@@ -304,13 +313,14 @@ impl Elaborator {
                 .zip(terms)
                 .map(|(opaque, term)| Ok((settled(&opaque.0)?, term)))
                 .collect::<Result<_>>()?,
-            size_names: self.inference.size_names(),
+            size_names,
             domain_sizes: domain_sizes
                 .into_iter()
                 .map(|(domain, size)| (domain, self.inference.resolve_size(&size)))
                 .collect(),
             declarations: self.declarations.clone(),
             given_sizes: self.given_sizes.clone(),
+            least_sizes,
             requirements,
             conjugated_functions: std::mem::take(&mut self.conjugated_functions),
             span,

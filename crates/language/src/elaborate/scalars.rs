@@ -3,7 +3,6 @@
 use combdiff_operations::Arguments;
 
 use super::Elaborator;
-use super::broadcast::Shape;
 use super::builtins::Builtin;
 use super::value::{Argument, Value};
 use crate::{Diagnostic, Number, Primitive, Result, Span, Term, limits};
@@ -16,9 +15,6 @@ impl Elaborator {
     pub(super) fn primitive(&mut self, primitive: Primitive, arguments: &[Argument]) -> Result<Value> {
         let primitive = if primitive == Primitive::Atan && arguments.len() == 2 { Primitive::Atan2 } else { primitive };
         let row = primitive.row();
-        if row.has_matrix_function {
-            self.refuse_matrix(row.name, &arguments[0])?;
-        }
         self.entrywise(arguments, |this, entries| {
             for (value, argument) in entries.iter().zip(arguments).filter(|_| !row.takes_complex()) {
                 let what = format!("a real argument of `{}`", row.name);
@@ -34,12 +30,10 @@ impl Elaborator {
     }
 
     pub(super) fn square_root(&mut self, operand: &Argument, span: Span) -> Result<Value> {
-        self.refuse_matrix("sqrt", operand)?;
         self.entrywise(std::slice::from_ref(operand), |_, x| power(&x[0], &Term::number(Number::ratio(1, 2)), span))
     }
 
     pub(super) fn logarithm(&mut self, base: i64, operand: &Argument) -> Result<Value> {
-        self.refuse_matrix(&format!("log{base}"), operand)?;
         let unit = of(Primitive::Log, &Term::integer(base));
         self.entrywise(std::slice::from_ref(operand), |_, x| Ok(of(Primitive::Log, &x[0]) / &unit))
     }
@@ -51,19 +45,6 @@ impl Elaborator {
     pub(super) fn clamp(&mut self, arguments: &[Argument], span: Span) -> Result<Value> {
         let raised = self.builtin(Builtin::Scalar(Primitive::Max), &arguments[..2], span)?;
         self.builtin(Builtin::Scalar(Primitive::Min), &[raised.at(arguments[0].span), arguments[2].clone()], span)
-    }
-
-    /// `exp(A)` is the matrix exponential in Julia and entry by entry in NumPy: neither is guessed.
-    fn refuse_matrix(&mut self, name: &str, operand: &Argument) -> Result<()> {
-        if self.shaped(operand)?.1 != Shape::Matrix {
-            return Ok(());
-        }
-        let error = Diagnostic::new(operand.span, format!("`{name}` of a whole matrix is not supported"));
-        Err(error.help(if self.is_identity_alone(operand) {
-            "`I` is the identity matrix, and the imaginary unit is `im`".to_owned()
-        } else {
-            format!("`{name}.(A)` acts on each entry, which is another function; a series such as `A + A^2 / 2` is supported")
-        }))
     }
 }
 

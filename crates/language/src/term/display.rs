@@ -5,7 +5,7 @@ use std::fmt;
 use rustc_hash::FxHashMap;
 
 use super::{Derivative, Op, Term, Variable};
-use crate::Primitive;
+use crate::{Family, Primitive};
 
 /// Shared parts are written out again, so the text is cut where it stops being readable.
 const MOST_PARTS: usize = 600;
@@ -108,6 +108,14 @@ impl Printer {
             Op::When => (format!("{} : 0", self.joined(arguments, " ? ", COMPARISON)), LAMBDA),
             Op::Delta => self.call("delta", arguments),
             Op::Matrix(function) => self.call(function.name(), arguments),
+            Op::Part(decomposition, position) => {
+                (format!("{}[{}]", self.call(decomposition.name(), &arguments[..1]).0, position + 1), ATOM)
+            }
+            Op::Frechet(Family::Exponential) => self.call("exp", &arguments[1..]),
+            Op::Frechet(Family::Power) => self.call("power", arguments),
+            Op::Frechet(Family::Adjugate) => self.call("adjugate", &arguments[1..]),
+            Op::Frechet(family) => self.call(family.name(), arguments),
+            Op::NoJump(..) => self.call("no_jump", arguments),
             Op::Deriv(0) => self.call("deriv", arguments),
             Op::Deriv(axis) => self.call("deriv", &[arguments[0].clone(), Term::integer(*axis as i64 + 1)]),
             Op::ByParts(_) => self.call("by_parts", arguments),

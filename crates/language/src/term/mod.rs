@@ -9,6 +9,7 @@ mod derivatives;
 mod display;
 mod exact;
 mod index;
+mod matrices;
 mod pointwise;
 mod typing;
 
@@ -22,9 +23,11 @@ use num_rational::Rational64;
 use rustc_hash::{FxBuildHasher, FxHashMap};
 use smallvec::SmallVec;
 
+pub use matrices::least_axis;
+
 use crate::{
-    Constant, Diagnostic, Domain, Hint, MatrixFunction, Name, Number, Primitive, Reduction, Result, SizeId, Space,
-    Type, limits,
+    Constant, Decomposition, Diagnostic, Domain, Family, Hint, MatrixFunction, Meeting, Name, Number, Primitive,
+    Reduction, Result, SizeId, Space, Type, limits,
 };
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -65,6 +68,14 @@ pub enum Op {
     Define(Hint, Sharing),
     /// `[matrix]`
     Matrix(MatrixFunction),
+    /// `[matrix]`, or `[matrix, smaller side]` if it need not be Hermitian: the part at this position. The eigenvalues
+    /// and singular values are parts of `Eigen` and `Svd`, whether the vectors are read or not.
+    Part(Decomposition, usize),
+    /// `[parameter, matrix, directions…]`: a function of the matrix, differentiated along each direction. On a spectrum
+    /// the parameter is a lambda of a real number and of its position.
+    Frechet(Family),
+    /// `[function, matrix]` as for `Frechet`: 1 if the function does not jump there, and otherwise an error.
+    NoJump(Family, Meeting),
     /// The tensor of order 3 that is the sign of a permutation of 1, 2, 3.
     LeviCivita,
     /// `[tensor]`, averaged over the symmetries of a space.

@@ -1,7 +1,7 @@
 //! The type of a term, from those of its parts. Debug builds check every term of every pass here, as it is made.
 
-use super::{Derivative, Op, Term};
-use combdiff_operations::{Demand, Gives};
+use super::{Derivative, Op, Term, least_axis};
+use combdiff_operations::{Demand, Gives, Part};
 
 use crate::{Domain, Signature, Size, Type};
 
@@ -33,6 +33,15 @@ pub(super) fn type_of(op: &Op, arguments: &[Term]) -> Type {
             Gives::RealNumber => Type::Real,
             Gives::Matrix => arguments[0].ty().plain(),
         },
+        Op::Part(decomposition, position) => {
+            let (part, [rows, columns]) = (decomposition.row().parts[*position], arguments[0].sides());
+            let least = least_axis(arguments);
+            let axes =
+                part.sides().into_iter().map(|side| Type::over([&rows, &columns, &least][side as usize].clone()));
+            Type::function(axes.collect(), if part == Part::Values { Type::Real } else { any_complex() })
+        }
+        Op::Frechet(_) => arguments[1].ty().with_element(any_complex()),
+        Op::NoJump(..) => Type::Real,
         Op::Weights(_) | Op::Deriv(_) | Op::ByParts(_) => arguments[0].ty().plain(),
         Op::Pullback => Type::Tuple(function().parameters.clone()),
         Op::Opaque(derivative, position) => derivative.signature(function(), *position),
@@ -80,6 +89,13 @@ fn is_well_formed(op: &Op, arguments: &[Term]) -> bool {
         Op::Matrix(function) => match function.row().demands {
             Demand::Square => arity() == Some(2),
         },
+        Op::Part(decomposition, _) => {
+            arity() == Some(2) && arguments.len() == 2 - usize::from(decomposition.row().needs_hermitian)
+        }
+        Op::Frechet(family) | Op::NoJump(family, _) => {
+            let is_matrix = |term: &Term| term.ty().signature().is_some_and(|own| own.parameters.len() == 2);
+            arity() == family.row().spectrum.map(|_| 2) && arguments.len() > 1 && arguments[1..].iter().all(is_matrix)
+        }
         _ => true,
     }
 }

@@ -73,9 +73,20 @@ impl<'a> Fit<'a> {
                 }
             }
             if pending.len() == count {
-                return Ok(());
+                return self.take_least_sizes();
             }
         }
+    }
+
+    fn take_least_sizes(&mut self) -> Result<(), String> {
+        for (id, size) in self.plan.sizes.iter().enumerate() {
+            let SizeSource::Least(sides) = &size.source else { continue };
+            if sides.iter().flat_map(|side| &side.terms).all(|(id, _)| self.known[id.0].is_some()) {
+                let least = self.known_part(&sides[0]).min(self.known_part(&sides[1]));
+                self.set(SizeId(id), least.max(0) as usize, "the smaller side of a matrix".to_owned())?;
+            }
+        }
+        Ok(())
     }
 
     fn known_part(&self, size: &Size) -> i128 {

@@ -65,4 +65,6 @@ pub enum SizeSource {
     Axis { input: TensorId, axis: usize, rest: Size, divisor: i64 },
     /// No array shows it: the caller gives it by name (for a domain, through the domain's array).
     Given,
+    /// The smaller of two extents, which mention only earlier sizes.
+    Least([Size; 2]),
 }

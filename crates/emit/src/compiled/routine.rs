@@ -30,6 +30,7 @@ pub fn source(plan: &Plan, syntax: &dyn Syntax, name: &str, formula: &str) -> St
         temporaries: Vec::new(),
         loops: Vec::new(),
     };
+    writer.spell_least_sizes();
     let copies = writer.give_outputs_arrays_of_their_own();
     let comment = comment::header(&writer.plan, &writer.names, formula, &writer.notes());
     writer.add_domain_arguments();
@@ -62,6 +63,15 @@ impl Writer<'_> {
             notes.push("A domain's array follows the number of its dimensions; with 0 the default holds.".into());
         }
         notes
+    }
+
+    /// The smaller of two sizes is no argument, and the shapes of arguments need it, so it is written out at each use.
+    fn spell_least_sizes(&mut self) {
+        for (id, size) in self.plan.sizes.iter().enumerate() {
+            let SizeSource::Least([first, second]) = &size.source else { continue };
+            let excess = self.syntax.at_least(&self.names.size(&first.plus(&second.times(-1))), 0);
+            self.names.sizes[id] = format!("({})", self.names.size(first).infix("-", &excess));
+        }
     }
 
     /// An output that is an input, or another output too, must be a copy. Gives each source and its copy.
@@ -120,7 +130,9 @@ impl Writer<'_> {
     /// Sizes, inputs, functions, domains, outputs.
     fn arguments(&self) -> Vec<Argument> {
         let (plan, names) = (&self.plan, &self.names);
-        let sizes = names.sizes[..names.sizes.len() - self.domains.len()].iter().cloned().map(Argument::Size);
+        let sizes = names.sizes[..names.sizes.len() - self.domains.len()].iter().zip(&plan.sizes);
+        let sizes = sizes.filter(|(_, size)| !matches!(size.source, SizeSource::Least(_)));
+        let sizes = sizes.map(|(name, _)| Argument::Size(name.clone()));
         let inputs = plan.inputs.iter().map(|input| Argument::Input(self.array(input.tensor)));
         let functions = function_order(plan).into_iter().map(|n| (n, &names.functions[n]));
         let functions = functions.filter_map(|(n, name)| Some(Argument::Function(name.clone(), interface(plan, n)?)));

@@ -103,6 +103,9 @@ impl Writer<'_> {
                 let value = if *divisor == 1 { value } else { value.infix("//", &Code::number(divisor)) };
                 vec![format!("{name} = {value}"), not_negative]
             }
+            (SizeSource::Least([first, second]), _) => {
+                vec![format!("{name} = max(0, min({}, {}))", self.names.size(first), self.names.size(second))]
+            }
             (SizeSource::Given, Some(domain)) => vec![match self.plan.domains[domain].kind {
                 DomainKind::Lattice => format!("{name} = int(np.prod({}))", self.names.domains[domain]),
                 DomainKind::Offsets { .. } => format!("{name} = len({})", self.names.domains[domain]),

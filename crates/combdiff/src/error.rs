@@ -55,7 +55,9 @@ impl Error {
         let kind = match error {
             Unsupported(_) => ErrorKind::Program,
             BrokenSymmetry { .. } | IndexOutOfRange { .. } | Data(_) => ErrorKind::Data,
-            OutOfMemory { .. } | Singular { .. } | Undefined(_) | NoConvergence { .. } => ErrorKind::Evaluation,
+            OutOfMemory { .. } | Singular { .. } | NotDefinite { .. } | Undefined(_) | NoConvergence { .. } => {
+                ErrorKind::Evaluation
+            }
             Interrupted => ErrorKind::Interrupted,
             Internal(_) => ErrorKind::Internal,
         };

@@ -15,6 +15,9 @@ pub enum Error {
     Singular {
         matrix: String,
     },
+    NotDefinite {
+        matrix: String,
+    },
     NoConvergence {
         unknown: String,
         reason: String,
@@ -44,6 +47,16 @@ pub enum Error {
     Internal(String),
 }
 
+impl Error {
+    /// Whether the numbers that a step met are to blame, so that it may succeed at others.
+    pub(crate) fn is_numerical(&self) -> bool {
+        matches!(
+            self,
+            Error::Singular { .. } | Error::NotDefinite { .. } | Error::NoConvergence { .. } | Error::Undefined(_)
+        )
+    }
+}
+
 impl fmt::Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
@@ -52,6 +65,7 @@ impl fmt::Display for Error {
                 write!(f, "out of memory: could not allocate {}", scaled(*bytes as f64, "B"))
             }
             Error::Singular { matrix } => write!(f, "the matrix `{matrix}` is singular"),
+            Error::NotDefinite { matrix } => write!(f, "the matrix `{matrix}` is not positive definite"),
             Error::NoConvergence { unknown, reason } => {
                 write!(f, "Newton's method did not converge for `{unknown}`: {reason}")
             }

@@ -68,6 +68,11 @@ impl Layout {
         self.element == Element::Complex
     }
 
+    /// Whether the matrices on its last two axes are known to be so.
+    pub fn is_hermitian(&self) -> bool {
+        self.symmetries.iter().any(|symmetry| symmetry.makes_hermitian(self.element))
+    }
+
     pub fn is_row_major(&self) -> bool {
         self.packing.is_none() && self.strides == row_major(&self.shape, self.width())
     }
@@ -244,6 +249,7 @@ impl<'a> Tensors<'a> {
 
 pub(crate) trait Number: Copy + Sync {
     const ELEMENT: Element;
+    const NAN: Self;
 
     /// A real number takes the real part.
     fn from_complex(value: Complex64) -> Self;
@@ -252,6 +258,7 @@ pub(crate) trait Number: Copy + Sync {
 
 impl Number for f64 {
     const ELEMENT: Element = Element::Real;
+    const NAN: Self = f64::NAN;
 
     fn from_complex(value: Complex64) -> Self {
         value.re
@@ -264,6 +271,7 @@ impl Number for f64 {
 
 impl Number for Complex64 {
     const ELEMENT: Element = Element::Complex;
+    const NAN: Self = Complex64::new(f64::NAN, f64::NAN);
 
     fn from_complex(value: Complex64) -> Self {
         value

@@ -1,13 +1,21 @@
 //! Dense linear algebra and Fourier transforms behind non-generic functions.
 //!
 //! The generic code of `faer` and `rustfft` is slow to compile, so it is instantiated here and nowhere else.
-//! Matrices are square, of order `n`, and row-major.
+//! Matrices are row-major.
 
+mod decompose;
+mod exponential;
 mod factor;
 mod fourier;
 mod lu;
+mod scalar;
 mod spectral;
+mod spectrum;
+mod triangle;
 
-pub use factor::{Factorisation, Scalar, Singular, solve_positive_definite};
+pub use decompose::{Parts, Refusal};
+pub use exponential::Exponential;
+pub use factor::{Factorisation, Singular, Square, solve_positive_definite};
 pub use fourier::Fourier;
+pub use scalar::Scalar;
 pub use spectral::SpectralDerivative;

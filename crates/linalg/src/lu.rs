@@ -4,15 +4,18 @@ use std::sync::OnceLock;
 
 use faer::linalg::solvers::{PartialPivLu, Solve};
 use faer::traits::ComplexField;
-use faer::{Mat, MatMut, MatRef};
+use faer::{MatMut, MatRef};
 use num_complex::{Complex64, ComplexFloat};
 
-use crate::{Factorisation, Singular};
+use crate::Singular;
+use crate::factor::{Factors, by_columns};
 
 /// Up to this order, setting up `faer`'s blocked algorithm costs more than plain elimination on the stack.
-const SMALL: usize = 6;
+pub(crate) const SMALL: usize = 6;
 
-pub(crate) trait Field: ComplexField<Canonical = Self> + ComplexFloat<Real = f64> + From<f64> {
+pub(crate) trait Field:
+    ComplexField<Canonical = Self, Real = f64> + ComplexFloat<Real = f64> + From<f64> + 'static
+{
     /// The quotient, without squaring a complex divisor out of the range of floats.
     fn over(self, divisor: Self) -> Self;
 }
@@ -27,6 +30,10 @@ impl Field for Complex64 {
     fn over(self, divisor: Complex64) -> Complex64 {
         self.unscale(divisor.l1_norm()) / divisor.unscale(divisor.l1_norm())
     }
+}
+
+pub(crate) fn real<T: Field>(value: f64) -> T {
+    value.into()
 }
 
 pub(crate) struct Lu<T> {
@@ -83,9 +90,17 @@ impl<T: Field> Lu<T> {
             Triangles::Large(factors, _) => factors.U()[(i, j)],
         }
     }
+}
 
-    fn pivots(&self) -> impl Iterator<Item = T> {
-        (0..self.n).map(|k| self.entry(k, k))
+impl<T: Field> Factors<T> for Lu<T> {
+    #[inline(always)]
+    fn order(&self) -> usize {
+        self.n
+    }
+
+    #[inline(always)]
+    fn pivots(&self) -> (f64, impl Iterator<Item = T>) {
+        (self.sign, (0..self.n).map(|k| self.entry(k, k)))
     }
 
     /// A pivot counts as zero if it is below the rounding error of the terms that cancelled to give it.
@@ -94,7 +109,7 @@ impl<T: Field> Lu<T> {
     fn require_regular(&self) -> Result<(), Singular> {
         let rounding = 2.0 * f64::EPSILON * (self.n as f64).sqrt();
         let is_regular = || {
-            !self.pivots().enumerate().any(|(k, pivot)| {
+            !self.pivots().1.enumerate().any(|(k, pivot)| {
                 let cancelled: f64 = (0..k).map(|j| self.entry(k, j).l1_norm() * self.entry(j, k).l1_norm()).sum();
                 pivot.l1_norm() <= rounding * cancelled
             })
@@ -105,12 +120,9 @@ impl<T: Field> Lu<T> {
         };
         if is_regular { Ok(()) } else { Err(Singular) }
     }
-}
 
-impl<T: Field> Factorisation<T> for Lu<T> {
     #[inline(always)]
-    fn solve(&self, transpose: bool, right: &mut [T]) -> Result<(), Singular> {
-        self.require_regular()?;
+    fn substitute(&self, transpose: bool, right: &mut [T]) {
         let (n, columns) = (self.n, right.len() / self.n.max(1));
         match &self.factors {
             Triangles::Small(square, rows) => {
@@ -130,29 +142,16 @@ impl<T: Field> Factorisation<T> for Lu<T> {
                     }
                 }
             }
-            Triangles::Large(factors, _) => {
-                let mut solution = Mat::from_fn(n, columns, |i, j| right[i * columns + j]);
-                if transpose {
-                    factors.solve_transpose_in_place(solution.as_mut());
-                } else {
-                    factors.solve_in_place(solution.as_mut());
-                }
-                for (i, row) in right.chunks_mut(columns.max(1)).enumerate() {
-                    row.iter_mut().enumerate().for_each(|(j, entry)| *entry = solution[(i, j)]);
-                }
-            }
+            Triangles::Large(factors, _) if transpose => by_columns(n, right, |x| factors.solve_transpose_in_place(x)),
+            Triangles::Large(factors, _) => by_columns(n, right, |x| factors.solve_in_place(x)),
         }
-        Ok(())
     }
 
     #[inline(always)]
-    fn inverse_rows(&self, scale: T, first: usize, rows: &mut [T]) -> Result<(), Singular> {
-        self.require_regular()?;
+    fn substitute_rows(&self, first: usize, rows: &mut [T]) {
         let n = self.n;
-        rows.fill(0.0.into());
-        rows.iter_mut().skip(first).step_by(n + 1).for_each(|entry| *entry = scale);
         let Triangles::Large(factors, _) = &self.factors else {
-            return rows.chunks_mut(n.max(1)).try_for_each(|row| self.solve(true, row));
+            return rows.chunks_mut(n.max(1)).for_each(|row| self.substitute(true, row));
         };
         // A row solves `U' L' P x = e`, where the first solve keeps the zeros that `e` starts with.
         let count = rows.len() / n;
@@ -160,35 +159,11 @@ impl<T: Field> Factorisation<T> for Lu<T> {
         let corner = factors.U().get(first.., first..);
         corner.transpose().solve_lower_triangular_in_place(columns.as_mut().get_mut(first.., ..));
         factors.L().transpose().solve_unit_upper_triangular_in_place(columns);
-        let mut permuted = vec![scale; n];
+        let mut permuted = vec![real::<T>(0.0); n];
         for row in rows.chunks_mut(n) {
             permuted.copy_from_slice(row);
             factors.P().arrays().0.iter().zip(&permuted).for_each(|(&place, &entry)| row[place] = entry);
         }
-        Ok(())
-    }
-
-    #[inline(always)]
-    fn determinant(&self) -> T {
-        // The factors past a zero pivot are not numbers.
-        if self.pivots().any(|pivot| pivot.l1_norm() == 0.0) {
-            return 0.0.into();
-        }
-        self.pivots().fold(self.sign.into(), |product, pivot| product * pivot)
-    }
-
-    #[inline(always)]
-    fn log_abs_determinant(&self) -> Result<T, Singular> {
-        self.require_regular()?;
-        Ok(self.pivots().map(|pivot| pivot.abs().ln()).sum::<f64>().into())
-    }
-
-    #[inline(always)]
-    fn log_determinant(&self) -> Result<T, Singular> {
-        let real = <T as From<f64>>::from;
-        let phase = self.pivots().fold(real(self.sign), |phase, pivot| phase * pivot.over(real(pivot.abs())));
-        // Adding zero turns an imaginary part of -0 into +0, which keeps log(-1) at +πi.
-        Ok(self.log_abs_determinant()? + (phase + real(0.0)).ln())
     }
 }
 

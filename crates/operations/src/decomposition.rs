@@ -37,6 +37,16 @@ pub enum Side {
     Least,
 }
 
+impl Side {
+    pub fn of<T>(self, rows: T, columns: T, least: T) -> T {
+        match self {
+            Side::Rows => rows,
+            Side::Columns => columns,
+            Side::Least => least,
+        }
+    }
+}
+
 impl Part {
     pub fn sides(self) -> Vec<Side> {
         match self {

@@ -4,7 +4,7 @@ use std::fmt;
 
 use crate::cost::{Order, volume};
 use crate::text::Writer;
-use crate::{Contraction, Driver, LoopId, Plan, Sampling, Step};
+use crate::{Contraction, Driver, LoopId, Plan, Sampling, Step, Tensor, TensorId};
 
 #[derive(Clone, Debug)]
 pub struct Report {
@@ -48,6 +48,10 @@ impl Report {
     }
 
     fn kernel(&self, step: &Step) -> String {
+        let is_hermitian = |matrix: TensorId| {
+            let Tensor { symmetries, element, .. } = &self.plan.tensors[matrix.0];
+            symmetries.iter().any(|symmetry| symmetry.makes_hermitian(*element))
+        };
         let name = match step {
             Step::Contract(contraction) => return self.product_kernel(contraction),
             Step::Map(map) if map.target.iter().any(|index| index.lone_loop().is_none()) => "scatter",
@@ -55,6 +59,7 @@ impl Report {
             Step::Convolve(_) => "FFT",
             Step::Scan(_) | Step::ProductOfOthers { .. } => "scan",
             Step::Matrix { .. } | Step::Solve { .. } if self.plan.finds_factors(step) => "same factors",
+            Step::Matrix { matrix, .. } | Step::Solve { matrix, .. } if is_hermitian(*matrix) => "Cholesky or LU",
             Step::Matrix { .. } | Step::Solve { .. } | Step::Decompose { .. } => "factorisation",
             Step::Exponential { .. } => "scale and square",
             Step::Derivative { sampling: Sampling::Periodic { .. }, .. } => "FFT",

@@ -31,6 +31,15 @@ pub struct Symmetry {
     pub conjugate: bool,
 }
 
+impl Symmetry {
+    /// Whether it says that the matrices on the last two axes of a tensor with this element are Hermitian.
+    pub fn makes_hermitian(&self, element: Element) -> bool {
+        let [batch @ .., row, column] = &self.permutation[..] else { return false };
+        let is_transpose = batch.iter().chain([column, row]).is_sorted();
+        is_transpose && !self.negate && (self.conjugate || element != Element::Complex)
+    }
+}
+
 /// An integer input holds the user's indices, which count from 1; reads of it subtract that.
 #[derive(Clone, Debug)]
 pub struct Input {

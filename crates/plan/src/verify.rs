@@ -130,11 +130,7 @@ impl Plan {
             return false;
         };
         let Some(least) = outputs.first().and_then(|&first| self.shape(first).last()) else { return false };
-        let length = |side: Side| match side {
-            Side::Rows => rows,
-            Side::Columns => columns,
-            Side::Least => least,
-        };
+        let length = |side: Side| side.of(rows, columns, least);
         let fits = |(part, output): (&Part, &TensorId)| {
             let element =
                 if *part == Part::Values { Element::Real } else { self.tensors[matrix.0].element.max(Element::Real) };

@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex, PoisonError};
 
-use combdiff_linalg::{Factorisation, Scalar, Singular};
+use combdiff_linalg::{Factorisation, Scalar, Singular, Square};
 use combdiff_plan::{MatrixFunction, Step, TensorId};
 use num_complex::Complex64;
 
@@ -65,17 +65,15 @@ impl<T: Scalar + Number> Shared<T> {
         let (shared, step, output) = (self.clone(), step.clone(), *step.outputs().first()?);
         self.steps_before += 1;
         Some(Box::new(move |tensors: Tensors, team: &Team| {
-            let (mut held, n) =
-                (shared.factors.lock().unwrap_or_else(PoisonError::into_inner), tensors.layouts[matrix.0].shape[0]);
-            let factors = match held.take().filter(|_| shared.steps_before > 0) {
-                Some(factors) => factors,
-                None => T::factorise(n, &tensors.entries(matrix)?),
-            };
-            let run = Run { factors: &*factors, n, matrix, output, tensors };
+            let mut held = shared.factors.lock().unwrap_or_else(PoisonError::into_inner);
+            let (layout, entries) = (&tensors.layouts[matrix.0], tensors.entries(matrix)?);
+            let square = Square { n: layout.shape[0], entries: &entries, is_hermitian: layout.is_hermitian() };
+            let factors = held.take().filter(|_| shared.steps_before > 0).unwrap_or_else(|| T::factorise(square));
+            let run = Run { factors: &*factors, n: square.n, matrix, output, tensors };
             if let Step::Solve { transpose, right, .. } = step {
                 run.solve(transpose, right, team)?;
             } else if let Step::Matrix { function, .. } = step {
-                run.function(function, team)?;
+                run.function(function, square, team)?;
             } else {
                 return Err(Error::Internal("a step has no way to use the factors of its matrix".into()));
             }
@@ -99,29 +97,14 @@ impl<T: Scalar + Number> Run<'_, T> {
         outcome.or_else(|Singular| singular(&layouts[self.matrix.0], &layouts[self.output.0], result))
     }
 
-    fn function(&self, function: MatrixFunction, team: &Team) -> Result<()> {
-        let Run { factors, n, matrix, output, tensors } = *self;
-        let mut number = [factors.determinant()];
-        match function {
-            MatrixFunction::Inverse => return self.inverse(T::one(), team),
-            MatrixFunction::Adjugate if factors.log_determinant().is_ok() => return self.inverse(number[0], team),
-            MatrixFunction::Adjugate => {
-                let mut adjugate = filled(n * n, T::zero())?;
-                T::adjugate(n, &tensors.entries(matrix)?, &mut adjugate);
-                tensors.store(output, 0, &adjugate);
-                return Ok(());
-            }
-            MatrixFunction::LogDeterminant => {
-                let outcome = factors.log_determinant().map(|log| number[0] = log);
-                self.unless_singular(outcome, &mut number)?;
-            }
-            MatrixFunction::LogAbsDeterminant => {
-                let outcome = factors.log_abs_determinant().map(|log| number[0] = log);
-                self.unless_singular(outcome, &mut number)?;
-            }
-            MatrixFunction::Determinant => {}
+    fn function(&self, function: MatrixFunction, matrix: Square<T>, team: &Team) -> Result<()> {
+        if let Some(scale) = self.factors.multiple_of_inverse(function) {
+            return self.inverse(scale, team);
         }
-        tensors.store(output, 0, &number);
+        let mut result = filled(self.tensors.layouts[self.output.0].len(), T::zero())?;
+        let outcome = self.factors.function(function, matrix, &mut result);
+        self.unless_singular(outcome, &mut result)?;
+        self.tensors.store(self.output, 0, &result);
         Ok(())
     }
 

@@ -1,6 +1,6 @@
 //! Steps that act on whole matrices or axes: matrix functions, solves and spectral derivatives.
 
-use combdiff_linalg::{Scalar, Singular, SpectralDerivative};
+use combdiff_linalg::{Scalar, Singular, SpectralDerivative, Square};
 use combdiff_plan::{MatrixFunction, TensorId};
 use num_complex::Complex64;
 
@@ -52,6 +52,7 @@ fn apply<T: Scalar + Number>(
     let (layout, entries) = (&tensors.layouts[matrix.0], tensors.entries::<T>(matrix)?);
     let n = layout.shape.last().copied().unwrap_or(1);
     let (size, result_size) = (n * n, n.pow(function.row().gives.axes() as u32));
+    let is_hermitian = layout.is_hermitian();
     let members = tensors.layouts[output.0].len() / result_size.max(1);
     each_member(
         members,
@@ -60,18 +61,8 @@ fn apply<T: Scalar + Number>(
         team,
         || filled(result_size, T::zero()),
         |member, result| {
-            let entries = &entries[member * size..][..size];
-            let mut outcome = Ok(());
-            match function {
-                MatrixFunction::Inverse => outcome = T::inverse(n, entries, result),
-                MatrixFunction::Determinant => result[0] = T::determinant(n, entries),
-                MatrixFunction::LogDeterminant => outcome = T::log_determinant(n, entries).map(|log| result[0] = log),
-                MatrixFunction::LogAbsDeterminant => {
-                    outcome = T::factorise(n, entries).log_abs_determinant().map(|log| result[0] = log)
-                }
-                MatrixFunction::Adjugate => T::adjugate(n, entries, result),
-            }
-            outcome.or_else(|Singular| singular(layout, &tensors.layouts[output.0], result))?;
+            T::function(function, Square { n, entries: &entries[member * size..][..size], is_hermitian }, result)
+                .or_else(|Singular| singular(layout, &tensors.layouts[output.0], result))?;
             tensors.store(output, member * result_size, result);
             Ok(())
         },
@@ -82,7 +73,7 @@ pub(super) fn singular<T: Number>(matrix: &Layout, output: &Layout, result: &mut
     if !output.tolerant {
         return Err(Error::Singular { matrix: matrix.name.clone() });
     }
-    result.fill(T::from_complex(Complex64::new(f64::NAN, f64::NAN)));
+    result.fill(T::NAN);
     Ok(())
 }
 
@@ -111,7 +102,7 @@ fn solve_each<T: Scalar + Number>(
     }
     let n = layout.shape.last().copied().unwrap_or(1);
     let members = matrices.len() / (n * n);
-    let size = sides.len() / members;
+    let (size, is_hermitian) = (sides.len() / members, layout.is_hermitian());
     each_member(
         members,
         n,
@@ -120,7 +111,7 @@ fn solve_each<T: Scalar + Number>(
         || filled(size, T::zero()),
         |member, side| {
             side.copy_from_slice(&sides[member * size..][..size]);
-            T::solve(n, &matrices[member * n * n..][..n * n], transpose, side)
+            T::solve(Square { n, entries: &matrices[member * n * n..][..n * n], is_hermitian }, transpose, side)
                 .or_else(|Singular| singular(layout, &tensors.layouts[output.0], side))?;
             tensors.store(output, member * size, side);
             Ok(())

@@ -2,6 +2,7 @@
 
 mod check;
 mod convolution;
+mod decompose;
 mod factorised;
 mod matrix;
 mod newton;
@@ -80,9 +81,10 @@ pub(crate) fn compile(
             Driver::Newton => Box::new(newton::Solver::new(region, layouts, context)?),
         },
         Step::Check(ref check) => check::compile(check, layouts, options)?,
-        Step::Decompose { .. } | Step::Exponential { .. } => {
-            return Err(Error::Unsupported("the kernels have no decompositions or exponentials".into()));
+        Step::Decompose { decomposition, matrix, ref outputs } => {
+            decompose::compile(decomposition, matrix, outputs.clone(), layouts, *options)
         }
+        Step::Exponential { output, .. } => decompose::exponential(step.reads(), output, layouts, *options),
         Step::Call { .. } => {
             return Err(Error::Unsupported(
                 "the program has an unknown function among its inputs, which only generated code can call".into(),

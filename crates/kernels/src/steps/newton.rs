@@ -1,6 +1,6 @@
 //! Newton's method with a line search, for roots and for minima.
 
-use combdiff_linalg::{Scalar, solve_positive_definite};
+use combdiff_linalg::{Scalar, Square, solve_positive_definite};
 use combdiff_plan::{Newton, Region, TensorId};
 
 use super::{Context, Operation, compile_body};
@@ -92,7 +92,7 @@ impl Solver {
                 break;
             }
             let trial = match self.at(point, tensors, team) {
-                Err(Error::Singular { .. } | Error::Undefined(_) | Error::NoConvergence { .. }) => continue,
+                Err(error) if error.is_numerical() => continue,
                 trial => trial?,
             };
             let smaller_residual = norm(&trial.residual) < norm(&current.residual);
@@ -120,7 +120,7 @@ impl Iterate {
         let (n, mut step) = (self.point.len(), self.residual.clone());
         let solved = match self.objective {
             Some(_) => solve_positive_definite(n, &self.jacobian, &mut step),
-            None => f64::solve(n, &self.jacobian, false, &mut step),
+            None => f64::solve(Square::new(n, &self.jacobian), false, &mut step),
         };
         solved.ok().filter(|()| norm(&step).is_finite()).map(|()| step)
     }
@@ -161,9 +161,7 @@ impl Operation for Solver {
                 tensors.store(index, 0, &[position as f64]);
             }
             let solution = match self.solve(start.to_vec(), tensors, team) {
-                Err(Error::Singular { .. } | Error::Undefined(_) | Error::NoConvergence { .. })
-                    if tensors.layouts[output.0].tolerant =>
-                {
+                Err(error) if error.is_numerical() && tensors.layouts[output.0].tolerant => {
                     vec![f64::NAN; size]
                 }
                 solution => solution?,

@@ -3,6 +3,7 @@
 mod build;
 mod contractions;
 mod convolutions;
+mod decompositions;
 mod functions;
 mod harness;
 mod maps;

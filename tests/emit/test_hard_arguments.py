@@ -7,7 +7,7 @@ import warnings
 import numpy as np
 import pytest
 from programs import ROOT
-from targets import NAME, TARGETS, run
+from targets import NAME, TARGETS, assert_agree, run
 
 import combdiff
 
@@ -22,7 +22,7 @@ CALLS = {
     "TwoAlike": ["{f}({x}, {y})"],
     "OrderAndOne": ["{f}(1, {x})", "{f}(2, {x})"],
 }
-POWERS = ["{x}^{y}", "sqrt({x})", "{x}^(1 / 3)", "{x}^(5 / 3)"]
+POWERS = ["{x}^{y}", "sqrt({x})", "{x}^(1 / 3)", "{x}^(5 / 3)", "{x}^(5 / 2)"]
 
 
 def signed(*sizes):
@@ -88,3 +88,11 @@ def test_the_negative_axis_is_on_the_upper_side_however_it_is_reached(target):
     source = combdiff.derive(program).emit(target, NAME)
     results = run(target, source, {"z": np.array([-4 + 0j]), "A": np.array([[-1 + 0j]])})
     np.testing.assert_allclose(np.hstack(results), [np.log(4) + np.pi * 1j, 2j, 0, np.pi * 1j], atol=1e-15)
+
+
+@pytest.mark.parametrize("target", TARGETS)
+def test_a_log_determinant_is_right_where_the_determinant_is_out_of_range(target):
+    derived = combdiff.derive("(A::RM, B::CM) -> (logdet(A), logdet(B), log(abs(det(B))))")
+    for n, size in itertools.product((2, 3), (1e-200, 1e200)):
+        inputs = {"A": size * (np.eye(n) + 1), "B": size * (np.eye(n)[::-1] * 2j + 0.25)}
+        assert_agree(run(target, derived.emit(target, NAME), inputs), list(derived.eval(**inputs).values()))

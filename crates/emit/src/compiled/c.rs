@@ -23,7 +23,7 @@ fn type_of(element: Element) -> &'static str {
 }
 
 fn helpers() -> Vec<Helper> {
-    helpers_in(include_str!("helpers/c.template"), type_of)
+    helpers_in(&[include_str!("helpers/c.template"), include_str!("helpers/c_decompositions.template")], type_of)
 }
 
 /// Keywords, and what the headers and the helpers define. Long names in capitals may be macros of the headers.

@@ -23,7 +23,10 @@ fn type_of(element: Element) -> &'static str {
 }
 
 fn helpers() -> Vec<Helper> {
-    helpers_in(include_str!("helpers/fortran.template"), type_of)
+    helpers_in(
+        &[include_str!("helpers/fortran.template"), include_str!("helpers/fortran_decompositions.template")],
+        type_of,
+    )
 }
 
 /// Declares each `libm_NAME` in the code as the function of one real number that C's library has under that name.

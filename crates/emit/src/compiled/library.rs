@@ -16,14 +16,16 @@ pub fn blas_letter(element: Element) -> &'static str {
 
 /// Routines are parted by two empty lines. One with `$kind` in its name is a template for both elements, in which
 /// `$type` stands for the element's type, `$z` for its letter in BLAS, and `$abs` and `$log` for C's functions.
-/// In Fortran, `$own` makes the element of a complex number.
-pub fn helpers_in(file: &str, type_of: fn(Element) -> &'static str) -> Vec<Helper> {
+/// `$or` starts the names of LAPACK's orthogonal or unitary routines. In Fortran, `$own` makes the element of a complex
+/// number.
+pub fn helpers_in(files: &[&str], type_of: fn(Element) -> &'static str) -> Vec<Helper> {
     let instances = |block: &str| {
         let elements: &[Element] =
             if block.contains('$') { &[Element::Real, Element::Complex] } else { &[Element::Real] };
         let instance = |&element: &Element| {
             let text = block.trim_end().replace("$kind", kind(element)).replace("$type", type_of(element));
             let text = text.replace("$z", blas_letter(element));
+            let text = text.replace("$or", if element == Element::Complex { "un" } else { "or" });
             let (abs, log) = if element == Element::Complex { ("cabs", "clog") } else { ("fabs", "log") };
             let text = text.replace("$own", if element == Element::Complex { "" } else { "real" });
             text.replace("$abs", abs).replace("$log", log)
@@ -35,7 +37,7 @@ pub fn helpers_in(file: &str, type_of: fn(Element) -> &'static str) -> Vec<Helpe
         let name = heading.split('(').next().and_then(|start| crate::code::words(start).last());
         Helper { name: name.unwrap_or_default().to_owned(), source }
     };
-    file.split("\n\n\n").skip(1).flat_map(instances).map(helper).collect()
+    files.iter().flat_map(|file| file.split("\n\n\n").skip(1)).flat_map(instances).map(helper).collect()
 }
 
 /// Every word in one language's spellings of the scalar functions, which no variable may hide.

@@ -136,6 +136,10 @@ impl Writer<'_> {
                 match (*numerator, *denominator) {
                     (exponent, 1) => self.syntax.whole_power(&base, exponent, own),
                     (1, 2) => self.syntax.square_root(&base, own),
+                    // As the kernels do it, since a power of -∞ would be ∞ where its root is NaN.
+                    (above, 2) if own == Element::Real => {
+                        self.syntax.whole_power(&self.syntax.square_root(&base, own), above, own)
+                    }
                     (above, below) => {
                         let exponent = self.syntax.real(above as f64).infix("/", &Code::number(below));
                         let exponent = if own == Element::Real {

@@ -1,6 +1,8 @@
 //! The steps that are a call to a helper, and the checks.
 
-use combdiff_plan::{Check, Convolution, Driver, Element, Sampling, Scan, Size, Step, Table, TensorId};
+use combdiff_plan::{
+    Check, Convolution, Decomposition, Driver, Element, Sampling, Scan, Size, Step, Table, Tensor, TensorId,
+};
 
 use super::library::kind;
 use super::syntax::Failure;
@@ -18,12 +20,8 @@ impl Writer<'_> {
             Step::Matrix { function, matrix, output } => {
                 self.on_last_axes(function.row().compiled, 2, *matrix, *output)
             }
-            Step::Decompose { decomposition, matrix, outputs } => {
-                self.on_matrices(decomposition.row().helper, &[], *matrix, outputs)
-            }
-            Step::Exponential { matrix, directions, output } => {
-                self.on_matrices("exponential", directions, *matrix, &[*output])
-            }
+            Step::Decompose { decomposition, matrix, outputs } => self.decomposition(*decomposition, *matrix, outputs),
+            Step::Exponential { output, .. } => self.exponential(&step.reads(), *output),
             Step::ProductOfOthers { operand, output } => self.on_last_axes("product_of_others", 1, *operand, *output),
             Step::Solve { matrix, transpose, right, output } => self.solve(*matrix, *transpose, *right, *output),
             Step::Derivative { operand, axis, sampling: Sampling::Periodic { period, .. }, output } => {
@@ -88,7 +86,7 @@ impl Writer<'_> {
                 self.for_each(*tensor, array.extents.len(), &mut |writer, subscripts| {
                     let (entry, zero) = (writer.syntax.entry(&array, subscripts), Code::number(0));
                     let is_broken = writer.syntax.any(&[entry.infix("<", &zero), entry.infix(">", &zero)]);
-                    writer.fail_if(&is_broken, Failure::BadArgument, message);
+                    writer.fail_if(&is_broken, Failure::Undefined, message);
                 });
             }
             Check::Size { size, description } => {
@@ -108,12 +106,31 @@ impl Writer<'_> {
         });
     }
 
-    fn on_matrices(&mut self, name: &str, others: &[TensorId], matrix: TensorId, outputs: &[TensorId]) {
-        let array = self.array(matrix);
+    fn decomposition(&mut self, decomposition: Decomposition, matrix: TensorId, outputs: &[TensorId]) {
+        let matrix = self.promoted(matrix, self.tensor(matrix).element.max(Element::Real));
+        let (array, row) = (self.array(matrix), decomposition.row());
         self.for_each(matrix, array.extents.len() - 2, &mut |writer, batch| {
-            let mut arguments = array.extents[batch.len()..].to_vec();
-            arguments.extend([matrix].iter().chain(others).chain(outputs).map(|&tensor| writer.part(tensor, batch)));
-            writer.try_call(&format!("{name}_{}", kind(array.element)), &arguments);
+            let mut arguments = array.extents[batch.len() + usize::from(row.needs_hermitian)..].to_vec();
+            arguments.extend([matrix].iter().chain(outputs).map(|&tensor| writer.part(tensor, batch)));
+            writer.try_call(&format!("{}_{}", row.helper, kind(array.element)), &arguments);
+        });
+    }
+
+    /// The helper takes a jet, with a matrix for each subset of the directions, which follow the matrix in `operands`.
+    fn exponential(&mut self, operands: &[TensorId], output: TensorId) {
+        let (Tensor { element, shape, .. }, count) = (self.tensor(output).clone(), 1 << (operands.len() - 1));
+        let operands: Vec<_> = operands.iter().map(|&operand| self.promoted(operand, element)).collect();
+        let (batch, order) = (shape.len() - 2, self.extent(&shape[shape.len() - 1]));
+        let jet = self.work_array("jet", element, [&shape[batch..], &[Size::from(count)]].concat());
+        self.for_each(output, batch, &mut |writer, batch| {
+            let call = |writer: &mut Self, helper: &str, number: i64, matrix: TensorId| {
+                let arguments =
+                    [order.clone(), Code::number(number), writer.part(jet, &[]), writer.part(matrix, batch)];
+                writer.try_call(&format!("{helper}_{}", kind(element)), &arguments);
+            };
+            writer.clear(jet);
+            operands.iter().enumerate().for_each(|(n, &operand)| call(writer, "put_in_jet", 1 << n >> 1, operand));
+            call(writer, "exponential", count, output);
         });
     }
 

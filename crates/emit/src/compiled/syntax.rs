@@ -10,10 +10,11 @@ use crate::names::Namer;
 pub enum Failure {
     BadArgument = 1,
     OutOfMemory = 2,
+    Undefined = 5,
 }
 
 pub const STATUS: &str = "0: done; 1: a bad size, index or domain; 2: out of memory; 3: a singular matrix; \
-                          4: Newton's method failed.";
+                          4: Newton's method failed; 5: a function of a matrix, or a derivative, does not exist.";
 
 #[derive(Clone)]
 pub struct Array {

@@ -155,9 +155,11 @@ impl Library {
             Torch => include_str!("helpers/for_torch.py"),
             Dask => include_str!("helpers/for_dask.py"),
         };
-        let common = include_str!("helpers/common.py").replace("xp.", &format!("{}.", self.ufuncs()));
+        let common = [include_str!("helpers/common.py"), include_str!("helpers/decompositions.py")];
+        let [common, decompositions] = common.map(|file| file.replace("xp.", &format!("{}.", self.ufuncs())));
         let domains = include_str!("helpers/domains.py").replace("xp.", &format!("{}.", self.tables()));
-        let functions = [own, &common, &domains].into_iter().flat_map(|file| file.split("\ndef ").skip(1));
+        let functions =
+            [own, &common, &decompositions, &domains].into_iter().flat_map(|file| file.split("\ndef ").skip(1));
         let helper = |text: &str| Helper {
             name: text.split('(').next().unwrap_or_default().to_owned(),
             source: format!("def {}", text.trim_end()),
@@ -182,8 +184,8 @@ impl Library {
 pub fn is_reserved(name: &str) -> bool {
     const WORDS: &str = "False None True and as assert async await break class continue def del elif else except \
         finally for from global if import in is lambda nonlocal not or pass raise return try while with yield \
-        RuntimeError ValueError abs any bool complex dict enumerate float int isinstance len list map max \
-        range round set slice sorted staticmethod str tuple zip \
+        RuntimeError ValueError abs any bool complex dict enumerate float int isinstance len list map max object \
+        range round set slice sorted staticmethod str sum tuple zip \
         da dask device functools jax jnp math np real special torch";
     WORDS.split_whitespace().any(|word| word == name)
 }

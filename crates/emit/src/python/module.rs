@@ -90,33 +90,47 @@ impl Writer<'_> {
         lines
     }
 
-    /// The name of a factor that is NaN if an index is out of range, which traced JAX code cannot refuse.
-    fn validity(&mut self) -> Option<String> {
-        let ranges = steps_to_run(self.plan).into_iter().filter_map(|step| match step {
-            Step::Check(Check::Range { tensor, first, last }) if self.library == Library::Jax => {
-                Some(format!("({}, {}, {})", self.name(*tensor), self.names.size(first), self.names.size(last)))
+    /// The name of a factor for the results, by which those of the steps' checks take effect that cannot stop the code
+    /// where they stand. It is NaN if a check fails, but in Dask computing it raises the error.
+    pub(super) fn validity<'s>(&mut self, steps: impl IntoIterator<Item = &'s Step>) -> Option<String> {
+        let (mut ranges, mut factors) = (Vec::new(), Vec::new());
+        for step in steps {
+            match step {
+                Step::Check(Check::Range { tensor, first, last }) if self.library == Library::Jax => {
+                    ranges.push(format!(
+                        "({}, {}, {})",
+                        self.name(*tensor),
+                        self.names.size(first),
+                        self.names.size(last)
+                    ));
+                }
+                Step::Check(Check::Zero { tensor, message }) if self.library == Library::Dask => {
+                    factors.push(format!("_one_if_zeros({}, {})", self.name(*tensor), string(message)));
+                }
+                Step::Check(Check::Zero { tensor, .. }) => ranges.push(format!("({}, 0, 0)", self.name(*tensor))),
+                _ => {}
             }
-            _ => None,
-        });
-        let ranges = Some(list(ranges)).filter(|ranges| !ranges.is_empty())?;
-        let name = self.names.namer.claim("validity");
-        self.line(format!("{name} = _nan_unless_inside({ranges})"));
+        }
+        factors.extend((!ranges.is_empty()).then(|| format!("_nan_unless_inside({})", list(ranges))));
+        let name = (!factors.is_empty()).then(|| self.names.namer.claim("validity"))?;
+        self.line(format!("{name} = {}", factors.join(" * ")));
         Some(name)
     }
 
     fn return_outputs(&mut self) {
-        let validity = self.validity();
+        let is_deferred = matches!(self.library, Library::Jax | Library::Dask);
+        let validity = self.validity(steps_to_run(self.plan).into_iter().filter(|_| is_deferred));
         let mut returned = HashSet::new();
         let outputs = self.plan.outputs.iter().map(|output| {
             let name = self.name(output.tensor);
             let is_shared = !returned.insert(output.tensor) || self.views.contains(&output.tensor);
             match self.library {
-                Library::Dask => format!("da.asarray({name})"),
                 _ if let Some(validity) = &validity
                     && self.element(output.tensor) != Element::Integer =>
                 {
                     format!("{validity} * {name}")
                 }
+                Library::Dask => format!("da.asarray({name})"),
                 _ if is_shared => name + self.library.copy(),
                 _ => name,
             }

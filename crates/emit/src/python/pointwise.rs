@@ -101,6 +101,8 @@ impl Writer<'_> {
                         self.library.function(Primitive::Pow, &[base[0].clone(), exponent], Element::Complex)
                     }
                     (1, 2) => self.library.call("sqrt", &[&base[0]]),
+                    // As the kernels do it, since a power of -∞ would be ∞ where its root is NaN.
+                    (_, 2) => self.library.call("sqrt", &[&base[0]]).infix("**", &Code::number(numerator)),
                     (_, 1) => base[0].infix("**", &Code::number(numerator)),
                     _ => base[0].infix("**", &Code::number(numerator).infix("/", &Code::number(denominator))),
                 })

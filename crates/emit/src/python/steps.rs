@@ -1,8 +1,8 @@
 //! The steps that are a call to a library or a helper.
 
 use combdiff_plan::{
-    Check, Convolution, DomainKind, Driver, Element, LatticeTerm, MatrixFunction, Newton, Region, Sampling, Scan, Size,
-    Step, Table, TableTarget, TensorId,
+    Check, Convolution, Decomposition, DomainKind, Driver, Element, LatticeTerm, MatrixFunction, Newton, Region,
+    Sampling, Scan, Size, Step, Table, TableTarget, TensorId,
 };
 
 use super::library::Library;
@@ -25,12 +25,15 @@ impl Writer<'_> {
             Step::Convolve(convolution) => (convolution.output, self.convolution(convolution)),
             Step::Scan(scan) => (scan.output, self.scan(scan)),
             Step::ProductOfOthers { operand, output } => {
-                (*output, self.on_last_axes("_product_of_others", 1, *operand, *output))
+                (*output, self.on_last_axes("_product_of_others", 1, &[*operand], *output))
             }
             Step::Matrix { function, matrix, output } => (*output, self.matrix_function(*function, *matrix, *output)),
-            Step::Decompose { .. } | Step::Exponential { .. } => {
-                return Err(self.library.refuse("a decomposition or a matrix exponential", "use `eval`"));
+            Step::Decompose { decomposition, matrix, outputs } => {
+                let names = list(outputs.iter().map(|&output| self.name(output)));
+                self.line(format!("{names} = {}", self.decomposition(*decomposition, *matrix, outputs)));
+                return Ok(());
             }
+            Step::Exponential { output, .. } => (*output, self.on_last_axes("_exponential", 2, &step.reads(), *output)),
             Step::Solve { matrix, transpose, right, output } => {
                 (*output, self.solve(*matrix, *transpose, *right, *output))
             }
@@ -60,8 +63,9 @@ impl Writer<'_> {
                 let (name, first, last) = (self.name(*tensor), self.names.size(first), self.names.size(last));
                 Some(format!("_expect_range({}, {name}, {first}, {last})", string(&name)))
             }
+            Check::Zero { .. } if self.library == Library::Dask => None,
             Check::Zero { tensor, message } => {
-                Some(format!("_require(~(abs({}) > 0).any(), {})", self.name(*tensor), string(message)))
+                Some(format!("_expect_zeros({}, {})", self.name(*tensor), string(message)))
             }
             Check::Size { size, description } => {
                 Some(format!("_require({} >= 0, {})", self.names.size(size), string(description)))
@@ -94,12 +98,32 @@ impl Writer<'_> {
 
     fn matrix_function(&self, function: MatrixFunction, matrix: TensorId, output: TensorId) -> String {
         let name = function.row().python.replace("xp.", &format!("{}.", self.library.ufuncs()));
-        self.on_last_axes(&name, 2, matrix, output)
+        self.on_last_axes(&name, 2, &[matrix], output)
     }
 
-    fn on_last_axes(&self, name: &str, axes: usize, matrix: TensorId, output: TensorId) -> String {
-        let (batch, element) = (self.sizes(matrix).len() - axes, self.element(output));
-        self.on_whole_axes(name, batch, &[self.promoted(matrix, element)], self.sizes(output), element)
+    fn on_last_axes(&self, name: &str, axes: usize, operands: &[TensorId], output: TensorId) -> String {
+        let batch = self.sizes(operands[0]).len() - axes;
+        let element = operands.iter().map(|&operand| self.element(operand)).fold(self.element(output), Element::max);
+        let arguments: Vec<_> = operands.iter().map(|&operand| self.promoted(operand, element)).collect();
+        self.on_whole_axes(name, batch, &arguments, self.sizes(output), self.element(output))
+    }
+
+    fn decomposition(&self, decomposition: Decomposition, matrix: TensorId, outputs: &[TensorId]) -> String {
+        let mut helper = format!("_{}", decomposition.row().helper);
+        if decomposition.row().needs_definite {
+            helper = format!("{helper}({})", string(&self.name(matrix)));
+        }
+        if outputs.len() == 1 || self.library != Library::Dask {
+            return self.on_last_axes(&helper, 2, &[matrix], outputs[0]);
+        }
+        let batch = self.sizes(matrix).len() - 2;
+        let part =
+            |&id: &TensorId| tuple([self.shape(&self.sizes(id)[batch..]), self.library.dtype(self.element(id)).into()]);
+        format!(
+            "_in_parts({helper}, {batch}, [{}], {})",
+            list(outputs.iter().map(part)),
+            self.promoted(matrix, Element::Real)
+        )
     }
 
     fn scan(&self, scan: &Scan) -> String {
@@ -188,10 +212,13 @@ impl Writer<'_> {
             let way_out = "their iterations need values, and Dask code is lazy: use the target `numpy`";
             return Err(self.library.refuse("`root`, `argmin` or `fixed_point`", way_out));
         }
-        let (mut body, written) = self.inner(|writer| region.body.iter().try_for_each(|step| writer.step(step)));
-        written?;
+        // A failed check makes the residual NaN, so that the line search can step back from it.
+        let mut steps = region.body.iter().filter(|step| !matches!(step, Step::Check(Check::Zero { .. })));
+        let (mut body, validity) =
+            self.inner(|writer| steps.try_for_each(|step| writer.step(step)).map(|()| writer.validity(&region.body)));
+        let residual = validity?.map_or(String::new(), |validity| validity + " * ") + &self.name(newton.residual);
         let objective = newton.objective.map_or("None".into(), |objective| self.name(objective));
-        body.push(format!("return {}, {}, {objective}", self.name(newton.residual), self.name(newton.jacobian)));
+        body.push(format!("return {residual}, {}, {objective}", self.name(newton.jacobian)));
         let name = self.names.namer.claim("system");
         let parameters: Vec<_> = [&newton.unknown].into_iter().chain(&region.batch).map(|&id| self.name(id)).collect();
         self.inner_function(&name, &parameters, body);

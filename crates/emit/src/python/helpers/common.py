@@ -47,6 +47,16 @@ def _expect_range(name, array, first, last):
     _require(((first <= array) & (array <= last)).all(), f"{name} has an entry outside {first}..{last}")
 
 
+def _expect_zeros(array, message):
+    _require(~(abs(array) > 0).any(), message)
+
+
+def _nan_unless_inside(*arrays):
+    """A factor for the results, where no error can be raised. Each array comes with its range."""
+    outside = [((array < first) | (last < array)).any() for array, first, last in arrays]
+    return xp.where(xp.stack(outside).any(), math.nan, 1.0)
+
+
 def _pick(array, *positions):
     """array[positions] on the leading axes, and 0 where a position is outside its axis."""
     inside, positions = _inside(positions, array.shape)
@@ -154,18 +164,20 @@ def _solve(matrices, right):
     return xp.linalg.solve(matrices, right.reshape(*matrices.shape[:-1], columns)).reshape(right.shape)
 
 
+def _slogdet(matrices):
+    return xp.linalg.slogdet(matrices)
+
+
 def _logdet(matrices):
-    phase, logarithm = xp.linalg.slogdet(matrices)
+    phase, logarithm = _slogdet(matrices)
     _require((phase != 0).all(), "logdet of a singular matrix")
     return logarithm + xp.log(_unsigned_zeros(phase))
 
 
 def _logabsdet(matrices):
     """-inf for a singular matrix. It has the matrix's own type of number."""
-    sizes = abs(matrices).sum(-1)
-    sizes = sizes + (sizes == 0)  # JAX multiplies a small matrix out, so its rows are scaled first.
-    phase, logarithm = xp.linalg.slogdet(matrices / sizes[..., None])
-    return logarithm + xp.log(sizes).sum(-1) + xp.zeros_like(phase)
+    phase, logarithm = _slogdet(matrices)
+    return logarithm + xp.zeros_like(phase)
 
 
 def _product_of_others(x):

@@ -6,7 +6,7 @@ import dask
 import dask.array as da
 import numpy as np
 
-from .common import _derivative, _inside, _require
+from .common import _derivative, _expect_zeros, _inside, _require
 
 
 def _lazy_array(name, value, rank, dtype):
@@ -114,10 +114,26 @@ def _on_whole_axes(function, batch, shape, dtype, *arrays):
         fits = math.prod(array.numblocks[batch:]) == 1 or math.prod(array.shape[batch:]) <= _block_entries()
         _require(fits, f"a block of the shape {array.shape[batch:]} is needed whole: raise Dask's array.chunk-size")
         if math.prod(array.numblocks[batch:]) > 1:
-            array = array.rechunk(("auto",) * batch + (-1,) * (array.ndim - batch))
+            array = array.rechunk(("auto",) * batch + (-1,) * (array.ndim - batch) if array.size else -1)
         pairs.append((array, (*map(str, range(batch)), *(f"{n} {axis}" for axis in range(batch, array.ndim)))))
     new = {f"new {axis}": length for axis, length in enumerate(shape)}
     return _on_blocks(function, (*map(str, range(batch)), *new), pairs, dtype, new_axes=new, concatenate=True)
+
+
+def _in_parts(function, batch, parts, matrices):
+    """As `_on_whole_axes`, for a function with several results. `parts` has the shape and the dtype of each."""
+    results = _on_whole_axes(function, batch, (), object, matrices)
+    return [_on_whole_axes(lambda found, k=k: found[k], batch, *part, results) for k, part in enumerate(parts)]
+
+
+def _one_if_zeros(array, message):
+    """A factor for the results, so that computing any of them makes the check."""
+
+    def check(is_broken):
+        _expect_zeros(np.float64(is_broken), message)
+        return np.float64(1)
+
+    return _on_whole_axes(check, 0, (), float, (abs(da.asarray(array)) > 0).sum())
 
 
 def _derivative_lazily(samples, axis, period):

@@ -15,12 +15,6 @@ def _require(condition, message):
         raise ValueError(message)
 
 
-def _nan_unless_inside(*tables):
-    """A factor for the results, since no error can be raised under jit. Each table comes with its range."""
-    inside = [((first <= table) & (table <= last)).all() for table, first, last in tables]
-    return jnp.where(jnp.stack(inside).all(), 1.0, jnp.nan)
-
-
 def _has_room(bounds):
     return max(bounds) <= np.iinfo(jnp.asarray(0).dtype).max
 
@@ -66,6 +60,31 @@ def _scatter_maximum(values, positions, lengths):
 
 def _running_maximum(x):
     return jax.lax.cummax(x, x.ndim - 1)
+
+
+def _slogdet(matrices):
+    """JAX's own multiplies a small matrix out, which leaves the range of floats. So the pivots are taken here."""
+    lu, rows, _ = jax.lax.linalg.lu(matrices)
+    pivots = jnp.diagonal(lu, 0, -2, -1)
+    sizes = abs(pivots)
+    signs = jnp.where(rows == jnp.arange(rows.shape[-1]), 1, -1)
+    return (signs * pivots / jnp.where(sizes == 0, 1, sizes)).prod(-1), jnp.log(sizes).sum(-1)
+
+
+def _try_cholesky(matrices):
+    lower = jnp.linalg.cholesky(matrices)
+    is_definite = (jnp.diagonal(lower, 0, -2, -1).real > 0).all(-1)
+    return jnp.where(is_definite[..., None, None], lower, jnp.nan), is_definite.all()
+
+
+def _repeat(step, state, counts):
+    """Takes each member of a batch through its own count of steps. Reverse mode needs a bound: past 64 it gives NaN."""
+
+    def advance(state, done):
+        return jax.lax.cond((done < counts).any(), step, lambda state, _: state, state, done < counts), None
+
+    state, _ = jax.lax.scan(advance, state, jnp.arange(64))
+    return jax.tree.map(lambda part: jnp.where(counts > 64, jnp.nan, part), state)
 
 
 def _is_traced(values):

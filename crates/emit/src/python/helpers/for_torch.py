@@ -79,6 +79,27 @@ def _derivative(samples, axis, period):
     return result if samples.is_complex() else result.real
 
 
+def _identity(matrices):
+    return torch.eye(*matrices.shape[-2:], dtype=matrices.dtype, device=matrices.device)
+
+
+def _svdvals(matrices):
+    return torch.linalg.svdvals(matrices)
+
+
+def _try_cholesky(matrices):
+    lower, failures = torch.linalg.cholesky_ex(matrices)
+    return lower, (failures == 0).all()
+
+
+def _repeat(step, state, counts):
+    """Takes each member of a batch through its own count of steps. The step is told which are due."""
+    done = 0
+    while not _for_all((counts <= done).all()):
+        state, done = step(state, done < counts), done + 1
+    return state
+
+
 def _indices(position, like):
     return torch.tensor(position, device=like.device)
 

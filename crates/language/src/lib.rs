@@ -19,7 +19,7 @@ mod term;
 mod types;
 
 pub use affine::Affine;
-pub use combdiff_operations::{Decomposition, Family, MatrixFunction, Meeting, Primitive, Reduction};
+pub use combdiff_operations::{Decomposition, Family, MatrixFunction, Meeting, PIVOT_SHARE, Primitive, Reduction};
 pub use diagnostic::{Diagnostic, Result, Span};
 pub use domain::{Constant, Declared, Domain, LeastSize, Range, Requirement, Shape, Size, SizeId};
 pub use elaborate::{GivenSize, Input, Program, Reading, Role, elaborate, is_builtin};

@@ -1,6 +1,7 @@
 //! Complex numbers with real infinitesimals. Each derivative has a tag of its own, so that nested ones stay apart.
 
 use std::cell::Cell;
+use std::collections::BTreeSet;
 use std::ops::{Add, Div, Mul, Neg, Sub};
 use std::rc::Rc;
 
@@ -66,6 +67,22 @@ impl Dual {
             Dual::Moving(parts) if parts.0 == tag => parts.2.clone(),
             Dual::Moving(parts) if parts.0 > tag => Dual::moving(parts.0, parts.1.slope(tag), parts.2.slope(tag)),
             _ => 0.0.into(),
+        }
+    }
+
+    /// Adds the tags of its infinitesimals.
+    pub fn list_tags(&self, tags: &mut BTreeSet<Tag>) {
+        if let Dual::Moving(parts) = self {
+            tags.insert(parts.0);
+            [&parts.1, &parts.2].into_iter().for_each(|part| part.list_tags(tags));
+        }
+    }
+
+    /// The sizes of its value and of all its slopes, added up.
+    pub fn bulk(&self) -> f64 {
+        match self {
+            Dual::Plain(value) => value.narrow().norm(),
+            Dual::Moving(parts) => parts.1.bulk() + parts.2.bulk(),
         }
     }
 

@@ -110,9 +110,8 @@ impl Interpreter {
             },
             Op::Define(..) | Op::AsComplex => value(0)?,
             Op::Matrix(function) => self.matrix_function(*function, parts[0].ty(), &value(0)?)?,
-            Op::Part(..) | Op::Frechet(_) => {
-                return Err(Failure::Unsupported("a function or a decomposition of a matrix has no reference".into()));
-            }
+            Op::Part(decomposition, position) => self.part(*decomposition, *position, term, &value(0)?)?,
+            Op::Frechet(family) => self.frechet(*family, term, &value(0)?, &values(1)?)?,
             Op::LeviCivita => {
                 let even = [[0, 1, 2], [1, 2, 0], [2, 0, 1]];
                 let sign =

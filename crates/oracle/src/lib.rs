@@ -4,9 +4,12 @@
 //! the combinators, the normal form, plans or kernels, and does not read the language's table of pullbacks.
 
 mod axis;
+mod decomposition;
+mod dense;
 mod derivative;
 mod dual;
 mod evaluate;
+mod frechet;
 mod grid;
 mod interpreter;
 mod masses;
@@ -16,6 +19,7 @@ mod random;
 mod reduction;
 mod scalar;
 mod sizes;
+mod spectrum;
 mod stand_in;
 mod symmetry;
 mod trial;

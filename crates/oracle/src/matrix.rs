@@ -14,18 +14,11 @@ impl Interpreter {
     pub fn matrix_function(&self, function: MatrixFunction, ty: &Type, matrix: &Value) -> Result<Value> {
         let grid = self.grid(&ty.plain())?;
         let (order, entries) = (grid.axes[0].count(), grid.entries(matrix)?);
-        let adjugate_and_determinant = || match self.invert(&entries, order) {
-            Ok((inverse, determinant)) => Ok((inverse.iter().map(|entry| entry * &determinant).collect(), determinant)),
-            Err(Failure::Undefined(_)) => {
-                self.meter.spend(order.saturating_pow(4))?;
-                Ok(faddeev_leverrier(&entries, order))
-            }
-            Err(failure) => Err(failure),
-        };
+
         match function {
             MatrixFunction::Inverse => grid.table(self.invert(&entries, order)?.0),
-            MatrixFunction::Adjugate => grid.table(adjugate_and_determinant()?.0),
-            MatrixFunction::Determinant => Ok(adjugate_and_determinant()?.1.into()),
+            MatrixFunction::Adjugate => grid.table(self.adjugate_and_determinant(&entries, order)?.0),
+            MatrixFunction::Determinant => Ok(self.adjugate_and_determinant(&entries, order)?.1.into()),
             MatrixFunction::LogAbsDeterminant => {
                 let size = scalar::unary(Primitive::Abs, &self.invert(&entries, order)?.1, grid.is_complex);
                 Ok(scalar::unary(Primitive::Log, &size, false).into())
@@ -35,6 +28,17 @@ impl Interpreter {
                 self.meter.note_delicate(scalar::is_delicate(Primitive::Log, &[determinant.plain()]));
                 Ok(scalar::unary(Primitive::Log, &determinant, grid.is_complex).into())
             }
+        }
+    }
+
+    pub fn adjugate_and_determinant(&self, entries: &[Dual], order: usize) -> Result<(Vec<Dual>, Dual)> {
+        match self.invert(entries, order) {
+            Ok((inverse, determinant)) => Ok((inverse.iter().map(|entry| entry * &determinant).collect(), determinant)),
+            Err(Failure::Undefined(_)) => {
+                self.meter.spend(order.saturating_pow(4))?;
+                Ok(faddeev_leverrier(entries, order))
+            }
+            Err(failure) => Err(failure),
         }
     }
 

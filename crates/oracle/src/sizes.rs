@@ -74,11 +74,12 @@ impl Sizes {
             sizes.solve(&equations);
             let mut falling =
                 (0..spread).rev().cycle().take(if draw.is_falling && attempt == 0 { ids.len() } else { 0 });
-            for id in &ids {
+            for id in ids.iter().filter(|&&id| program.least_sizes.iter().all(|least| least.id != id)) {
                 let drawn = || (preferred.start() + falling.next().unwrap_or_else(|| random.below(spread))) as i64;
                 sizes.values.entry(*id).or_insert_with(drawn);
                 sizes.solve(&equations);
             }
+            sizes.take_least(program);
             if sizes.fit(program, &equations).is_ok() && sizes.has_room_for_tables(program) {
                 return Ok(sizes);
             }
@@ -106,7 +107,16 @@ impl Sizes {
             }
         }
         sizes.solve(&equations);
+        sizes.take_least(to);
         sizes.fit(to, &equations).map(|()| sizes)
+    }
+
+    fn take_least(&mut self, program: &Program) {
+        for least in &program.least_sizes {
+            if let [Some(rows), Some(columns)] = least.sides.each_ref().map(|side| self.value(side)) {
+                self.values.insert(least.id, rows.min(columns).max(0));
+            }
+        }
     }
 
     fn counted(&self, program: &Program) -> Vec<(Size, i64)> {

@@ -61,6 +61,46 @@ fn known_identities_hold() {
 }
 
 #[test]
+fn functions_and_parts_of_matrices_keep_their_identities() {
+    // The eigenvalues of `D` are 2 + gap, 2, and 1 in all other places.
+    let at_repeats = |gap: &str, identity: &str| {
+        format!(
+            "(A::CM{{n, n}}, E::Her{{n}}, F::Her{{n}}, B::CM{{n, n}}) -> begin Q = qr(A)[1]
+            D = Q * diagm((i::N{{n}}) -> i == 1 ? 2 + {gap} : i == 2 ? 2 : 1) * Q'; {identity} end"
+        )
+    };
+    let smooth = [
+        "matfun(e -> 1 / e, D, B) + inv(D) * B * inv(D)",
+        "matfun(e -> 1 / e, D, B, E) - inv(D) * (B * inv(D) * E + E * inv(D) * B) * inv(D)",
+        "pushforward((X::Her{n}) -> pushforward((H::Her{n}) -> exp(log(H)) + sqrt(H)^2)(X, E))(D, F)",
+        "pushforward((H::Her{n}) -> matfun((e, k) -> k > n - 2 ? 1 : 0, H) * H)(D, D) - matfun(e -> e > 3/2 ? e : 0, D)",
+        "pushforward((X::CM{n, n}) -> svdfun(s -> 1, X) - X * (X' * X)^(-1/2))(Q' * D, B)",
+        "pushforward((H::Her{n}) -> cholesky(H) * cholesky(H)')(D, E) - E",
+    ];
+    let gaps = ["0", "1e-14", "1e-9", "1e-6", "1e-3", "1e-2"];
+    let repeated = gaps.iter().flat_map(|gap| smooth.map(|identity| at_repeats(gap, identity)));
+    let simple = [
+        "(H::Her{n}, E::Her{n}) -> pushforward((H::Her{n}) -> begin l, V = eigen(H); V * diagm(l) * V' + V' * V end)(H, E) - E",
+        "(A::CM{n, n + 1}, E::CM{n, n + 1}) ->
+            pushforward((A::CM{n, n + 1}) -> begin U, s, V = svd(A); U * diagm(s) * V' end)(A, E) - E",
+        "(A::RM{m, n}) -> sum(svdvals(A) .^ 2) - norm(A)^2",
+        "(A::CM{n + 1, n}) -> svdfun(s -> s^3, A) - A * A' * A",
+        "(A::CM{n + 1, n}) -> qr(A)[2] - cholesky(A' * A)'",
+        "(A::CM{n, n}) -> grad((A::CM{n, n}) -> real(det(exp(A / 4)) - exp(tr(A) / 4)))(A)",
+        "(A::RM{n, n}) -> (A / 8)^(n + 1) * 8 - A * (A / 8)^n",
+        "eigen([2 -1; -1 2])[2] - [1 1; 1 -1] / sqrt(2)",
+        "exp([2 1; 0 2]) - exp(2) * [1 1; 0 1]",
+    ];
+    for gap in repeated.chain(simple.map(String::from)) {
+        let error = largest(&gap, 4).unwrap();
+        assert!(error < 1e-9, "{gap} is {error}");
+    }
+    let one_of_two = "pushforward((H::Her{n}) -> eigvals(H)[n])(D, E)";
+    assert!(matches!(largest(&at_repeats("0", one_of_two), 4), Err(Failure::Undefined(_))));
+    assert!(largest(&at_repeats("1", one_of_two), 4).is_ok());
+}
+
+#[test]
 fn a_false_identity_does_not() {
     assert!(largest("(z::C) -> grad((z::C) -> abs(z)^2)(z) - 2z'", 3).unwrap() > 1e-3);
     let without_ends = "(u::Path) -> grad((u::Path) -> sum(t::Span, deriv(u)(t)^2 / 2))(u) + deriv(deriv(u))";

@@ -87,7 +87,7 @@ impl<T: Field, F: Factors<T>> Factorisation<T> for F {
             MatrixFunction::LogAbsDeterminant => result[0] = log_size()?,
             MatrixFunction::LogDeterminant => {
                 let (sign, pivots) = self.pivots();
-                let phase = pivots.fold(real(sign), |phase, pivot| phase * pivot.over(real(pivot.abs())));
+                let phase = pivots.fold(real(sign), |phase, pivot| phase * pivot.phase());
                 // Adding zero turns an imaginary part of -0 into +0, which keeps log(-1) at +πi.
                 result[0] = log_size()? + (phase + real(0.0)).ln();
             }

@@ -9,6 +9,7 @@ mod factor;
 mod fourier;
 mod lu;
 mod scalar;
+mod small;
 mod spectral;
 mod spectrum;
 mod triangle;

@@ -18,6 +18,13 @@ pub(crate) trait Field:
 {
     /// The quotient, without squaring a complex divisor out of the range of floats.
     fn over(self, divisor: Self) -> Self;
+
+    /// The number over its size, and 1 for 0.
+    fn phase(self) -> Self {
+        // The size of a subnormal number has too few digits, so it is brought near 1 first.
+        let near_one: Self = if self.l1_norm() == 0.0 { real(1.0) } else { self.over(real(self.l1_norm())) };
+        near_one * real::<Self>(near_one.abs().recip())
+    }
 }
 
 impl Field for f64 {

@@ -98,7 +98,9 @@ fn the_parts_multiply_to_the_matrix_at_any_scale_and_with_repeated_values() {
         (1, 4),
         (2, 2),
         (3, 3),
+        (4, 4),
         (4, 2),
+        (3, 4),
         (3, 5),
         (9, 9),
         (40, 7),
@@ -138,7 +140,7 @@ fn the_parts_multiply_to_the_matrix_at_any_scale_and_with_repeated_values() {
 #[test]
 fn a_cholesky_factor_needs_a_definite_matrix() {
     let random = &mut Random(1);
-    for (n, element) in [(0, Real), (1, Complex), (3, Real), (5, Complex), (70, Real), (70, Complex)] {
+    for (n, element) in [(0, Real), (1, Complex), (3, Real), (4, Complex), (5, Complex), (70, Real), (70, Complex)] {
         let matrix = degenerate(random, element, n, n, &[0.5, 2.0]);
         let [lower] = parts(Cholesky, element, &matrix);
         assert_same(&lower.dot(&adjoint(&lower)), &matrix);

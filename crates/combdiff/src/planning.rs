@@ -57,7 +57,8 @@ impl Derived {
 
     /// How a bound function would be evaluated, with the inputs of the outer lambdas as its constants.
     ///
-    /// Sizes come from `sizes` and from the shapes of whatever inputs are given. The others are taken to be large.
+    /// Sizes come from `sizes` and from the shapes of whatever inputs are given. The report shows what it assumes
+    /// for the others.
     pub fn plan(&self, inputs: &[(&str, Array<'_>)], sizes: &[(&str, usize)]) -> Result<PlanReport, Error> {
         let (formula, interface) = (self.formula(), self.interface(self.formula())?);
         let request = self.request(&interface, Purpose::Repeated, inputs, sizes)?;
@@ -65,7 +66,7 @@ impl Derived {
         Ok(PlanReport(combdiff_plan::Report {
             plan: self.planned(formula, &interface, &request)?,
             value: formula.value.as_ref().map(|_| self.planned(formula, &interface, &alone)).transpose()?,
-            sizes: request.assumed_sizes(),
+            sizes: request.assumed_sizes(&interface),
             assumed: request.sizes.iter().map(Option::is_none).collect(),
             threads: Options::default().threads,
         }))

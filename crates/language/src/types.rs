@@ -28,6 +28,8 @@ pub struct Space {
     pub name: Name,
     pub symmetries: Vec<Symmetry>,
     pub linear: bool,
+    /// Whether the language has it without a declaration, as it has `RM`.
+    pub is_predefined: bool,
 }
 
 /// `T(a₀, a₁, …) = ± T(arguments)`, conjugated or not, where part `n` of an argument stands for `aₙ`.

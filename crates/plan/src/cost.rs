@@ -43,6 +43,11 @@ impl Plan {
         self.steps.iter().map(|step| self.step_flops(step, sizes)).fold(0.0, |sum, flops| sum + flops)
     }
 
+    /// Of one call and of the setup before it.
+    pub fn all_flops(&self, sizes: &[usize]) -> f64 {
+        self.setup.iter().map(|step| self.step_flops(step, sizes)).sum::<f64>() + self.flops(sizes)
+    }
+
     pub fn step_flops(&self, step: &Step, sizes: &[usize]) -> f64 {
         let width = |tensor: TensorId| if self.tensors[tensor.0].element == Element::Complex { 2.0 } else { 1.0 };
         let points = volume(self.extents(step), sizes);
@@ -85,7 +90,11 @@ impl Plan {
                 let batch = volume(&self.tensors[region.outputs[0].0].shape[..region.batch.len()], sizes);
                 own + batch * runs * region.body.iter().map(|step| self.step_flops(step, sizes)).sum::<f64>()
             }
-            Step::Check(_) | Step::Table(_) | Step::Call { .. } => points,
+            // An unknown function takes a pass over the largest of its arguments and its result, at the least.
+            Step::Call { arguments, .. } => {
+                arguments.iter().map(|argument| volume(&self.tensors[argument.0].shape, sizes)).fold(points, f64::max)
+            }
+            Step::Check(_) | Step::Table(_) => points,
         }
     }
 

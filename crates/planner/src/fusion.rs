@@ -92,7 +92,8 @@ pub fn fuse(graph: &Graph, recipes: &Recipes, outputs: &[Output]) -> Fusion {
 /// Where the node's operands are read, if it is to be inlined.
 fn inner_place(graph: &Graph, id: NodeId, operands: &[Operand], reads: &[(Place, Vec<Index>)]) -> Option<Place> {
     let node = &graph.store[id];
-    let (first, indices) = reads.first().filter(|_| is_pointwise(&node.operation, operands))?;
+    let (first, indices) =
+        reads.first().filter(|_| is_pointwise(&node.operation, operands) && !graph.stored.contains(&id))?;
     let depth = reads.iter().map(|(place, _)| place.depth + 1).max()?;
     let copies = reads.iter().map(|(place, _)| place.copies).sum();
     let volume = reads.iter().map(|(place, _)| place.volume).fold(0.0, f64::max);

@@ -3,10 +3,8 @@
 use std::cell::RefCell;
 
 use combdiff_calculus::Formula;
-use combdiff_calculus::normal::{
-    Factor, Index, Monomial, Node, NodeId, Operation, Polynomial, Store, Substitution, Variable,
-};
-use combdiff_language::{Domain, Number, Primitive, inequality};
+use combdiff_calculus::normal::{Factor, Monomial, Node, NodeId, Operation, Polynomial, Store, Substitution, Variable};
+use combdiff_language::{Domain, Number, Primitive};
 use num_traits::One;
 use rustc_hash::FxHashSet;
 
@@ -22,6 +20,10 @@ pub struct Graph<'a> {
     pub store: Store,
     pub interface: &'a Interface,
     pub request: &'a Request,
+    /// While an objective is put into steps to be differentiated: the most entries that one of them may store.
+    pub retracing: Option<f64>,
+    /// The nodes that must be computed once and in full, since their entries are tested for equality.
+    pub stored: FxHashSet<NodeId>,
     sizes: Vec<usize>,
     constant_inputs: FxHashSet<NodeId>,
     /// By node, filled as far as it has been asked.
@@ -34,8 +36,9 @@ impl<'a> Graph<'a> {
         let arrays = formula.inputs.iter().zip(&request.constants).zip(&interface.tensors);
         let constants = arrays.filter(|((_, constant), tensor)| **constant && tensor.is_some());
         let constant_inputs = constants.map(|((input, _), _)| store.input(&input.variable)).collect();
-        let sizes = request.assumed_sizes();
-        Graph { store, interface, request, sizes, constant_inputs, traits: RefCell::default() }
+        let sizes = request.assumed_sizes(interface);
+        let (stored, traits) = Default::default();
+        Graph { store, interface, request, retracing: None, stored, sizes, constant_inputs, traits }
     }
 
     pub fn sizes(&self) -> &[usize] {
@@ -97,13 +100,6 @@ impl<'a> Graph<'a> {
             traits.push(Traits { constant, unbounded });
         }
         traits[id.0 as usize]
-    }
-
-    /// A guard for each index that must not be negative, unless the ranges of their variables say that it is not.
-    pub fn unproved(&mut self, indices: Vec<Index>) -> Vec<Factor> {
-        let facts = self.store.facts(&indices);
-        let open = indices.into_iter().filter(|index| !inequality::implies(&facts, index));
-        open.map(|index| self.store.non_negative(index)).collect()
     }
 
     /// The summed variables as fresh ones, and the factors in those: parts of the product can then be lifted.

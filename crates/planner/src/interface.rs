@@ -3,7 +3,7 @@
 use combdiff_calculus::Formula;
 use combdiff_calculus::normal::{Index, Part, Polynomial, Variable};
 use combdiff_language as language;
-use combdiff_language::{Affine, Diagnostic, Domain, Result, Shape, Type};
+use combdiff_language::{Affine, Diagnostic, Domain, Name, Result, Shape, Type};
 use combdiff_plan as plan;
 use combdiff_plan::{DomainId, DomainKind, Element, Plan, Size, SizeId, SizeSource, SizeSymbol, Tensor, TensorId};
 use rustc_hash::FxHashMap;
@@ -15,13 +15,15 @@ enum Symbol {
     Points(Domain),
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub struct Interface {
     /// Has no steps and no outputs.
     pub plan: Plan,
     /// For each of the formula's inputs. An unknown function has none.
     pub tensors: Vec<Option<TensorId>>,
     symbols: FxHashMap<Symbol, SizeId>,
+    /// For each input of a space that the program declares: that space's name.
+    spaces: Vec<(TensorId, Name)>,
 }
 
 impl Interface {
@@ -33,7 +35,7 @@ impl Interface {
             }
             output.axes.iter().try_for_each(|axis| require_sampled(&axis.domain))?;
         }
-        let mut interface = Interface { plan: Plan::default(), tensors: Vec::new(), symbols: FxHashMap::default() };
+        let mut interface = Interface::default();
         let mut shapes: Vec<Vec<Affine<Symbol>>> = Vec::new();
         for input in &formula.inputs {
             let (name, ty) = (input.variable.name().to_string(), input.variable.ty());
@@ -51,6 +53,7 @@ impl Interface {
             interface.plan.tensors.push(Tensor { name, element, shape: Vec::new(), symmetries: Vec::new() });
             interface.plan.inputs.push(plan::Input { tensor, constant: false });
             interface.tensors.push(Some(tensor));
+            interface.spaces.extend(ty.space().filter(|space| !space.is_predefined).map(|s| (tensor, s.name.clone())));
         }
         interface.find_sizes(formula, &shapes);
         for (tensor, shape) in shapes.iter().enumerate() {
@@ -135,6 +138,16 @@ impl Interface {
 
     pub(crate) fn size(&self, size: &language::Size) -> Size {
         self.translate(&symbolic(size))
+    }
+
+    /// The sizes of the same axis in other inputs of one declared space. They may differ, but mostly do not.
+    pub(crate) fn alike(&self, size: SizeId) -> impl Iterator<Item = SizeId> {
+        let pairs = self.spaces.iter().flat_map(|a| self.spaces.iter().filter(|b| a.1 == b.1).map(|b| [a.0, b.0]));
+        let axes = pairs.flat_map(|[a, b]| self.plan.tensors[a.0].shape.iter().zip(&self.plan.tensors[b.0].shape));
+        axes.filter_map(move |(own, other)| {
+            let (other_size, _) = *other.terms.first()?;
+            (*own == Size::new(0, [(size, 1)]) && *other == Size::new(0, [(other_size, 1)])).then_some(other_size)
+        })
     }
 
     /// The number of a domain's points.

@@ -3,13 +3,15 @@
 //! A plan is a pure function of the formula and a [`Request`]. Sizes only steer it: it is right for all.
 //!
 //! `stabilise` shifts sums of exponentials; `spell_out` writes `softmax` and `logsumexp` with a maximum and a sum;
-//! `cyclic` finds convolutions; `prepare` finds scans and scatters, decides which definitions to multiply out, and
-//! merges constants;
+//! `cyclic` finds convolutions; `shares` writes out the gradient of a masked maximum; `prepare` finds scans and
+//! scatters, decides which definitions to multiply out, and merges constants;
 //! `arrange` breaks networks into pairwise products, shared up to symmetry; `lower` fuses pointwise work and writes
 //! the steps; `schedule` moves constant steps to the setup; `storage` decides what is packed and what is factorised
-//! once; `stack` and `sweep` let several steps share one pass over a large tensor.
+//! once; `stack` and `sweep` let several steps share one pass over a large tensor. `ceiling` holds the result
+//! to the cost of plain reverse mode.
 
 mod arrange;
+mod ceiling;
 mod cyclic;
 mod fusion;
 mod graph;
@@ -21,6 +23,7 @@ mod order;
 mod prepare;
 mod scatter;
 mod schedule;
+mod shares;
 mod spell_out;
 mod stabilise;
 mod stack;
@@ -29,7 +32,7 @@ mod sweep;
 
 use combdiff_calculus::{Formula, Output, on_deep_stack};
 use combdiff_language::Result;
-use combdiff_plan::Plan;
+use combdiff_plan::{Plan, SizeId};
 
 use graph::Graph;
 pub use interface::Interface;
@@ -60,23 +63,30 @@ pub struct Request {
 }
 
 impl Request {
-    /// The sizes that the plan is chosen for.
-    pub fn assumed_sizes(&self) -> Vec<usize> {
-        self.sizes.iter().map(|size| size.unwrap_or(LARGE)).collect()
+    /// The sizes that the plan is chosen for. One that is not known is taken to be like a known one, or else large.
+    pub fn assumed_sizes(&self, interface: &Interface) -> Vec<usize> {
+        let alike = |id: usize| interface.alike(SizeId(id)).find_map(|other| self.sizes[other.0]);
+        (0..self.sizes.len()).map(|id| self.sizes[id].or_else(|| alike(id)).unwrap_or(LARGE)).collect()
     }
 }
 
 /// `interface` is the formula's.
 pub fn plan(formula: &Formula, interface: &Interface, request: &Request) -> Result<Plan> {
-    on_deep_stack(|| run(formula, interface, request))
+    on_deep_stack(|| {
+        let plan = translate(formula, interface, request)?;
+        let has_gradients = formula.value.is_some() && !request.value_alone;
+        Ok(if has_gradients { ceiling::capped(plan, formula, interface, request) } else { plan })
+    })
 }
 
-fn run(formula: &Formula, interface: &Interface, request: &Request) -> Result<Plan> {
+/// The plan of the formula as it is written.
+fn translate(formula: &Formula, interface: &Interface, request: &Request) -> Result<Plan> {
     let mut outputs: Vec<Output> = formula.value.iter().chain(&formula.outputs).cloned().collect();
     let mut graph = Graph::new(formula, interface, request);
     stabilise::stabilise(&mut graph, &mut outputs);
     cyclic::share_differences(&mut graph, &mut outputs);
     spell_out::spell_out(&mut graph.store, &mut outputs);
+    shares::confine(&mut graph, &mut outputs);
     let wanted = if request.value_alone && formula.value.is_some() { 1 } else { outputs.len() };
     let prepared = prepare::prepare(&mut graph, &mut outputs, wanted);
     let recipes = arrange::arrange(&mut graph, prepared, &outputs);

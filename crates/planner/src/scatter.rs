@@ -35,7 +35,7 @@ pub fn scatter(store: &Store, summed: &[Variable], factors: &[Factor]) -> Option
 
 fn solutions(store: &Store, summed: &[Variable], delta: &Factor) -> Vec<(Variable, Index)> {
     let node = &store[delta.node];
-    let is_delta = node.operation == Operation::Zero && node.is_guard() && is_linear(delta);
+    let is_delta = node.operation == Operation::Zero && is_linear(delta);
     if !is_delta || !summed.iter().any(|variable| delta.mentions(variable)) {
         return Vec::new();
     }

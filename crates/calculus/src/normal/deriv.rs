@@ -26,6 +26,11 @@ impl Store {
 
     /// The derivative along a free variable: linear, and past the factors that do not mention it.
     pub(crate) fn deriv(&mut self, value: &Polynomial, along: &Variable) -> Polynomial {
+        self.deriv_within(value, along, true)
+    }
+
+    /// Opening a bracket may lead to a larger array than the bracket is.
+    pub(crate) fn deriv_within(&mut self, value: &Polynomial, along: &Variable, opens_brackets: bool) -> Polynomial {
         let mut result = Polynomial::default();
         for (coefficient, monomial) in &self.collect(value).terms {
             // Summed variables are made free, so that the varying factors can be lifted apart from the rest.
@@ -36,7 +41,7 @@ impl Store {
             let slope = match &varying[..] {
                 [] => continue,
                 [only] if self[only.node].operation == Operation::ShortestWave && is_direct(only, along) => continue,
-                [only] if let Some(body) = self.open_bracket(only) => self.deriv(&body, along),
+                [only] if opens_brackets && let Some(body) = self.open_bracket(only) => self.deriv(&body, along),
                 [only] if is_direct(only, along) => self.chain(only, along),
                 _ => {
                     let is_inner = |variable: &&Variable| !constant.iter().any(|factor| factor.mentions(variable));

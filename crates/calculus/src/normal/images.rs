@@ -1,9 +1,10 @@
 //! Replaces nodes by other values, throughout a graph.
 
+use combdiff_language::Primitive;
 use num_traits::One;
 use rustc_hash::FxHashMap;
 
-use super::{Factor, Index, Monomial, Node, NodeId, Operand, Part, Polynomial, Store, Substitution};
+use super::{Factor, Index, Monomial, Node, NodeId, Operand, Operation, Part, Polynomial, Store, Substitution};
 
 /// What takes the place of each node that changes, at the node's own axes.
 #[derive(Default)]
@@ -27,6 +28,31 @@ impl Store {
             images.0.extend(new.map(|new| (id, new)));
         }
         values.iter().map(|value| images.polynomial(self, value)).collect()
+    }
+
+    /// The value with each of these nodes made of other operands that give the same. Each comes after those it reads.
+    ///
+    /// `improve` is given each operand with its nodes already replaced.
+    pub fn recomposed<'a>(
+        &mut self,
+        value: &Polynomial,
+        nodes: impl Iterator<Item = (NodeId, &'a [Operand])>,
+        improve: impl Fn(&mut Store, Polynomial) -> Polynomial,
+    ) -> Polynomial {
+        let mut images = Images::default();
+        for (id, operands) in nodes {
+            let operands: Vec<Operand> =
+                operands.iter().map(|operand| images.operand(self, operand, &improve)).collect();
+            if operands != self[id].operands {
+                let mut image = self.rebuild(id, &operands);
+                // What reads the node may rely on its being real, which the new operands need not show.
+                if self[id].is_real() && !self.is_plainly_real(&image) {
+                    image = self.lift(Operation::Scalar(Primitive::Real), vec![Operand::scalar(image)], &[]);
+                }
+                images.0.insert(id, image);
+            }
+        }
+        images.polynomial(self, value)
     }
 }
 

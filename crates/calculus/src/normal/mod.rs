@@ -25,6 +25,7 @@ mod region;
 mod signs;
 mod singular;
 mod store;
+mod support;
 mod verify;
 
 pub(crate) use arithmetic::content;

@@ -63,6 +63,12 @@ impl Store {
         )
     }
 
+    /// The inputs, and the symbols of regions.
+    pub(crate) fn symbols(&self) -> impl Iterator<Item = &language::Variable> {
+        let operations = self.nodes.iter().map(|node| &node.operation);
+        operations.filter_map(|operation| if let Operation::Input(symbol) = operation { Some(symbol) } else { None })
+    }
+
     /// The symmetries that a type declares.
     pub(crate) fn group_of(&mut self, ty: &Type) -> Arc<Group> {
         let model = self.input(&language::Variable::fresh("", ty.clone()));

@@ -10,6 +10,7 @@ mod reify;
 mod singular;
 mod slopes;
 mod solutions;
+mod stepwise;
 
 use combdiff_language as language;
 use combdiff_language::{Diagnostic, Op, Reduction, Result, Sharing, Term, Type, limits};
@@ -34,6 +35,8 @@ pub(crate) struct Normaliser {
     pub store: Store,
     pub steps: Steps,
     pub care: singular::Care,
+    /// It is there while a gradient is taken step by step.
+    fits: Option<stepwise::Fits>,
 
     /// Whether `deriv` of a composite is multiplied out where it need not be.
     pub applies_every_chain_rule: bool,
@@ -165,11 +168,7 @@ impl Normaliser {
                 let is_named = *sharing == Sharing::Named;
                 Ok(Tensor {
                     axes,
-                    value: if is_named {
-                        self.store.define(&name.0, &value)
-                    } else {
-                        self.store.share(&name.0, &value)
-                    },
+                    value: if is_named { self.store.define(&name.0, &value) } else { self.shared(&name.0, &value) },
                 })
             }
             Op::Matrix(function) => {

@@ -47,7 +47,7 @@ impl Normaliser {
                 .terms
                 .push(term.clone());
         }
-        let mut result = self.store.deriv(&kept, along);
+        let mut result = self.store.deriv_within(&kept, along, self.fits.is_none());
         if expanded.is_zero() {
             return Ok(result);
         }

@@ -30,8 +30,6 @@ enum Verdict {
     Cheap {
         is_compared: bool,
     },
-    /// It differentiates samples, whose cost the guarantee leaves out. Its numbers are not wrong.
-    Exempt,
     /// It has no gradient to evaluate.
     Refused,
     Faulty(&'static str, String),
@@ -39,11 +37,6 @@ enum Verdict {
 
 fn entries(plan: &Plan, tensors: impl Iterator<Item = TensorId>, sizes: &[usize]) -> f64 {
     tensors.map(|tensor| plan.bytes(tensor, sizes) / 8.0).sum()
-}
-
-/// With the work at `bind`.
-fn flops(plan: &Plan, sizes: &[usize]) -> f64 {
-    plan.setup.iter().chain(&plan.steps).map(|step| plan.step_flops(step, sizes)).sum()
 }
 
 /// The numbers that plain reverse mode holds: the result of each of the value's array operations, and its cotangent.
@@ -104,15 +97,12 @@ fn judge(source: &str, seed: u64) -> Option<Verdict> {
     if let Some(distance) = distance.filter(|distance| distance.is_nan() || *distance > 1e-7) {
         return faulty("wrong", format!("the results are off by {distance:e}"));
     }
-    if both.all_steps().iter().any(|step| matches!(step, Step::Derivative { .. })) {
-        return Some(Verdict::Exempt);
-    }
     // The gradient of a symmetric variable is an average over its group.
     let group = |input: &Input| input.is_differentiated.then(|| order_of_group(input.variable.ty().symmetries()));
     let images = formula.inputs.iter().filter_map(group).max().unwrap_or(1) as f64;
     let ends = both.inputs.iter().map(|input| input.tensor).chain(both.outputs.iter().map(|output| output.tensor));
     let ends = images * entries(&both, ends, &sizes) + FIXED;
-    let values = flops(&both, &sizes) / (flops(&value, &sizes) + ends);
+    let values = both.all_flops(&sizes) / (value.all_flops(&sizes) + ends);
     if values > MOST_VALUES {
         return faulty("dear", format!("{values:.1} values"));
     }
@@ -176,6 +166,20 @@ fn distance_from_oracle(source: &str, plan: &Plan, seed: u64) -> Option<f64> {
 }
 
 #[test]
+fn gradients_that_were_once_dear_cost_a_few_values() {
+    for case in include_str!("costs.cases").split("\n=== ").skip(1) {
+        let (name, source) = case.split_once('\n').expect("a case has a name and a program");
+        // The seed decides the sizes, the purpose and the data.
+        let compared = (0..6).filter(|&seed| match on_deep_stack(|| judge(source, seed)) {
+            Some(Verdict::Cheap { is_compared }) => is_compared,
+            Some(Verdict::Faulty(kind, detail)) => panic!("{name} is {kind}: {detail}"),
+            Some(Verdict::Refused) | None => panic!("{name} is refused"),
+        });
+        assert!(compared.count() > 0, "the oracle leaves {name} undecided");
+    }
+}
+
+#[test]
 fn gradients_cost_a_few_values() {
     let seeds = crate::seeds("COMBDIFF_COST_SEEDS", QUICK_SEEDS);
     let mut counts: BTreeMap<&str, usize> = BTreeMap::new();
@@ -187,7 +191,6 @@ fn gradients_cost_a_few_values() {
             let outcome = match verdict.unwrap_or_else(|_| Verdict::Faulty("panic", String::new())) {
                 Verdict::Cheap { is_compared: true } => "cheap, and right",
                 Verdict::Cheap { is_compared: false } => "cheap, with numbers that the oracle leaves undecided",
-                Verdict::Exempt => "exempt: it differentiates samples",
                 Verdict::Refused => "refused: no gradient to evaluate",
                 Verdict::Faulty(kind, detail) => {
                     println!("=== seed {seed} is {kind}\n{source}\n---\n{detail}\n");
@@ -200,7 +203,6 @@ fn gradients_cost_a_few_values() {
     counts.iter().for_each(|(outcome, count)| println!("{count:>7}  {outcome}"));
     let count = |outcome: &str| counts.get(outcome).copied().unwrap_or(0);
     assert_eq!(count("wrong") + count("panic"), 0);
-    // The planner's search misses the best order in a few deep nests, as `docs/planning.md` says.
-    assert!(count("dear") + count("large") <= seeds.clone().count() / 50, "too many gradients exceed the bounds");
+    assert_eq!(count("dear") + count("large"), 0, "gradients exceed the bounds");
     assert!(count("cheap, and right") >= seeds.count() / 2, "too few programs were decided");
 }

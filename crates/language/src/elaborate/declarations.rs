@@ -43,7 +43,12 @@ impl Elaborator {
                 self.declare_space(declaration, statement.span).expect("the predefined types are valid");
             }
         }
-        self.types.values_mut().for_each(|named| named.span = None);
+        for named in self.types.values_mut() {
+            named.span = None;
+            if let Meaning::Space(_, space) = &mut named.meaning {
+                Arc::make_mut(space).is_predefined = true;
+            }
+        }
         self.declarations.clear();
     }
 
@@ -76,8 +81,8 @@ impl Elaborator {
         let missing =
             || Diagnostic::new(span, format!("the space `{name}` has no type")).help("add `type = (N, N) -> R`");
         let written = field(declaration, "type").ok_or_else(missing)?;
-        let mut space =
-            Space { name: name.clone(), symmetries: Vec::new(), linear: flag(declaration, "linear")? == Some(true) };
+        let linear = flag(declaration, "linear")? == Some(true);
+        let mut space = Space { name: name.clone(), symmetries: Vec::new(), linear, is_predefined: false };
         let ty = self.instance(written, Arc::new(space.clone()), span)?;
         if let Some(list) = field(declaration, "symmetries") {
             space.symmetries = self.symmetries(list, name, &ty)?;

@@ -169,6 +169,11 @@ impl Variable {
         Variable(Arc::new((NEXT_VARIABLE.replace(NEXT_VARIABLE.get() + 1), name.into(), ty)))
     }
 
+    /// Keeps the fresh variables of this thread apart from one that another thread made.
+    pub fn reserve(&self) {
+        NEXT_VARIABLE.set(NEXT_VARIABLE.get().max(self.0.0 + 1));
+    }
+
     pub fn name(&self) -> &Name {
         &self.0.1.0
     }

@@ -25,6 +25,14 @@ impl Arranger<'_, '_> {
         if let Some(scatter) = scatter(&self.graph.store, &summed, &factors) {
             return self.scattered(summed, scatter);
         }
+        // Such a factor is never formed: the sum becomes a scan once it has been differentiated.
+        let is_too_large = |factor: &Factor, most: f64| {
+            self.graph.volume(&factor.variables()) > most
+                && (self.graph.is_guard(factor) || self.graph.entries(factor.node) > most)
+        };
+        if self.graph.retracing.is_some_and(|most| factors.iter().any(|factor| is_too_large(factor, most))) {
+            return network(&summed, &factors);
+        }
         let factors = untangled(self.graph, &summed, factors);
         let whole = Network::of_opened(self.graph, summed, factors);
         let (all, idle) = (whole.factors(|_| true), whole.idle());

@@ -7,8 +7,11 @@ use combdiff_plan::{Comparison, Expression, Read};
 use num_complex::Complex64;
 
 use super::{Lowering, Scope, Stored, internal};
-use crate::graph::is_linear;
+use crate::graph::{is_linear, variables_of};
 use crate::interface::formula_only;
+
+/// Guards that are the same for so many points of a loop are joined into one test.
+const FEWEST_REPEATS: f64 = 16.0;
 
 impl Lowering<'_, '_> {
     /// The sums are the scope's business.
@@ -34,7 +37,10 @@ impl Lowering<'_, '_> {
                 None => operands.push(self.factor(scope, factor)?),
             }
         }
-        guards.into_iter().try_fold(product(operands), |then, guard| self.guarded(scope, guard, then))
+        let value = guards.iter().try_fold(product(operands), |then, guard| self.guarded(scope, guard, then))?;
+        let tested = self.graph.volume(&variables_of(guards.iter().copied()));
+        let is_repeated = self.graph.volume(&variables_of(factors)) >= FEWEST_REPEATS * tested;
+        Ok(if guards.len() > 1 && is_repeated { tested_once(value, guards.len()) } else { value })
     }
 
     fn factor(&mut self, scope: &Scope, factor: &Factor) -> Result<Expression> {
@@ -170,6 +176,16 @@ fn unary(function: Primitive, operand: Expression) -> Expression {
 pub(super) fn when(comparison: Comparison, left: Expression, right: Expression, mut then: Expression) -> Expression {
     assume((comparison, &left, &right), &mut then);
     Expression::Where { comparison, left: left.into(), right: right.into(), then: then.into() }
+}
+
+/// The value with its outermost conditions as one, so that the loops which they do not vary with make one test.
+fn tested_once(value: Expression, count: usize) -> Expression {
+    let (mut test, mut then) = (number(1.0), value);
+    for _ in 0..count {
+        let Expression::Where { comparison, left, right, then: inner } = then else { break };
+        (test, then) = (Expression::Where { comparison, left, right, then: test.into() }, *inner);
+    }
+    when(Comparison::NotEqual, test, number(0.0), then)
 }
 
 /// Drops the tests of a condition from a value that only counts where it holds.

@@ -103,7 +103,11 @@ impl Lowering<'_, '_> {
             && let Some(scatter) = scatter(&self.graph.store, summed, &monomial.factors)
         {
             return self.scatter(target, summed, Reduction::Sum, &scatter.values, |this, scope| {
-                Ok(product(vec![this.weight(scope, summed)?, this.term(scope, coefficient, &scatter.rest)?]))
+                let mut factors = vec![this.weight(scope, summed)?, this.term(scope, coefficient, &scatter.rest)?];
+                for delta in scatter.deltas.iter().map(|delta| &this.graph.store[delta.node]).filter(|n| n.is_dirac()) {
+                    factors.push(this.delta_height(&delta.axes[0].domain)?);
+                }
+                Ok(product(factors))
             });
         }
         let mut scope = self.scope([target.axes, summed].concat())?;

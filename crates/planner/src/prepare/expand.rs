@@ -28,7 +28,7 @@ pub struct Expander {
 
 impl Expander {
     pub fn new(graph: &Graph, outputs: &[Output]) -> Self {
-        let mut expander = Expander { uses: FxHashMap::default(), pinned: FxHashSet::default() };
+        let mut expander = Expander { uses: FxHashMap::default(), pinned: graph.stored.clone() };
         outputs.iter().for_each(|output| expander.count(&output.value, output.value.as_factor().is_none()));
         for id in graph.store.reachable(outputs.iter().map(|output| &output.value)) {
             let node = &graph.store[id];

@@ -125,5 +125,5 @@ fn may_be_thin(graph: &Graph, id: NodeId) -> bool {
         node.operation,
         Operation::Sum | Operation::Scalar(_) | Operation::Compare { .. } | Operation::Reduce(_)
     );
-    is_entrywise && node.axes.len() > 1 && node.own_axes() == 0
+    is_entrywise && node.axes.len() > 1 && node.own_axes() == 0 && !graph.stored.contains(&id)
 }

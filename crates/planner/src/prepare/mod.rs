@@ -51,6 +51,8 @@ pub fn prepare(graph: &mut Graph, outputs: &mut Vec<Output>, wanted: usize) -> P
                 let operand = without_sums(graph, &localiser, &node.operands[0]);
                 vec![constants::part(graph, *part, &operand.value).map_or(operand, Operand::scalar)]
             }
+            // The operands that these get below are for a step, and have no derivative.
+            Operation::Reduce(_) if graph.retracing.is_some() => node.operands.clone(),
             Operation::Reduce(reduction @ (Reduction::Max | Reduction::Min))
                 if let Some(operands) = extremum::confined(graph, *reduction, &node.operands[0]) =>
             {
@@ -72,7 +74,9 @@ pub fn prepare(graph: &mut Graph, outputs: &mut Vec<Output>, wanted: usize) -> P
     let needed = reachable(&prepared.operands, outputs);
     prepared.order.retain(|id| needed.contains(id));
     prepared.operands.retain(|id, _| needed.contains(id));
-    roots::share(graph, &mut prepared, outputs);
+    if graph.retracing.is_none() {
+        roots::share(graph, &mut prepared, outputs);
+    }
     prepared
 }
 

@@ -195,7 +195,7 @@ impl Cut {
         let candidates = graph.store.or_identity(reduction, &others, value);
         let scan = self.scan(graph, reduction, &[candidates]);
         let [start, stop] = self.ends();
-        let has_entries = graph.unproved(vec![self.past(&self.end, &start), self.past(&stop, &start)]);
+        let has_entries = graph.store.unproved(vec![self.past(&self.end, &start), self.past(&stop, &start)]);
         let found = self.read(graph, |_, at| scan.substitute(at));
         Some(found.plus(graph.store.or_identity(reduction, &has_entries, &Polynomial::default())))
     }

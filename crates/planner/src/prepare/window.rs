@@ -15,7 +15,7 @@ use crate::scatter::scatter;
 const SCATTER_GAIN: f64 = 2.0;
 
 struct Window {
-    /// The positions of its two guards among the factors.
+    /// The positions of its two guards among the factors. They are the same if the ranges give the other end.
     guards: [usize; 2],
     /// It is in the `domain` exactly where both guards hold.
     place: Index,
@@ -52,17 +52,36 @@ fn replacements(graph: &Graph, variables: &[Variable], factors: &[Factor]) -> Ve
     for guards in bounds.iter().flat_map(|&lower| bounds.iter().map(move |&upper| [lower, upper])) {
         // With `lower >= 0` and `upper >= 0`, the place in the window is in `1..=width`.
         let [lower, upper] = guards.map(|position| &factors[position].indices[0]);
-        let (place, width) = (lower.shifted(1), lower.plus(upper).shifted(1));
+        let is_single = guards[0] == guards[1];
+        let Some(width) = (if is_single { largest(lower) } else { Some(lower.plus(upper)) }) else { continue };
+        let (place, width) = (lower.shifted(1), width.shifted(1));
         let Some(domain) = width.as_size(Part::size_id).map(Domain::up_to) else { continue };
         for variable in variables.iter().filter(|variable| variable.domain.as_range().is_some()) {
             if place.solve_for(&Part::Variable(variable.clone())).is_some_and(|rest| !variable.occurs_in(&rest)) {
                 let gain = graph.extent(&variable.domain) / graph.extent(&domain);
                 let window = Window { guards, place: place.clone(), domain: domain.clone() };
-                found.push(Replacement { variable: variable.clone(), window, gain });
+                let is_worth_it = !is_single || gain >= SCATTER_GAIN;
+                found.extend(is_worth_it.then(|| Replacement { variable: variable.clone(), window, gain }));
             }
         }
     }
     found
+}
+
+/// The largest value that the ranges of its variables allow an index, if it ties several and looks nothing up.
+fn largest(index: &Index) -> Option<Index> {
+    let mut ends = Substitution::default();
+    for (part, count) in index.terms() {
+        match part {
+            Part::Variable(variable) => {
+                let range = variable.domain.as_range()?;
+                ends.0.push((variable.clone(), size_index(if *count > 0 { &range.last } else { &range.first })));
+            }
+            Part::Size(_) => {}
+            Part::Lookup(..) => return None,
+        }
+    }
+    (ends.0.len() > 1).then(|| ends.apply(index))
 }
 
 /// Whether a window leaves few of the values of some variable.

@@ -1,7 +1,7 @@
 //! What plans cost, by count: no test here looks at a clock.
 
 use combdiff_plan::{MatrixFunction, Plan, Step};
-use combdiff_planner::Purpose;
+use combdiff_planner::{Purpose, Request};
 
 use crate::case::Case;
 
@@ -158,11 +158,6 @@ fn steps_grow_as_the_layers_do() {
     assert!(steps(60) <= 10 * steps(6));
 }
 
-/// The operations of the setup and of one call.
-fn all_flops(plan: &Plan, sizes: &[usize]) -> f64 {
-    plan.setup.iter().map(|step| plan.step_flops(step, sizes)).sum::<f64>() + plan.flops(sizes)
-}
-
 #[test]
 fn masks_strides_tables_and_convolutions_keep_their_natural_order() {
     let cases: [(&str, &[usize], f64); 10] = [
@@ -180,7 +175,21 @@ fn masks_strides_tables_and_convolutions_keep_their_natural_order() {
     for (name, sizes, most) in cases {
         for purpose in [Purpose::Repeated, Purpose::Code] {
             let plan = Case::new(name).plan(purpose, false, sizes);
-            assert!(all_flops(&plan, sizes) <= most, "{name} for {purpose:?}:\n{}", plan.dump());
+            assert!(plan.all_flops(sizes) <= most, "{name} for {purpose:?}:\n{}", plan.dump());
         }
     }
+}
+
+#[test]
+fn a_size_that_is_not_given_is_taken_from_its_declared_space() {
+    let assumed = |source: &str, sizes: Vec<Option<usize>>| {
+        let request =
+            Request { purpose: Purpose::Once, value_alone: false, constants: Vec::new(), sizes, lines: Vec::new() };
+        request.assumed_sizes(&Case::new(source).interface)
+    };
+    let declared = "@space Layer begin type = (N, N) -> R end\n(A::Layer{n, m}, B::Layer) -> sum(A) * sum(B)";
+    assert_eq!(assumed(declared, vec![Some(7), Some(9), None, Some(5)]), [7, 9, 7, 5]);
+    assert_eq!(assumed(declared, vec![Some(7), None, None, None]), [7, 1000, 7, 1000]);
+    let predefined = "(A::RM{n, m}, B::RM) -> sum(A) * sum(B)";
+    assert_eq!(assumed(predefined, vec![Some(7), Some(9), None, None]), [7, 9, 1000, 1000]);
 }

@@ -60,7 +60,7 @@ impl Stage {
                 result.retain(|other| other != variable);
             }
             self.factors.iter_mut().for_each(|f| *f = f.substitute(&Substitution::one(variable, value.clone())));
-            self.factors.extend(graph.unproved(within(variable, &value)));
+            self.factors.extend(graph.store.unproved(within(variable, &value)));
             self.summed.retain(|other| other != variable);
         }
         self

@@ -5,7 +5,6 @@
 //! fewest points, and gives a stage of that order a node of its own.
 
 mod indices;
-mod support;
 
 use combdiff_calculus::normal::{
     Factor, Index, Monomial, Operation, Polynomial, Substitution, Variable, each_variable,
@@ -13,7 +12,6 @@ use combdiff_calculus::normal::{
 use combdiff_language::Domain;
 
 use self::indices::{is_combination, within};
-use self::support::has_terms;
 use super::running::{Cut, cuts};
 use super::window::{narrow, thinning};
 use crate::cyclic::{Convolved, convolved, is_long_cycle, untangled};
@@ -259,11 +257,12 @@ pub fn staged(graph: &mut Graph, value: &Polynomial) -> Polynomial {
     for (coefficient, monomial) in &value.terms {
         let next = Stage::of(graph, monomial).and_then(|(stage, first)| match first {
             Move::Loop => None,
+            Move::Scan(_) if graph.retracing.is_some() => None,
             Move::Scan(cut) => Some(cut.sum(graph, &stage.summed, &stage.factors)),
             Move::Halves(halves) => Some(halves.iter().map(|half| network(&half.summed, &half.factors)).sum()),
             Move::Split(inner, outer) => Some(nested(graph, &inner, &outer)),
             Move::Gather(each, variable, index) => {
-                let inside = graph.unproved(within(&variable, &index));
+                let inside = graph.store.unproved(within(&variable, &index));
                 let sums = graph.lifted(&each.summed, &each.factors).substitute(&Substitution::one(&variable, index));
                 Some(sums.times(&network(&[], &inside)))
             }
@@ -283,7 +282,7 @@ fn nested(graph: &mut Graph, inner: &Stage, outer: &Stage) -> Polynomial {
     let mut product = graph.lifted(&inner.summed, &inner.factors).times(&network(&[], &outer.factors));
     // A sum without terms is exactly 0, and must stay so beside a factor that is not finite.
     if outer.factors.iter().any(|factor| graph.may_not_be_finite(factor)) {
-        product = product.times(&has_terms(graph, inner));
+        product = product.times(&graph.store.has_terms(&network(&inner.summed, &inner.factors)));
     }
     product.summed_over(&outer.summed)
 }

@@ -207,6 +207,7 @@ fn derive_once(program: &Program, with_steps: bool, manner: Manner) -> Result<(D
             .collect(),
         inputs: program.inputs.clone(),
         given_sizes: program.given_sizes.clone(),
+        least_sizes: program.least_sizes.clone(),
         value,
         outputs,
         declarations: program.declarations.clone(),

@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use combdiff_language as language;
-use combdiff_language::{Domain, GivenSize, Input, Name, Requirement, Role, Size, SizeId, Symmetry};
+use combdiff_language::{Domain, GivenSize, Input, LeastSize, Name, Requirement, Role, Size, SizeId, Symmetry};
 
 use crate::normal::{Polynomial, Store, Variable};
 
@@ -14,6 +14,8 @@ pub struct Formula {
     pub inputs: Vec<Input>,
     /// The further inputs that stand for sizes.
     pub given_sizes: Vec<GivenSize>,
+    /// The sizes that are the smaller of two others.
+    pub least_sizes: Vec<LeastSize>,
     /// The objective, if the program's result is `grad(f)`. It is evaluated with the outputs, but not printed.
     pub value: Option<Output>,
     pub outputs: Vec<Output>,

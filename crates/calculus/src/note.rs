@@ -18,6 +18,7 @@ pub enum Note {
     PastedPrime,
     SingularPoints,
     WaveDropped,
+    MatrixExponential,
 }
 
 impl fmt::Display for Note {
@@ -33,6 +34,7 @@ impl fmt::Display for Note {
                 return write!(f, "`{name}` is linear, so `pullback({name})(x, k)` is its adjoint applied to `k`, whatever `x` is");
             }
             Note::WaveDropped => "in this program every `deriv` drops the shortest wave of an even count of samples, so use an odd count",
+            Note::MatrixExponential => "`exp` of a matrix is the matrix exponential; `exp.(A)` acts on each entry",
             Note::PastedPrime => "the prime `′` is read as `'`, the conjugate; the derivative of `u` is `deriv(u)`",
             Note::CutShort => "simplification stopped at its limit: the formula is right, but may be longer than it need be",
             Note::SingularPoints => "the program is too large to look after its singular points, so a slope exactly at a kink or at a zero distance may be wrong or NaN",

@@ -1,5 +1,7 @@
 //! The functions of a matrix that are differentiated as a whole.
 
+use crate::Decomposition;
+
 pub struct FamilyRow {
     /// The built-in that takes the matrix and any directions.
     pub name: &'static str,
@@ -24,6 +26,22 @@ table! {
     Power => FamilyRow { name: "matfun", spectrum: None, is_holomorphic: true },
     /// With at least one direction. Its parameter is 0.
     Adjugate => FamilyRow { name: "adjugate", spectrum: None, is_holomorphic: true },
+}
+
+impl Family {
+    /// The decomposition that gives its spectrum, and the position of that among the parts.
+    pub fn values(self) -> Option<(Decomposition, usize)> {
+        match self {
+            Family::Spectrum => Some((Decomposition::Eigen, 0)),
+            Family::Singular => Some((Decomposition::Svd, 1)),
+            Family::Exponential | Family::Power | Family::Adjugate => None,
+        }
+    }
+
+    /// The functions that act on the values of a decomposition, if it has any.
+    pub fn acting_on(decomposition: Decomposition) -> Option<Family> {
+        Family::ALL.iter().copied().find(|family| family.values().is_some_and(|values| values.0 == decomposition))
+    }
 }
 
 /// Where a derivative needs a function on a spectrum not to jump.

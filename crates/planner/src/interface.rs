@@ -56,6 +56,10 @@ impl Interface {
             interface.spaces.extend(ty.space().filter(|space| !space.is_predefined).map(|s| (tensor, s.name.clone())));
         }
         interface.find_sizes(formula, &shapes);
+        for least in &formula.least_sizes {
+            let source = SizeSource::Least(least.sides.each_ref().map(|side| interface.size(side)));
+            interface.add_size(formula, Symbol::Size(least.id), source);
+        }
         for (tensor, shape) in shapes.iter().enumerate() {
             interface.plan.tensors[tensor].shape = shape.iter().map(|extent| interface.translate(extent)).collect();
         }
@@ -213,6 +217,7 @@ fn mentioned(formula: &Formula) -> Vec<Symbol> {
         node.element.domains().iter().for_each(|domain| found.domain(domain));
         node.operands.iter().for_each(|operand| found.value(&operand.locals, &operand.value));
     }
+    found.0.retain(|symbol| formula.least_sizes.iter().all(|least| *symbol != Symbol::Size(least.id)));
     found.0
 }
 

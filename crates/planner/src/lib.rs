@@ -32,7 +32,7 @@ mod sweep;
 
 use combdiff_calculus::{Formula, Output, on_deep_stack};
 use combdiff_language::Result;
-use combdiff_plan::{Plan, SizeId};
+use combdiff_plan::{Plan, SizeId, SizeSource};
 
 use graph::Graph;
 pub use interface::Interface;
@@ -66,7 +66,14 @@ impl Request {
     /// The sizes that the plan is chosen for. One that is not known is taken to be like a known one, or else large.
     pub fn assumed_sizes(&self, interface: &Interface) -> Vec<usize> {
         let alike = |id: usize| interface.alike(SizeId(id)).find_map(|other| self.sizes[other.0]);
-        (0..self.sizes.len()).map(|id| self.sizes[id].or_else(|| alike(id)).unwrap_or(LARGE)).collect()
+        let mut sizes = Vec::new();
+        for (id, size) in interface.plan.sizes.iter().enumerate() {
+            sizes.push(match &size.source {
+                SizeSource::Least([first, second]) => first.extent(&sizes).min(second.extent(&sizes)),
+                SizeSource::Axis { .. } | SizeSource::Given => self.sizes[id].or_else(|| alike(id)).unwrap_or(LARGE),
+            });
+        }
+        sizes
     }
 }
 
@@ -81,6 +88,8 @@ pub fn plan(formula: &Formula, interface: &Interface, request: &Request) -> Resu
 
 /// The plan of the formula as it is written.
 fn translate(formula: &Formula, interface: &Interface, request: &Request) -> Result<Plan> {
+    let spelt = formula.spelt_out()?;
+    let formula = spelt.as_ref().unwrap_or(formula);
     let mut outputs: Vec<Output> = formula.value.iter().chain(&formula.outputs).cloned().collect();
     let mut graph = Graph::new(formula, interface, request);
     stabilise::stabilise(&mut graph, &mut outputs);

@@ -43,12 +43,20 @@ pub fn hoist(plan: &mut Plan, purpose: Purpose) {
 /// Puts the members next to one another, after the steps between them that they need. Returns the first's place.
 pub fn gather(steps: &mut Vec<Step>, members: &[usize]) -> usize {
     let span = members[0]..members[members.len() - 1] + 1;
+    // A check stays early, unless it reads what a member gives.
+    let (mut late, mut waiting) = (FxHashSet::<TensorId>::default(), FxHashSet::default());
+    for (position, step) in span.clone().zip(&steps[span.clone()]) {
+        if members.contains(&position) || step.reads().iter().any(|tensor| late.contains(tensor)) {
+            late.extend(step.outputs());
+            waiting.insert(position);
+        }
+    }
     let mut needed: FxHashSet<TensorId> = FxHashSet::default();
     let mut ranked: Vec<(u8, Step)> = Vec::new();
     for (position, step) in span.clone().zip(steps[span.clone()].iter()).rev() {
         let is_member = members.contains(&position);
-        let is_early =
-            !is_member && (step.outputs().is_empty() || step.outputs().iter().any(|output| needed.contains(output)));
+        let is_early_check = step.outputs().is_empty() && !waiting.contains(&position);
+        let is_early = !is_member && (is_early_check || step.outputs().iter().any(|output| needed.contains(output)));
         if is_member || is_early {
             needed.extend(step.reads());
         }

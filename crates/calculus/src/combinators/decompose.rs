@@ -53,7 +53,7 @@ impl<'a> Decomposer<'a> {
             return known;
         }
         let varies = match term.op() {
-            Op::Hold => false,
+            Op::Hold | Op::NoJump(..) => false,
             Op::Free(variable) => self.variables.contains(variable),
             _ => term.arguments().iter().any(|argument| self.varies(argument)),
         };

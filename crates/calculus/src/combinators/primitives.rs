@@ -5,7 +5,7 @@ use combdiff_language::{Term, Type, Variable};
 
 use super::decompose::Function;
 use super::rules::Differentiator;
-use super::{Steps, scalars, tensors};
+use super::{Steps, decompositions, scalars, tensors};
 use crate::Note;
 use crate::normal::Jump;
 
@@ -19,13 +19,11 @@ impl Differentiator<'_> {
             }
             Function::Primitive(term) => match term.op() {
                 Op::Solution(_) => return Ok(vec![self.of_solution(term, k)]),
-                Op::Matrix(function) => {
-                    let (next, cotangent) = tensors::of_matrix(*function, &g[0], k);
-                    if next != g[0] {
-                        return Ok(vec![(next, cotangent)]);
-                    }
-                    (function.name(), vec![cotangent])
+                Op::Matrix(function) => (function.name(), vec![tensors::of_matrix(*function, &g[0], k)]),
+                Op::Part(decomposition, position) => {
+                    (decomposition.name(), vec![decompositions::pullback(*decomposition, *position, g, k)])
                 }
+                Op::Frechet(family) => return self.of_family(*family, f, g, k),
                 _ => self.of_operation(term, g, k)?,
             },
         };

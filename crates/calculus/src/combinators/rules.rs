@@ -104,7 +104,7 @@ impl Differentiator<'_> {
     }
 
     /// Pulls back through the definitions that are due, the last first, so that each has its whole cotangent.
-    fn sweep(&mut self, mut pending: Cotangents, is_due: impl Fn(&Term) -> bool) -> Result<Cotangents> {
+    pub(super) fn sweep(&mut self, mut pending: Cotangents, is_due: impl Fn(&Term) -> bool) -> Result<Cotangents> {
         let mut rest = Cotangents::new();
         while let Some((term, parts)) = pending.pop_last() {
             match term.op() {

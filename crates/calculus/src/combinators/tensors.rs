@@ -2,10 +2,10 @@
 
 #![deny(clippy::wildcard_enum_match_arm)]
 
-use combdiff_language::{Comparison, MatrixFunction, Op, Reduction, Sharing, Term, Variable};
+use combdiff_language::{Comparison, Family, MatrixFunction, Op, Reduction, Sharing, Term, Variable};
 
-/// The term that the cotangent `k` of the result goes on to, and the cotangent that it gets.
-pub(super) fn of_matrix(function: MatrixFunction, matrix: &Term, k: &Term) -> (Term, Term) {
+/// The cotangent of the matrix, given the cotangent `k` of the result.
+pub(super) fn of_matrix(function: MatrixFunction, matrix: &Term, k: &Term) -> Term {
     let (ij, ab) = (matrix.fresh_parameters(), matrix.fresh_parameters());
     let adjoint = |function, row: &Variable, column: &Variable| {
         matrix.inside(Op::Matrix(function)).apply(&[column.term(), row.term()]).conj()
@@ -22,14 +22,12 @@ pub(super) fn of_matrix(function: MatrixFunction, matrix: &Term, k: &Term) -> (T
             let sides = adjoint(function, &ij[0], &ab[0]) * adjoint(function, &ab[1], &ij[1]);
             -Term::sum(&ab, &(sides * k.apply(&Variable::terms(&ab))))
         }
-        // adjugate(A) = det(A) inv(A)
+        // It is a polynomial, so its derivative is an operation of its own that holds for a singular A too.
         MatrixFunction::Adjugate => {
-            let [determinant, inverse] = [MatrixFunction::Determinant, MatrixFunction::Inverse]
-                .map(|function| matrix.inside(Op::Matrix(function)).define("", Sharing::Shared));
-            return (inverse.map(|entry| &determinant * entry), k.clone());
+            return Term::frechet(Family::Adjugate, &Term::integer(0), &matrix.adjoint(), std::slice::from_ref(k));
         }
     };
-    (matrix.clone(), Term::lambda(&ij, &entry))
+    Term::lambda(&ij, &entry)
 }
 
 /// The cotangent of the entries that are reduced.

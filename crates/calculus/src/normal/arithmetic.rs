@@ -1,7 +1,7 @@
 //! Products, powers and definitions. A sum that is multiplied or raised to a power is not multiplied out: it becomes a
 //! node, so that a residual stays a residual and a result stays as short as its program.
 
-use combdiff_language::{Comparison, Name, Number, Primitive, Symmetry, limits};
+use combdiff_language::{Name, Number, Primitive, Symmetry, limits};
 use num_rational::Rational64;
 use num_traits::{CheckedMul, One, Signed};
 
@@ -10,7 +10,7 @@ use super::{
     Factor, Monomial, NodeName, Operand, Operation, Polynomial, Store, Substitution, Variable, as_variable, connected,
 };
 
-/// A guarded value with more factors than this becomes a node all the same, behind a guard on its value.
+/// A guarded value with more factors than this becomes a node all the same, behind guards for where it has terms.
 const MOST_GUARDED_FACTORS: usize = 96;
 
 const MOST_NUMBERS_IN_FRONT: usize = 2;
@@ -144,9 +144,8 @@ impl Store {
         if value.factors().count() <= MOST_GUARDED_FACTORS {
             return value;
         }
-        let node = self.grouped(&value);
-        let size = self.scalar(Primitive::Abs, std::slice::from_ref(&node));
-        self.compare(Comparison::NotEqual, &size, &Polynomial::default()).times(&node)
+        // A test of the value itself would take its slope away where it is 0.
+        self.has_terms(&value).times(&self.grouped(&value))
     }
 
     /// Whether guards make it zero at some entries, where what it multiplies need not be finite.

@@ -29,6 +29,7 @@ impl Formula {
             Operation::Sum => return self.polynomial(&node.operands[0].value),
             Operation::Scalar(function) => function.name().to_owned(),
             Operation::Matrix(function) => function.name().to_owned(),
+            Operation::Part(decomposition, position) => format!("part {} of {}", position + 1, decomposition.name()),
             Operation::Reduce(reduction) => reduction.name().to_owned(),
             Operation::Weights(reduction) => format!("weights of {}", reduction.name()),
             Operation::Constant(constant) => constant.text.clone(),

@@ -156,7 +156,11 @@ impl Search<'_> {
             return known;
         }
         let node = &self.store[id];
-        let has_pole = node.operands.iter().fold(false, |has, operand| self.polynomial(&operand.value, reading) | has);
+        // A function on a spectrum is read at single points, and so is under no integral.
+        let functions = usize::from(matches!(node.operation, Operation::Frechet(_) | Operation::NoJump(..)));
+        let has_pole = node.operands[functions..]
+            .iter()
+            .fold(false, |has, operand| self.polynomial(&operand.value, reading) | has);
         let levels_off = matches!(node.operation, Operation::Scalar(primitive) if primitive.row().far != Far::Plain);
         self.suspect(has_pole && levels_off);
         self.seen.insert((id, reading), has_pole);

@@ -4,7 +4,7 @@
 //! one key are a symmetry: so `C * C'` is found to be Hermitian, and `ρ(n, -b)` to be `ρ(n, b)'`.
 
 use combdiff_language::{Affine, Comparison, Hint, Number, Symmetry, Type};
-use combdiff_operations::{Arguments, Gives, Parity};
+use combdiff_operations::{Arguments, Gives, Parity, Part};
 
 use super::canonical::signed;
 use super::labelling::mix;
@@ -100,7 +100,10 @@ impl Store {
             Operation::Scalar(primitive) if primitive.row().gives_real() => true,
             Operation::Matrix(function) if function.row().gives == Gives::RealNumber => true,
             Operation::Reduce(reduction) | Operation::Weights(reduction) if !reduction.row().takes_complex => true,
-            Operation::Compare { .. } | Operation::Coincide => true,
+            Operation::Part(decomposition, position) if decomposition.row().parts[*position] == Part::Values => true,
+            Operation::Compare { .. } | Operation::Coincide | Operation::NoJump(..) | Operation::Required { .. } => {
+                true
+            }
             Operation::Call { function, derivatives } => {
                 !super::operations::call_type(function.ty(), derivatives).is_complex()
             }
@@ -121,7 +124,7 @@ impl Store {
             Operation::Scalar(primitive) => primitive.row().commutes_with_conj(),
             Operation::Matrix(function) => function.row().commutes_with_conj,
             Operation::Reduce(reduction) => reduction.row().takes_complex,
-            Operation::Sum => true,
+            Operation::Sum | Operation::Part(..) | Operation::Frechet(_) => true,
             _ => false,
         };
         let mut all = Vec::new();
@@ -210,13 +213,16 @@ impl Store {
             }
         }
         all.retain(|candidate| candidate.then(candidate) == Symmetry::permuting(0..axes.len()));
-        if let Operation::Matrix(function) = operation
-            && function.row().commutes_with_transpose
-        {
+        let (commutes, gives) = match operation {
+            Operation::Matrix(function) => (function.row().commutes_with_transpose, function.row().gives),
+            Operation::Frechet(family) => (family.row().is_holomorphic, Gives::Matrix),
+            _ => (false, Gives::Number),
+        };
+        if commutes {
             for mut transposed in all.clone() {
                 // The flag carries the transposition to `key`, which clears it.
                 transposed.negate = true;
-                if function.row().gives == Gives::Matrix {
+                if gives == Gives::Matrix {
                     transposed.arguments.swap(batch, batch + 1);
                 }
                 all.push(transposed);
@@ -242,12 +248,16 @@ impl Store {
         };
         let targets: Vec<Variable> =
             (0..axes.len()).map(|n| Variable::axis(n, domain_at(n), Hint::default())).collect();
-        let mut substitution = Substitution::new(&axes[..batch], &map.image(&Variable::indices(&targets)));
-        if let (true, [row, column]) = (transposes, &operands[0].locals[..]) {
-            substitution.0.extend([(row.clone(), column.index()), (column.clone(), row.index())]);
-        }
+        let substitution = Substitution::new(&axes[..batch], &map.image(&Variable::indices(&targets)));
         let mut key: Vec<Operand> = Vec::new();
         for operand in operands {
+            let mut substitution = substitution.clone();
+            // A function on a spectrum has two locals too, but is no matrix.
+            if let (true, [row, column]) = (transposes, &operand.locals[..])
+                && row.domain == column.domain
+            {
+                substitution.0.extend([(row.clone(), column.index()), (column.clone(), row.index())]);
+            }
             let moved = operand.value.substitute(&substitution);
             let mut value = if map.conjugate { self.collect(&self.conjugate(&moved)) } else { self.collect(&moved) };
             value.terms.sort_by(|a, b| a.1.cmp(&b.1));
@@ -272,6 +282,16 @@ fn take_scale(operation: &Operation, operands: &mut [Operand]) -> Number {
         }
         Operation::Scalar(primitive) if primitive.row().arguments == Arguments::TwoAlike => operands.sort(),
         Operation::Compare { comparison: Comparison::Equal | Comparison::NotEqual, .. } => operands.sort(),
+        Operation::Frechet(_) => {
+            let mut negate = false;
+            for direction in &mut operands[2..] {
+                if direction.value.terms.first().is_some_and(|term| term.0.leads_with_minus()) {
+                    (direction.value, negate) = (direction.value.negated(), !negate);
+                }
+            }
+            operands[2..].sort();
+            return signed(&Number::one(), negate);
+        }
         _ => {}
     }
     Number::one()

@@ -24,6 +24,7 @@ mod polynomial;
 mod region;
 mod signs;
 mod singular;
+mod spectra;
 mod store;
 mod support;
 mod verify;

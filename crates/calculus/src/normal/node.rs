@@ -3,7 +3,8 @@
 use std::sync::Arc;
 
 use combdiff_language as language;
-use combdiff_language::{Comparison, Constant, Derivative, MatrixFunction, Name, Number, Primitive, Reduction, Type};
+use combdiff_language::{Comparison, Constant, Decomposition, Derivative, Family, MatrixFunction, Meeting, Name};
+use combdiff_language::{Number, Primitive, Reduction, Type};
 use num_rational::Rational64;
 
 use super::{Group, Polynomial, Region, Substitution, Variable};
@@ -74,6 +75,21 @@ pub enum Operation {
     },
     /// `[matrix]`, over two locals.
     Matrix(MatrixFunction),
+    /// `[matrix]`: the part at this position.
+    Part(Decomposition, usize),
+    /// `[parameter, matrix, directions…]`. On a spectrum the parameter is over a real number and its position.
+    Frechet(Family),
+    /// `[function, matrix]`: 1 if the function does not jump there, and otherwise an error. It is never printed.
+    NoJump(Family, Meeting),
+    /// `[points, f, f', …]`, each over one local, up to the derivative after this order: the divided differences of `f`
+    /// at every choice of one point more than the order. Only a formula that is spelt out has it.
+    Differences(usize),
+    /// `[faults]`: 1 if they are 0 at all values of their locals, and otherwise an error with this message. Where
+    /// `may_be_untaken`, it is read only under conditions. Only a formula that is spelt out has it.
+    Required {
+        message: Name,
+        may_be_untaken: bool,
+    },
     /// `[value]`, reduced over its locals. A sum is part of a network instead, and a product has one local.
     Reduce(Reduction),
     /// `[value]`: the gradient of its reduction, with an axis of its own for each local.
@@ -161,7 +177,11 @@ impl Operation {
             Operation::Reduce(reduction) => reduction.row().identity.is_infinite(),
             Operation::Weights(reduction) => *reduction == Reduction::LogSumExp,
             Operation::Constant(constant) => constant.value().is_infinite(),
-            Operation::Region(_) => true,
+            Operation::Part(decomposition, _) => decomposition.row().needs_definite,
+            Operation::Frechet(family) => *family != Family::Adjugate,
+            Operation::Region(_) | Operation::NoJump(..) | Operation::Differences(_) | Operation::Required { .. } => {
+                true
+            }
             _ => false,
         }
     }

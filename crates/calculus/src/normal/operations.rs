@@ -13,7 +13,7 @@ impl Store {
         (variables, value)
     }
 
-    fn flattened_operand(&mut self, operand: &Operand) -> Operand {
+    pub(super) fn flattened_operand(&mut self, operand: &Operand) -> Operand {
         let (variables, value) = self.opened(operand);
         let value = self.grouped(&value);
         Operand::over(&variables, &self.real_if_it_is(value))
@@ -136,6 +136,13 @@ impl Store {
                 if *holds { test } else { self.negate_guard(&test) }
             }
             (Operation::Matrix(function), _) => self.matrix(*function, &operands[0], own),
+            (Operation::Part(decomposition, position), _) => {
+                self.part(*decomposition, *position, &operands[0], &node.least_axis(), own)
+            }
+            (Operation::Frechet(family), _) => self.frechet(*family, operands, own),
+            (Operation::NoJump(..) | Operation::Differences(_) | Operation::Required { .. }, _) => {
+                self.lift_all(node.operation.clone(), operands, own)
+            }
             (Operation::Reduce(reduction), _) => self.reduce(*reduction, &operands[0]),
             (Operation::Weights(reduction), _) => self.weights(*reduction, &operands[0], own),
             (Operation::Coincide, _) => self.coincide(operands),

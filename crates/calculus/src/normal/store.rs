@@ -123,6 +123,10 @@ impl Store {
         }
     }
 
+    pub(crate) fn forget_name(&mut self, id: NodeId) {
+        Arc::make_mut(&mut self.nodes[id.0 as usize]).name = None;
+    }
+
     /// As [`Node::partial`], for one use of a node.
     pub fn is_partial(&self, factor: &Factor) -> bool {
         self[factor.node].partial || factor.is_root_or_inverse() || self.is_read_off_its_axes(factor)

@@ -76,7 +76,13 @@ fn has_its_operands(node: &Node) -> bool {
         Sum | Deriv(_) => locals == [0],
         Scalar(function) => locals == vec![0; function.row().arity()],
         Compare { .. } => locals == [0, 0],
-        Matrix(_) => locals == [2],
+        Matrix(_) | Part(..) => locals == [2],
+        Frechet(family) | NoJump(family, _) => {
+            matches!(&locals[..], [own, 2, directions @ ..]
+                if *own == family.row().spectrum.map_or(0, |_| 2) && directions.iter().all(|&count| count == 2))
+        }
+        Differences(order) => locals == vec![1; order + 3],
+        Required { .. } => locals.len() == 1,
         Reduce(_) | Weights(_) => matches!(locals[..], [count] if count > 0),
         Running { .. } => matches!(locals[..], [1] | [1, 1]),
         Coincide => locals.len() == 2,

@@ -60,8 +60,9 @@ impl Normaliser {
             return Ok(Term::new(Op::Tuple, items.collect::<Result<_>>()?));
         }
         let Tensor { axes, value } = self.inner_tensor(term)?;
-        let tensor = Tensor { axes, value: self.store.collect(&value) };
         let moves = |operation: &Operation| matches!(operation, Operation::Input(input) | Operation::Call { function: input, .. } if x.contains(input));
+        let value = self.store.collect(&value);
+        let tensor = Tensor { axes, value: self.with_vectors_paired(&value, moves)? };
         combinators::admit(self.store.hidden_jump(&tensor.value, moves), &mut self.steps)?;
         let points = self.store.singularities(&tensor.value, moves, self.care.order > 0);
         self.care.is_needed |= !points.is_empty();

@@ -50,7 +50,7 @@ impl Normaliser {
     }
 
     /// A real value as an index: whole multiples of coordinates stay arithmetic, so that deltas can be solved for them.
-    fn point(&mut self, value: &Polynomial, axis: &Domain) -> Index {
+    pub(super) fn point(&mut self, value: &Polynomial, axis: &Domain) -> Index {
         let (mut index, mut rest) = (Index::constant(0), Polynomial::default());
         let mut pending = self.store.collect(value).terms;
         while let Some((coefficient, monomial)) = pending.pop() {

@@ -10,6 +10,7 @@ mod reify;
 mod singular;
 mod slopes;
 mod solutions;
+mod spectra;
 mod stepwise;
 
 use combdiff_language as language;
@@ -179,6 +180,9 @@ impl Normaliser {
                 }
                 Ok(Tensor { value, axes })
             }
+            Op::Part(decomposition, position) => self.part(*decomposition, *position, term),
+            Op::Frechet(family) => self.frechet(*family, arguments),
+            Op::NoJump(family, meeting) => self.no_jump(*family, *meeting, arguments),
             Op::Weights(reduction) => {
                 let (entries, axes) = (self.tensor(&arguments[0])?.operand(), self.fresh_axes(term.ty()));
                 Ok(Tensor { value: self.store.weights(*reduction, &entries, &axes), axes })

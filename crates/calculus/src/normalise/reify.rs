@@ -155,6 +155,14 @@ impl Normaliser {
                 Term::scalar(*primitive, self.operands(node, &types, scope))
             }
             Operation::Matrix(function) => Term::new(Op::Matrix(*function), self.operands(node, &[], scope)),
+            Operation::Part(decomposition, position) => {
+                let matrix = self.operand(&node.operands[0], None, scope);
+                matrix.decomposed(*decomposition, &node.least_axis()).swap_remove(*position)
+            }
+            Operation::Frechet(family) => Term::new(Op::Frechet(*family), self.operands(node, &[], scope)),
+            Operation::NoJump(family, meeting) => {
+                Term::new(Op::NoJump(*family, *meeting), self.operands(node, &[], scope))
+            }
             Operation::Reduce(reduction) | Operation::Weights(reduction) => {
                 let entries = typed(self.operand(&node.operands[0], None, scope), reduction.row().takes_complex);
                 let is_reduced = node.operation == Operation::Reduce(*reduction);

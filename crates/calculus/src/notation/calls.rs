@@ -41,7 +41,7 @@ impl Writer<'_> {
         written
     }
 
-    fn operand(&mut self, operand: &Operand, at: &Substitution, is_real: bool) -> Expression {
+    pub(super) fn operand(&mut self, operand: &Operand, at: &Substitution, is_real: bool) -> Expression {
         let written = self.tensor(&operand.value.substitute(at), &operand.locals);
         if is_real { self.as_real(&operand.value, written) } else { written }
     }
@@ -109,6 +109,8 @@ impl Writer<'_> {
             Operation::Matrix(function) => {
                 self.names.builtin(function.name()).call(vec![self.operand(&node.operands[0], &at, false)])
             }
+            Operation::Part(decomposition, position) => self.part(*decomposition, *position, &node.operands[0], &at),
+            Operation::Frechet(family) => self.frechet(*family, &node.operands, &at),
             Operation::Reduce(reduction) => self.reduction(*reduction, &node.operands[0], &at),
             Operation::Weights(reduction) => {
                 let entries = self.with_rows(|this| this.operand(&node.operands[0], &at, true));

@@ -6,7 +6,7 @@ use combdiff_language::{self as language};
 use num_rational::Rational64;
 use num_traits::One;
 
-use super::expression::{Annotation, Binder, Expression};
+use super::expression::{Annotation, Binder, Definition, Expression};
 use super::header::Sizes;
 use super::text::{text, words};
 use super::{Notation, Writer};
@@ -20,17 +20,23 @@ impl Writer<'_> {
             self.names.symbol(function);
         }
         self.lay_out();
-        let functions =
-            formula.definitions.iter().map(|(function, output)| (self.names.symbol(function), self.output(output)));
-        let functions: Vec<(String, Expression)> = functions.collect();
+        let functions = formula
+            .definitions
+            .iter()
+            .map(|(function, output)| (vec![self.names.symbol(function)], self.output(output)));
+        let functions: Vec<Definition> = functions.collect();
         let mut definitions = self.definitions(&[]);
         let mut results: Vec<Expression> = formula.outputs.iter().map(|output| self.output(output)).collect();
         let is_tuple = results.len() > 1 || formula.outputs[0].role == Role::Element(0);
         // A function is defined before its uses, but after the names that it reads.
         let is_read = |name: &String| functions.iter().any(|(_, body)| words(&text(body)).any(|word| word == name));
-        let at = definitions.iter().rposition(|(name, _)| is_read(name)).map_or(0, |last| last + 1);
+        let at = definitions.iter().rposition(|(names, _)| names.iter().any(is_read)).map_or(0, |last| last + 1);
         definitions.splice(at..at, functions);
-        if !is_tuple && definitions.last().is_some_and(|last| results[0] == Expression::Name(last.0.clone())) {
+        if !is_tuple
+            && definitions
+                .last()
+                .is_some_and(|last| matches!(&last.0[..], [name] if results[0] == Expression::Name(name.clone())))
+        {
             results = Vec::from_iter(definitions.pop().map(|last| last.1));
         }
         self.header(Expression::block(
@@ -79,14 +85,20 @@ impl Writer<'_> {
     }
 
     /// Those that become possible when `entering` come into scope; at the top, those that need no symbol.
-    fn definitions(&mut self, entering: &[language::Variable]) -> Vec<(String, Expression)> {
+    fn definitions(&mut self, entering: &[language::Variable]) -> Vec<Definition> {
         let is_due = |symbols: &BTreeSet<language::Variable>| {
             symbols.iter().all(|symbol| self.naming.in_scope.contains(symbol))
                 && (entering.is_empty() || entering.iter().any(|symbol| symbols.contains(symbol)))
         };
         let due: Vec<NodeId> =
             self.naming.by_scope.iter().filter(|(_, symbols)| is_due(symbols)).map(|pair| pair.0).collect();
+        let mut decomposed = Vec::new();
         let define = |id: NodeId| {
+            if let Some(parts) = self.naming.tuples.get(&id).cloned() {
+                let is_first = !decomposed.contains(&parts);
+                decomposed.push(parts.clone());
+                return is_first.then(|| (parts, self.decomposition(id)));
+            }
             let (name, exponent) = self.naming.named.remove(&id).expect("it is named");
             if let Operation::Region(region) = &self.store[id].operation
                 && let Operation::Input(unknown) = &self.store[region.parameters[0]].operation
@@ -108,9 +120,9 @@ impl Writer<'_> {
                 self.naming.opaque.insert(id);
             }
             self.naming.named.insert(id, (name.clone(), exponent));
-            (name, written)
+            Some((vec![name], written))
         };
-        due.into_iter().map(define).collect()
+        due.into_iter().filter_map(define).collect()
     }
 
     /// The value as a tensor over `axes`, in the shorter notation.
@@ -144,7 +156,12 @@ impl Writer<'_> {
         let is_distinct = factor.indices.iter().all(|index| as_variable(index).is_some());
         let is_operation = matches!(
             node.operation,
-            Operation::Matrix(_) | Operation::Weights(_) | Operation::Call { .. } | Operation::Region(_)
+            Operation::Matrix(_)
+                | Operation::Part(..)
+                | Operation::Frechet(_)
+                | Operation::Weights(_)
+                | Operation::Call { .. }
+                | Operation::Region(_)
         );
         let is_written_whole = is_operation && is_distinct && self.written_axes(factor.node) == node.axes.len();
         let (name, exponent) = self

@@ -28,7 +28,7 @@ pub(super) enum Expression {
     Tuple(Vec<Expression>),
     /// Counted from 1.
     Element(Box<Expression>, usize),
-    Block(Vec<(String, Expression)>, Box<Expression>),
+    Block(Vec<Definition>, Box<Expression>),
     /// `[a, b]`
     Vector(Vec<Expression>),
     /// `[a b; c d]` by rows.
@@ -46,6 +46,9 @@ pub(super) enum Expression {
         negate: bool,
     },
 }
+
+/// A name and its value, or a name for each element of a tuple.
+pub(super) type Definition = (Vec<String>, Expression);
 
 /// What a `'` does.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -138,7 +141,7 @@ impl Expression {
         if binders.is_empty() { body } else { Expression::Lambda(binders, body.into()) }
     }
 
-    pub fn block(definitions: Vec<(String, Expression)>, result: Expression) -> Expression {
+    pub fn block(definitions: Vec<Definition>, result: Expression) -> Expression {
         if definitions.is_empty() { result } else { Expression::Block(definitions, result.into()) }
     }
 

@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use super::expression::{Annotation, Binder, Expression};
+use super::expression::{Annotation, Binder, Definition, Expression};
 use crate::Formula;
 
 const VERSION: u32 = 1;
@@ -81,8 +81,9 @@ fn tree(expression: &Expression) -> Value {
             node("element", vec![("operand", tree(tuple)), ("position", (*position).into())])
         }
         Expression::Block(definitions, result) => {
-            let definition = |(name, value): &(String, Expression)| {
-                node("definition", vec![("name", name.as_str().into()), ("body", tree(value))])
+            let definition = |(names, value): &Definition| match &names[..] {
+                [name] => node("definition", vec![("name", name.as_str().into()), ("body", tree(value))]),
+                _ => node("definitions", vec![("names", names.clone().into()), ("body", tree(value))]),
             };
             node("block", vec![("definitions", definitions.iter().map(definition).collect()), ("body", tree(result))])
         }

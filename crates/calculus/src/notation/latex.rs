@@ -21,9 +21,13 @@ pub(super) fn latex(formula: &Formula, program: &Expression) -> String {
         if let Expression::Block(definitions, result) = body { (&definitions[..], &**result) } else { (&[][..], body) };
     let results = if let Expression::Tuple(items) = result { &items[..] } else { std::slice::from_ref(result) };
     let sides = formula.outputs.iter().map(|output| symbols.output(&output.role));
-    let equations = definitions.iter().map(|(defined, value)| (name(defined), value)).chain(sides.zip(results));
+    let equations = definitions.iter().map(|(defined, value)| (names(defined), value)).chain(sides.zip(results));
     let lines: Vec<String> = equations.map(|(side, value)| equation(&side, value)).collect();
     format!("\\begin{{aligned}}\n{}\n\\end{{aligned}}", lines.join(" \\\\\n"))
+}
+
+fn names(defined: &[String]) -> String {
+    defined.iter().map(|text| name(text)).collect::<Vec<_>>().join(", ")
 }
 
 fn equation(side: &str, value: &Expression) -> String {
@@ -169,7 +173,7 @@ fn bare(expression: &Expression) -> String {
         Expression::Block(definitions, result) => {
             let equations: Vec<String> = definitions
                 .iter()
-                .map(|(defined, value)| format!("{} = {}", name(defined), at(value, LAMBDA)))
+                .map(|(defined, value)| format!("{} = {}", names(defined), at(value, LAMBDA)))
                 .collect();
             format!(r"{} {BREAK}\text{{ where }} {}", at(result, LAMBDA), equations.join(&format!(r",{BREAK}\; ")))
         }
@@ -194,6 +198,15 @@ fn call(function: &Expression, arguments: &[Expression]) -> String {
         ("transpose", [matrix]) => raised(matrix, r"\mathsf{T}"),
         ("inv", [matrix]) => raised(matrix, "-1"),
         ("solve", [matrix, right]) => format!(r"{}\, {}", raised(matrix, "-1"), at(right, PRODUCT)),
+        ("matfun" | "svdfun", [function, matrix, directions @ ..]) => {
+            let function = match function {
+                Expression::Call(..) => bare(function),
+                _ => unbroken(at(function, ATOM)),
+            };
+            let function = if word == "svdfun" { format!(r"{{{function}}}^{{\diamond}}") } else { function };
+            frechet(function, matrix, directions)
+        }
+        ("adjugate", [matrix, directions @ ..]) => frechet(bare(function), matrix, directions),
         ("grad", [inner]) => format!(r"\nabla {}", at(inner, ATOM)),
         ("pullback", [inner]) => format!(r"\mathcal{{P}} {}", at(inner, ATOM)),
         ("pushforward", [inner]) => format!(r"\mathcal{{F}} {}", at(inner, ATOM)),
@@ -220,6 +233,17 @@ fn call(function: &Expression, arguments: &[Expression]) -> String {
         }
         _ => format!("{}{}", at(function, ATOM), bracket(list(arguments))),
     }
+}
+
+/// The function at a matrix, or its derivative along some directions as `Dᵏf(A)[E, …]`.
+fn frechet(function: String, matrix: &Expression, directions: &[Expression]) -> String {
+    let value = format!("{function}{}", bracket(at(matrix, LAMBDA)));
+    let order = match directions.len() {
+        0 => return value,
+        1 => String::new(),
+        order => format!("^{{{order}}}"),
+    };
+    format!(r"\mathrm{{D}}{order} {value}\left[{}\right]", unbroken(list(directions)))
 }
 
 /// `deriv(s -> e)(t)` as d/ds of `e`, at `s = t`.

@@ -193,7 +193,7 @@ fn own_names(part: &mut Expression) -> Vec<&mut String> {
             });
             names.collect()
         }
-        Expression::Block(definitions, _) => definitions.iter_mut().map(|definition| &mut definition.0).collect(),
+        Expression::Block(definitions, _) => definitions.iter_mut().flat_map(|definition| &mut definition.0).collect(),
         _ => Vec::new(),
     }
 }

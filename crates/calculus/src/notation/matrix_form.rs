@@ -95,7 +95,7 @@ impl Writer<'_> {
     /// Whether it is a computed skew matrix whose columns run along the rows of the result.
     fn is_skew_and_turned(&self, factor: &Factor, rows: &Variable) -> bool {
         let node = &self.store[factor.node];
-        !matches!(node.operation, Operation::Input(_) | Operation::Matrix(_))
+        !matches!(node.operation, Operation::Input(_) | Operation::Matrix(_) | Operation::Part(..))
             && factor.exponent.is_one()
             && matches!(&factor.indices[..], [_, second] if *second == rows.index())
             && node.group.blocks.iter().any(|block| block.negate && block.axes.len() == 2)

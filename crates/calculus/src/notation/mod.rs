@@ -19,6 +19,7 @@ mod pieces;
 mod projection;
 mod reductions;
 mod rewriting;
+mod spectra;
 mod text;
 
 use combdiff_language::Variable;
@@ -97,6 +98,13 @@ impl Formula {
         })
     }
 
+    /// A node with its operands written out, on a line.
+    pub(crate) fn call_text(&self, id: crate::normal::NodeId) -> String {
+        let mut formula = self.clone();
+        formula.store.forget_name(id);
+        formula.operand_text(&formula.store[id], &crate::normal::Operand::scalar(formula.store.whole(id).into()))
+    }
+
     /// The names and numbers in its text.
     pub(crate) fn length(&self) -> usize {
         text::words(&text::text(&self.expression(Notation::Auto))).count()
@@ -106,6 +114,13 @@ impl Formula {
         if let Some(reading) = &self.reading {
             return reading.expression(notation);
         }
+        if let Some(reading) = self.for_reading() {
+            return reading.written(notation);
+        }
+        self.written(notation)
+    }
+
+    fn written(&self, notation: Notation) -> Expression {
         let (names, (naming, bounds, placements, shifted)) = (Names::new(self), Default::default());
         Writer {
             formula: self,

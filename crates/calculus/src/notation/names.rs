@@ -27,13 +27,14 @@ pub(super) struct Names {
     symbols: FxHashMap<language::Variable, String>,
     /// The sizes that the text names.
     pub sizes: BTreeMap<SizeId, String>,
+    least_sizes: Vec<language::LeastSize>,
     scope: Vec<(u32, String)>,
     variables: u32,
 }
 
 impl Names {
     pub fn new(formula: &Formula) -> Names {
-        let mut names = Names::default();
+        let mut names = Names { least_sizes: formula.least_sizes.clone(), ..Names::default() };
         for variable in formula.inputs.iter().map(|input| &input.variable) {
             let name = variable.name().to_string();
             // A call of a number can only mean the built-in.
@@ -125,6 +126,10 @@ impl Names {
     }
 
     pub fn size(&mut self, id: SizeId) -> String {
+        if let Some(least) = self.least_sizes.iter().find(|least| least.id == id).cloned() {
+            let [first, second] = least.sides.map(|side| side.display(|&id| self.size(id)));
+            return format!("{}min({first}, {second})", if self.hidden.contains("min") { "Base." } else { "" });
+        }
         if !self.sizes.contains_key(&id) {
             let name = self.invent("nmld");
             self.sizes.insert(id, name);

@@ -1,5 +1,6 @@
 //! Decides which nodes get a name, and what else must be known of each before it is written.
 
+use super::spectra::usual_name;
 use super::{Notation, Writer, pieces};
 use crate::Output;
 use crate::normal::{Factor, Node, NodeId, Operand, Operation, Polynomial, Variable};
@@ -20,6 +21,8 @@ pub(super) struct Naming {
     pub named: FxHashMap<NodeId, (String, Rational64)>,
     /// The named nodes, by the symbols that must be in scope where they are defined.
     pub by_scope: Vec<(NodeId, BTreeSet<language::Variable>)>,
+    /// For a part of a decomposition that is defined with the others, the names of them all.
+    pub tuples: FxHashMap<NodeId, Vec<String>>,
     /// Nodes that are printed with complex parts, though they may be real.
     complex: FxHashSet<NodeId>,
     /// Nodes that only a guard keeps finite, so that they are written entry by entry.
@@ -97,7 +100,7 @@ impl Writer<'_> {
         let mut lengths: FxHashMap<NodeId, usize> = FxHashMap::default();
         let mut symbols: FxHashMap<NodeId, BTreeSet<language::Variable>> = FxHashMap::default();
         let inputs: FxHashSet<&language::Variable> = formula.inputs.iter().map(|input| &input.variable).collect();
-        let mut chosen = Vec::new();
+        let (mut chosen, decompositions) = (Vec::new(), self.decompositions(&nodes));
         for id in nodes {
             let (node, found) = (&store[id], &mentions[&id]);
             let values = || printed_operands(node).iter().map(|operand| &operand.value);
@@ -119,6 +122,7 @@ impl Writer<'_> {
                 Operation::Input(_) | Operation::Call { .. } => !node.is_real(),
                 Operation::Scalar(primitive) if primitive.row().gives_real() => false,
                 Operation::Matrix(function) if function.row().gives == combdiff_operations::Gives::RealNumber => false,
+                Operation::Part(..) if node.own_axes() == 1 => false,
                 Operation::Reduce(reduction) | Operation::Weights(reduction) if !reduction.row().takes_complex => false,
                 Operation::Compare { .. } | Operation::Region(_) | Operation::Coincide => false,
                 _ => values().any(|value| self.looks_complex(value)),
@@ -132,7 +136,8 @@ impl Writer<'_> {
             let length = children.iter().map(|child| lengths[child]).sum::<usize>()
                 + numbers
                 + usize::from(node.body().is_none());
-            let is_named = self.deserves_a_name(id, found, length);
+            let is_named = decompositions.iter().flatten().any(|part| *part == Some(id))
+                || self.deserves_a_name(id, found, length);
             lengths.insert(id, if is_named { 1 } else { length });
             if is_named {
                 chosen.push(id);
@@ -148,6 +153,9 @@ impl Writer<'_> {
                     self.names.hide(text);
                     (self.names.claim(text), exponent)
                 }
+                None if let Operation::Part(decomposition, position) = store[id].operation => {
+                    (self.names.claim(usual_name(decomposition, position)), Rational64::one())
+                }
                 None => {
                     // A length is named, and not its square.
                     let denominators = || mentions[&id].exponents.iter().map(|exponent| *exponent.denom());
@@ -159,6 +167,7 @@ impl Writer<'_> {
             };
             self.naming.named.insert(id, name);
         }
+        decompositions.iter().for_each(|parts| self.name_together(parts));
     }
 
     fn deserves_a_name(&self, id: NodeId, mentions: &Mentions, length: usize) -> bool {

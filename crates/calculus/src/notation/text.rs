@@ -123,7 +123,7 @@ fn bare(expression: &Expression) -> String {
         Expression::Block(definitions, result) => {
             let lines = definitions
                 .iter()
-                .map(|(name, value)| format!("{name} = {}", at(value, LAMBDA)))
+                .map(|(names, value)| format!("{} = {}", names.join(", "), at(value, LAMBDA)))
                 .chain([at(result, LAMBDA)]);
             format!(
                 "begin\n{INDENT}{}\nend",

@@ -5,7 +5,7 @@ use super::broadcast::Shape;
 use super::builtins::Builtin;
 use super::scalars::power;
 use super::value::{Argument, Value};
-use crate::{Decomposition, Diagnostic, Domain, Family, MatrixFunction, Op, Primitive, Result, Sharing, Span};
+use crate::{Decomposition, Diagnostic, Domain, Family, MatrixFunction, Op, Primitive, Result, Span};
 use crate::{Term, Type, Variable};
 
 impl Elaborator {
@@ -138,7 +138,7 @@ impl Elaborator {
         } else {
             self.rectangle(operand)?
         };
-        let matrix = matrix.define("", Sharing::Shared);
+        let matrix = matrix.shared();
         let mut parts = match asked {
             Decomposition::Eigenvalues => vec![matrix.decomposed(Decomposition::Eigen, &least).remove(0)],
             Decomposition::SingularValues => vec![matrix.decomposed(Decomposition::Svd, &least).remove(1)],

@@ -63,6 +63,34 @@ impl Term {
         })
     }
 
+    /// With each defined function that is called at the variable written out there. Its value stays shared.
+    pub fn inlined_at(&self, variable: &Variable) -> Term {
+        fn inlined(term: &Term, variable: &Variable, known: &mut FxHashMap<Term, Term>) -> Term {
+            if !term.mentions(variable) || known.contains_key(term) {
+                return known.get(term).unwrap_or(term).clone();
+            }
+            let image = if let Op::Lambda(..) = term.op() {
+                let (parameters, body) = term.open();
+                Term::lambda(&parameters, &inlined(&body, variable, known))
+            } else {
+                let arguments: Vec<Term> = term.arguments().iter().map(|part| inlined(part, variable, known)).collect();
+                match (term.op(), &arguments[..]) {
+                    (Op::Apply, [function, at @ ..])
+                        if let (Op::Define(..), [lambda]) = (function.op(), function.arguments())
+                            && matches!(lambda.op(), Op::Lambda(..))
+                            && at.iter().any(|argument| argument.mentions(variable)) =>
+                    {
+                        inlined(&lambda.apply(at), variable, known).shared()
+                    }
+                    _ => Term::new(term.op().clone(), arguments),
+                }
+            };
+            known.insert(term.clone(), image.clone());
+            image
+        }
+        inlined(self, variable, &mut FxHashMap::default())
+    }
+
     /// Rebuilds every part, from the leaves up, out of its operation and its rebuilt arguments.
     pub fn rebuild(&self, build: &mut dyn FnMut(&Op, Vec<Term>) -> Term) -> Term {
         self.rebuild_parts(self.parts(), build)

@@ -1,6 +1,6 @@
 //! Matrices as terms: lambdas of a row and a column.
 
-use super::{Op, Term, Variable};
+use super::{Op, Sharing, Term, Variable};
 use crate::{Decomposition, Domain, Family, Size, Type};
 
 impl Term {
@@ -36,12 +36,26 @@ impl Term {
         })
     }
 
+    /// `left * diagm(weights) * right'`
+    pub fn weighted_product(left: &Term, weights: &Term, right: &Term) -> Term {
+        let ([rows, inner], [columns, _]) = (left.sides(), right.sides());
+        Term::tabulated([&rows, &columns], |[a, b]| {
+            Term::tabulated([&inner], |[i]| left.at([&a, &i]) * weights.at([&i]) * right.at([&b, &i]).conj()).total()
+        })
+    }
+
+    /// Without a name, so that it is computed once.
+    pub fn shared(&self) -> Term {
+        self.define("", Sharing::Shared)
+    }
+
     /// All parts of a decomposition. `least` is the axis of the smaller side.
     pub fn decomposed(&self, decomposition: Decomposition, least: &Domain) -> Vec<Term> {
-        let row = decomposition.row();
-        let count = least.as_range().filter(|_| !row.needs_hermitian).map(|range| Term::size(&range.last));
+        let count = least.as_range().filter(|_| *least != self.sides()[0]).map(|range| Term::size(&range.last));
         let arguments: Vec<Term> = [self.clone()].into_iter().chain(count).collect();
-        (0..row.parts.len()).map(|part| Term::new(Op::Part(decomposition, part), arguments.clone())).collect()
+        (0..decomposition.row().parts.len())
+            .map(|part| Term::new(Op::Part(decomposition, part), arguments.clone()))
+            .collect()
     }
 
     pub fn frechet(family: Family, parameter: &Term, matrix: &Term, directions: &[Term]) -> Term {

@@ -68,7 +68,7 @@ pub enum Op {
     Define(Hint, Sharing),
     /// `[matrix]`
     Matrix(MatrixFunction),
-    /// `[matrix]`, or `[matrix, smaller side]` if it need not be Hermitian: the part at this position. The eigenvalues
+    /// `[matrix]`, or `[matrix, smaller side]` if that may not be its rows: the part at this position. The eigenvalues
     /// and singular values are parts of `Eigen` and `Svd`, whether the vectors are read or not.
     Part(Decomposition, usize),
     /// `[parameter, matrix, directions…]`: a function of the matrix, differentiated along each direction. On a spectrum

@@ -89,9 +89,7 @@ fn is_well_formed(op: &Op, arguments: &[Term]) -> bool {
         Op::Matrix(function) => match function.row().demands {
             Demand::Square => arity() == Some(2),
         },
-        Op::Part(decomposition, _) => {
-            arity() == Some(2) && arguments.len() == 2 - usize::from(decomposition.row().needs_hermitian)
-        }
+        Op::Part(..) => arity() == Some(2) && scalars(&arguments[1..]),
         Op::Frechet(family) | Op::NoJump(family, _) => {
             let is_matrix = |term: &Term| term.ty().signature().is_some_and(|own| own.parameters.len() == 2);
             arity() == family.row().spectrum.map(|_| 2) && arguments.len() > 1 && arguments[1..].iter().all(is_matrix)

@@ -108,6 +108,11 @@ impl Lowering<'_, '_> {
             | Operation::NonNegative
             | Operation::Compare { .. }
             | Operation::Matrix(_)
+            | Operation::Part(..)
+            | Operation::Frechet(_)
+            | Operation::NoJump(..)
+            | Operation::Differences(_)
+            | Operation::Required { .. }
             | Operation::Reduce(_)
             | Operation::Weights(_)
             | Operation::Running { .. }

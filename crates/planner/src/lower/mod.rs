@@ -5,6 +5,8 @@ mod call;
 mod checks;
 mod contraction;
 mod convolution;
+mod decomposition;
+mod differences;
 mod expression;
 mod index;
 mod map;
@@ -17,7 +19,7 @@ mod untaken;
 
 use combdiff_calculus::normal::{Driver, Factor, NodeId, Operand, Operation, Variable};
 use combdiff_calculus::{Formula, Output};
-use combdiff_language::{Diagnostic, Result};
+use combdiff_language::{Decomposition, Diagnostic, Family, Result};
 use combdiff_plan as plan;
 use combdiff_plan::{Element, Loop, LoopId, Plan, Reduction, Size, Step, Tensor, TensorId};
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -41,6 +43,8 @@ enum Key {
     Array(Operand, Element),
     Derivative(TensorId, usize),
     Call(Operand),
+    /// A part of a decomposition of a tensor.
+    Part(Decomposition, usize, TensorId),
     Table(table::Key),
 }
 
@@ -158,6 +162,14 @@ impl Lowering<'_, '_> {
             Operation::Coincide => return Err(formula_only("it has a delta on a space of tensors".to_owned())),
             Operation::Zero => self.dirac(target)?,
             Operation::Matrix(function) => self.matrix_function(id, *function, &operands[0], target)?,
+            Operation::Part(decomposition, position) => {
+                self.part(id, *decomposition, *position, &operands[0], target)?
+            }
+            Operation::Frechet(Family::Exponential) => self.exponential(&operands[1..], target)?,
+            Operation::Differences(order) => self.differences(*order, operands, target)?,
+            Operation::Required { message, may_be_untaken } => {
+                self.required(message, *may_be_untaken && self.guarded.contains(&id), &operands[0], target)?
+            }
             Operation::Reduce(Reduction::Product) => self.product(operands, target)?,
             Operation::Reduce(reduction) => self.extremum(*reduction, operands, target)?,
             Operation::Running { reduction, backward } => self.running(*reduction, *backward, operands, target)?,
@@ -167,7 +179,9 @@ impl Lowering<'_, '_> {
             Operation::Region(region) => match region.driver {
                 Driver::Solution(equation) => self.newton(id, region, equation, operands, target)?,
             },
-            Operation::Named(..) | Operation::LeviCivita => return Err(internal("a symbol is not spelt out")),
+            Operation::Named(..) | Operation::LeviCivita | Operation::Frechet(_) | Operation::NoJump(..) => {
+                return Err(internal("a symbol is not spelt out"));
+            }
             Operation::Sum
             | Operation::Scalar(_)
             | Operation::Constant(_)

@@ -63,6 +63,10 @@ impl Solver {
             let size = norm(&step);
             let near = is_newton && size <= 1e3 * SMALL_STEP * scale;
             let next = if size > 0.0 { self.search(&current, &step, near, tensors, team)? } else { None };
+            // Near a solution at 0, rounding alone makes steps that do not shrink. Unlike those to a multiple root, they
+            // leave the residual much as it is.
+            let is_rounding = size <= SMALL_STEP * scale
+                && next.as_ref().is_some_and(|next| norm(&next.residual) > 0.5 * norm(&current.residual));
             match next {
                 Some(next) if !is_newton || size > f64::EPSILON * norm(&next.point) => current = next,
                 _ if !is_newton || slow >= SLOW_STEPS => return fail(singular),
@@ -70,7 +74,8 @@ impl Solver {
                 None if size <= SMALL_STEP * scale || near && slow == 0 => return Ok(current.point),
                 None => return fail("no step brings it nearer to a solution; try another start"),
             }
-            (slow, last_size) = (if size > 0.3 * last_size { slow + 1 } else { slow / 4 }, size);
+            (slow, last_size) =
+                (if size > 0.3 * last_size { slow + usize::from(!is_rounding) } else { slow / 4 }, size);
         }
         fail(&format!("it is still moving after {MOST_STEPS} steps: there may be no solution, or a singular one"))
     }

@@ -98,7 +98,8 @@ def section(comment, title):
     """For each name: its name in the formula, its extents, and the words that describe it."""
     rows = re.search(rf"^{title}\n((?:    .*\n)*)|\Z", comment, re.MULTILINE)[1] or ""
     rows = re.findall(r"^    (\w+)(?:\((.*?)\))?: (.*?)(?:; the formula's (.*))?$", rows, re.MULTILINE)
-    return {name: (own or name, shape.split(", ") if shape else [], words) for name, shape, words, own in rows}
+    extents = re.compile(r"(?:min\(.*?\)|[^, ])(?:min\(.*?\)|[^,])*")
+    return {name: (own or name, extents.findall(shape), words) for name, shape, words, own in rows}
 
 
 class Routine:

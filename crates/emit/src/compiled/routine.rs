@@ -30,9 +30,14 @@ pub fn source(plan: &Plan, syntax: &dyn Syntax, name: &str, formula: &str) -> St
         temporaries: Vec::new(),
         loops: Vec::new(),
     };
-    writer.spell_least_sizes();
+    writer.spell_least_sizes(|names, [first, second]| format!("min({}, {})", names.size(first), names.size(second)));
     let copies = writer.give_outputs_arrays_of_their_own();
     let comment = comment::header(&writer.plan, &writer.names, formula, &writer.notes());
+    // C has no `min`.
+    writer.spell_least_sizes(|names, [first, second]| {
+        let excess = syntax.at_least(&names.size(&first.plus(&second.times(-1))), 0);
+        format!("({})", names.size(first).infix("-", &excess))
+    });
     writer.add_domain_arguments();
     let checks = writer.inner(Writer::check_arguments);
     steps_to_run(plan).into_iter().for_each(|step| writer.step(step));
@@ -66,11 +71,10 @@ impl Writer<'_> {
     }
 
     /// The smaller of two sizes is no argument, and the shapes of arguments need it, so it is written out at each use.
-    fn spell_least_sizes(&mut self) {
+    fn spell_least_sizes(&mut self, spelling: impl Fn(&Names, &[Size; 2]) -> String) {
         for (id, size) in self.plan.sizes.iter().enumerate() {
-            let SizeSource::Least([first, second]) = &size.source else { continue };
-            let excess = self.syntax.at_least(&self.names.size(&first.plus(&second.times(-1))), 0);
-            self.names.sizes[id] = format!("({})", self.names.size(first).infix("-", &excess));
+            let SizeSource::Least(sides) = &size.source else { continue };
+            self.names.sizes[id] = spelling(&self.names, sides);
         }
     }
 

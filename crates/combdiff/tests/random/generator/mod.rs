@@ -5,6 +5,7 @@ mod derivatives;
 mod indices;
 mod scalars;
 mod spaces;
+mod spectra;
 mod tensors;
 
 use crate::choices::{Choices, Tree};
@@ -36,10 +37,11 @@ enum Feature {
     AwkwardNames,
     Arrays,
     Extremes,
+    Spectra,
 }
 
 /// In the order of the features: one program in so many has it.
-const RARITIES: [usize; 15] = [2, 2, 3, 2, 7, 2, 2, 5, 3, 7, 10, 7, 5, 3, 5];
+const RARITIES: [usize; 16] = [2, 2, 3, 2, 7, 2, 2, 5, 3, 7, 10, 7, 5, 3, 5, 5];
 
 pub struct Generator {
     choices: Choices,

@@ -27,6 +27,7 @@ impl Generator {
                 this.with(MatrixFunctions, 6),
                 this.with(Arrays, 14),
                 this.with(Extremes, 14),
+                this.with(Spectra, 24) * usize::from(this.has_room()),
             ];
             match this.choices.weighted(&weights) {
                 0 => this.leaf(is_real),
@@ -40,7 +41,8 @@ impl Generator {
                 8 => this.product(depth, is_real),
                 9 => this.determinant(depth, is_real),
                 10 => this.array_scalar(depth, is_real),
-                _ => this.extreme(depth),
+                11 => this.extreme(depth),
+                _ => this.spectral_scalar(depth, is_real),
             }
         })
     }

@@ -237,6 +237,28 @@ impl Generator {
         input
     }
 
+    /// A symmetric or Hermitian input, which later calls share.
+    pub(super) fn hermitian_input(&mut self, axis: Axis, is_complex: bool) -> String {
+        let name = format!(
+            "{}{}",
+            if is_complex { "Hc" } else { "Hr" },
+            self.axes.iter().position(|&own| own == axis).unwrap_or(9)
+        );
+        if self.inputs.iter().all(|input| input.name != name) {
+            let (axes, symmetry) = (vec![axis; 2], format!("((2, 1), :{})", if is_complex { "conj" } else { "id" }));
+            let ty = self.space(&axes, is_complex, &[symmetry], format!("S{}", self.declarations.len() - 4));
+            self.inputs.push(Tensor {
+                name: name.clone(),
+                ty,
+                axes,
+                is_complex,
+                is_symmetric: true,
+                role: Role::Array,
+            });
+        }
+        name
+    }
+
     /// An input that is no array of numbers.
     pub(super) fn special_input(
         &mut self,

@@ -29,6 +29,8 @@ impl Generator {
                     * usize::from(is_linear_algebra && axes.iter().all(|axis| matches!(axis, Axis::Range(_)))),
                 this.with(Extremes, 10)
                     * usize::from(is_linear_algebra && axes.iter().all(|axis| !axis.is_continuous())),
+                this.with(Spectra, 20)
+                    * usize::from(is_linear_algebra && axes.iter().all(|axis| !axis.is_continuous())),
             ];
             match this.choices.weighted(&weights) {
                 0 => this.named(axes, is_real),
@@ -44,7 +46,8 @@ impl Generator {
                 }
                 8 => format!("deriv({}, {})", this.tensor(axes, below, is_real), axes.len()),
                 9 => this.array_form(axes, below, is_real),
-                _ => this.along(axes, below),
+                10 => this.along(axes, below),
+                _ => this.spectral(axes, below, is_real),
             }
         })
     }

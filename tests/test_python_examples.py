@@ -35,6 +35,21 @@ def test_hartree_fock(example):
     assert abs(ours - pyscf) < 1e-8 and Path("hartree_fock.png").exists()
 
 
+def test_the_orbital_gradient_of_casscf_is_pyscfs(example):
+    ours, pyscf = example("orbitals").casscf_gradient()
+    assert np.linalg.norm(pyscf) > 1e-3
+    assert_allclose(ours, pyscf, rtol=0, atol=1e-10)
+
+
+def test_nitrogen_converges_through_loewdin_orbitals(example):
+    ours, pyscf = example("orbitals").nitrogen_energy()
+    assert abs(ours - pyscf) < 1e-8
+
+
+def test_the_polarisability_is_that_from_finite_fields(example):
+    assert_allclose(*example("orbitals").polarisability(), rtol=0, atol=1e-4)
+
+
 def test_gross_pitaevskii(example):
     energies = example("gross_pitaevskii").main()
     thomas_fermi = 0.3 * 150 ** (2 / 3)

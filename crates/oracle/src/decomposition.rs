@@ -72,9 +72,7 @@ impl Pairs {
     }
 
     fn value(&self, k: usize) -> Result<Dual> {
-        if self.spectrum.depth > 0 {
-            self.require_simple(k)?;
-        }
+        self.require_simple(k)?;
         Ok(self.separated.blocks[[k, k]].real())
     }
 

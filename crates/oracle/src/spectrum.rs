@@ -135,10 +135,12 @@ impl Spectrum {
             let own =
                 Polynomial::of(&|x| Ok(at(x)?.unwrap_or(0.0.into())), (first + last) / 2.0, self.depth + further)?;
             let common = found.get_or_insert_with(|| own.clone());
-            let is_near = |a: &Dual, b: &Dual, share: f64| (a - b).bulk() <= share * b.bulk();
             let image = common.at(&Dense::new(1, 1, |_, _| self.values[position].into()));
-            let is_same = own.coefficients.iter().zip(&common.coefficients).all(|(a, b)| is_near(a, b, NEAR));
-            if group.len() > 1 && !(is_same && is_near(&image[[0, 0]], &value, 1e-13)) {
+            let is_same =
+                own.coefficients.iter().zip(&common.coefficients).all(|(a, b)| (a - b).bulk() <= NEAR * b.bulk());
+            // The value is uncertain by its own rounding, and by that of the eigenvalue.
+            let size = value.bulk() + own.centre.abs() * own.coefficients.get(1).map_or(0.0, Dual::bulk);
+            if group.len() > 1 && !(is_same && (&image[[0, 0]] - &value).bulk() <= 1e-13 * size) {
                 return Ok(None);
             }
         }

@@ -71,6 +71,7 @@ fn functions_and_parts_of_matrices_keep_their_identities() {
     };
     let smooth = [
         "matfun(e -> 1 / e, D, B) + inv(D) * B * inv(D)",
+        "matfun(e -> e * log(e / 2), D, B) - B * log(D / 2) - D * matfun(log, D, B)",
         "matfun(e -> 1 / e, D, B, E) - inv(D) * (B * inv(D) * E + E * inv(D) * B) * inv(D)",
         "pushforward((X::Her{n}) -> pushforward((H::Her{n}) -> exp(log(H)) + sqrt(H)^2)(X, E))(D, F)",
         "pushforward((H::Her{n}) -> matfun((e, k) -> k > n - 2 ? 1 : 0, H) * H)(D, D) - matfun(e -> e > 3/2 ? e : 0, D)",

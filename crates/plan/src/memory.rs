@@ -95,11 +95,13 @@ impl Plan {
     fn workspace(&self, step: &Step, sizes: &[usize]) -> f64 {
         match step {
             Step::Matrix { matrix, .. } | Step::Solve { matrix, .. } => self.bytes(*matrix, sizes),
-            // A copy of the matrix, and about as much again for each result.
-            Step::Decompose { matrix, outputs, .. } => (1 + 2 * outputs.len()) as f64 * self.bytes(*matrix, sizes),
-            // Four powers, a sum and a product, each with a matrix for every subset of the directions.
+            // The library works on a scaled copy of the matrix, and makes each result in memory of its own.
+            Step::Decompose { matrix, outputs, .. } => {
+                2.0 * [matrix].into_iter().chain(outputs).map(|&id| self.bytes(id, sizes)).sum::<f64>()
+            }
+            // Three powers, a sum and a product, each with a matrix for every subset of the directions.
             Step::Exponential { directions, output, .. } => {
-                6.0 * 2_f64.powi(directions.len() as i32) * self.bytes(*output, sizes)
+                5.0 * 2_f64.powi(directions.len() as i32) * self.bytes(*output, sizes)
             }
             // Complex copies of the operands, their transforms and those of their sizes, and a few lines of sums.
             Step::Convolve(convolution) => {

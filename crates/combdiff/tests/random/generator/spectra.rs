@@ -4,7 +4,7 @@ use super::Feature::*;
 use super::Generator;
 use super::spaces::{Axis, SIZE_NAMES};
 
-const SMOOTH: &str = "sin cos tanh atan erf";
+const SMOOTH: &str = "sin cos tanh atan";
 
 impl Generator {
     pub(super) fn spectral_scalar(&mut self, depth: usize, is_real: bool) -> String {

@@ -33,8 +33,10 @@ pub fn capped(mut plan: Plan, formula: &Formula, interface: &Interface, request:
     if plan.all_flops(&sizes) <= MOST_VALUES * ends {
         return plan;
     }
-    let alone = Request { value_alone: true, ..request.clone() };
-    let (Some(objective), Ok(value)) = (&formula.value, translate(formula, interface, &alone)) else { return plan };
+    // Without the gradients even in sight, since what they need in full the value would otherwise take in full too.
+    let mut alone = formula.clone();
+    alone.outputs.clear();
+    let (Some(objective), Ok(value)) = (&formula.value, translate(&alone, interface, request)) else { return plan };
     let budget = value.all_flops(&sizes) + ends;
     for grain in [Grain::Steps, Grain::Products, Grain::Written] {
         if plan.all_flops(&sizes) <= MOST_VALUES * budget {

@@ -1,4 +1,4 @@
-//! Holds the planned cost of random gradients at large sizes to that of their values.
+//! Holds the planned cost of random gradients at large sizes to that of their values, and to their natural order.
 //!
 //! Large sizes make the planner choose scans, scatters and transforms that small ones never meet. So each such plan is
 //! also run on small data, and held to the oracle. `COMBDIFF_COST_SEEDS=0..100000` chooses other programs.
@@ -24,6 +24,8 @@ const QUICK_SEEDS: Range<u64> = 0..150;
 const MOST_VALUES: f64 = 5.0;
 /// The operations and the numbers that a plan may take whatever its sizes are.
 const FIXED: f64 = 1000.0;
+const LONG: [usize; 2] = [20_001, 50_001];
+const SHORT: [usize; 2] = [33, 101];
 
 enum Verdict {
     /// The cost is within the bounds. Whether the oracle could also say that the plan's numbers are right.
@@ -65,13 +67,11 @@ fn order_of_group(generators: &[Symmetry]) -> usize {
     group.len().max(1)
 }
 
-fn judge(source: &str, seed: u64) -> Option<Verdict> {
+/// `is_linear` says that the program needs no loop over two of its long axes.
+fn judge(source: &str, is_linear: bool, seed: u64) -> Option<Verdict> {
     let formula = derive(source, Default::default()).ok()?.formula;
     let (interface, mut random) = (Interface::of(&formula).ok().filter(|_| formula.value.is_some())?, Random(seed));
-    let size = |name: &str| match name {
-        "n" | "p" | "L" => [20_001, 50_001][random.below(2)],
-        _ => [33, 101][random.below(2)],
-    };
+    let size = |name: &str| (if ["n", "p", "L"].contains(&name) { LONG } else { SHORT })[random.below(2)];
     let sizes: Vec<usize> = interface.plan.sizes.iter().map(|size| &*size.name).map(size).collect();
     let purpose = [Purpose::Repeated, Purpose::Once, Purpose::Code][random.below(3)];
     let planned = |value_alone| {
@@ -109,6 +109,12 @@ fn judge(source: &str, seed: u64) -> Option<Verdict> {
     let tapes = both.memory(&sizes, 1).peak / 8.0 / (taped(&value, &sizes) + 2.0 * ends);
     if tapes > 1.0 {
         return faulty("large", format!("{tapes:.1} times the memory of plain reverse mode"));
+    }
+    // The bounds above hold too if the value is as slow as its gradient.
+    let longer: Vec<usize> = sizes.iter().map(|&size| if LONG.contains(&size) { 1000 * size } else { size }).collect();
+    let order = (both.all_flops(&longer) / both.all_flops(&sizes)).log(1000.0);
+    if is_linear && order > 1.2 {
+        return faulty("slow", format!("its work grows as the long axes to the power {order:.1}"));
     }
     Some(Verdict::Cheap { is_compared: distance.is_some() })
 }
@@ -170,11 +176,12 @@ fn gradients_that_were_once_dear_cost_a_few_values() {
     for case in include_str!("costs.cases").split("\n=== ").skip(1) {
         let (name, source) = case.split_once('\n').expect("a case has a name and a program");
         // The seed decides the sizes, the purpose and the data.
-        let compared = (0..6).filter(|&seed| match on_deep_stack(|| judge(source, seed)) {
-            Some(Verdict::Cheap { is_compared }) => is_compared,
-            Some(Verdict::Faulty(kind, detail)) => panic!("{name} is {kind}: {detail}"),
-            Some(Verdict::Refused) | None => panic!("{name} is refused"),
-        });
+        let compared =
+            (0..6).filter(|&seed| match on_deep_stack(|| judge(source, !name.ends_with("(all pairs)"), seed)) {
+                Some(Verdict::Cheap { is_compared }) => is_compared,
+                Some(Verdict::Faulty(kind, detail)) => panic!("{name} is {kind}: {detail}"),
+                Some(Verdict::Refused) | None => panic!("{name} is refused"),
+            });
         assert!(compared.count() > 0, "the oracle leaves {name} undecided");
     }
 }
@@ -186,8 +193,10 @@ fn gradients_cost_a_few_values() {
     for seed in seeds.clone() {
         on_deep_stack(|| {
             let choices = Choices::seeded(seed);
-            let source = if seed.is_multiple_of(2) { objective(choices) } else { crate::generate(choices).0 };
-            let verdict = catch_unwind(AssertUnwindSafe(|| judge(&source, seed).unwrap_or(Verdict::Refused)));
+            let (source, is_linear) =
+                if seed.is_multiple_of(2) { objective(choices) } else { (crate::generate(choices).0, false) };
+            let verdict =
+                catch_unwind(AssertUnwindSafe(|| judge(&source, is_linear, seed).unwrap_or(Verdict::Refused)));
             let outcome = match verdict.unwrap_or_else(|_| Verdict::Faulty("panic", String::new())) {
                 Verdict::Cheap { is_compared: true } => "cheap, and right",
                 Verdict::Cheap { is_compared: false } => "cheap, with numbers that the oracle leaves undecided",
@@ -203,6 +212,6 @@ fn gradients_cost_a_few_values() {
     counts.iter().for_each(|(outcome, count)| println!("{count:>7}  {outcome}"));
     let count = |outcome: &str| counts.get(outcome).copied().unwrap_or(0);
     assert_eq!(count("wrong") + count("panic"), 0);
-    assert_eq!(count("dear") + count("large"), 0, "gradients exceed the bounds");
+    assert_eq!(count("dear") + count("large") + count("slow"), 0, "gradients exceed the bounds");
     assert!(count("cheap, and right") >= seeds.count() / 2, "too few programs were decided");
 }

@@ -19,10 +19,13 @@ struct Writer {
     /// How many indices have been named.
     count: usize,
     definitions: Vec<String>,
+    /// Whether a term under a moving range may need both of its indices.
+    has_pairs: bool,
 }
 
-pub fn objective(choices: Choices) -> String {
-    let mut writer = Writer { choices, count: 0, definitions: Vec::new() };
+/// A program, and whether its natural order is that of its long axes, but for a logarithm.
+pub fn objective(choices: Choices) -> (String, bool) {
+    let mut writer = Writer { choices, count: 0, definitions: Vec::new(), has_pairs: false };
     let depth = 1 + writer.choices.weighted(&[4, 4, 1]);
     let (declarations, body) = match writer.pick(6) {
         0 => {
@@ -42,7 +45,7 @@ pub fn objective(choices: Choices) -> String {
         used.map(|(name, ty)| format!("{name}::{ty}")).collect::<Vec<_>>().join(", ")
     };
     let constants = if list(&CONSTANTS).is_empty() { String::new() } else { format!("({}) -> ", list(&CONSTANTS)) };
-    format!("{declarations}{constants}grad(({}) -> {body})", list(&VARIABLES))
+    (format!("{declarations}{constants}grad(({}) -> {body})", list(&VARIABLES)), !writer.has_pairs)
 }
 
 impl Writer {
@@ -105,6 +108,7 @@ impl Writer {
             1 | 2 => {
                 let range = ["1:#", "#:n", "1:#-1", "#+1:n"][self.pick(4)].replace('#', &format!("({at})"));
                 let may_couple = self.pick(4) == 0;
+                self.has_pairs |= may_couple;
                 format!("sum({j} in {range}, {})", self.pair(at, &j, inner, may_couple))
             }
             3 => {

@@ -7,7 +7,7 @@ use combdiff_calculus::normal::{Factor, Index, Monomial, NodeId, Operation, Part
 use rustc_hash::FxHashSet;
 
 use super::window::has_window;
-use crate::graph::{Graph, network};
+use crate::graph::{Graph, is_linear, network};
 use crate::scatter::scatter;
 
 /// A read is thin if the node has so many times more entries than are read.
@@ -31,18 +31,27 @@ impl Localiser {
     }
 
     fn note_reads(&mut self, graph: &Graph, value: &Polynomial) {
+        // A bracket whose terms all have a window confines what it multiplies, once it is multiplied out.
+        let is_banded = |factor: &Factor| {
+            let body = graph.store[factor.node].body().filter(|_| is_linear(factor));
+            body.is_some_and(|body| body.terms.iter().all(|(_, term)| has_window(graph, &term.factors)))
+        };
         for (_, Monomial { summed, factors }) in &value.terms {
-            if scatter(&graph.store, summed, factors).is_none() && !has_window(graph, factors) {
+            let is_confined = scatter(&graph.store, summed, factors).is_some() || has_window(graph, factors);
+            if !is_confined && !factors.iter().any(|factor| self.is_unformed(graph, factor) && is_banded(factor)) {
                 let full = factors.iter().filter(|factor| !self.is_thin(graph, factor)).map(|factor| factor.node);
                 self.whole.extend(full.collect::<Vec<_>>());
             }
         }
     }
 
+    /// Whether nothing that has been seen needs all of its node.
+    fn is_unformed(&self, graph: &Graph, factor: &Factor) -> bool {
+        may_be_thin(graph, factor.node) && !self.whole.contains(&factor.node)
+    }
+
     fn is_thin(&self, graph: &Graph, factor: &Factor) -> bool {
-        may_be_thin(graph, factor.node)
-            && !self.whole.contains(&factor.node)
-            && graph.entries(factor.node) >= THIN * graph.volume(&factor.variables())
+        self.is_unformed(graph, factor) && graph.entries(factor.node) >= THIN * graph.volume(&factor.variables())
     }
 
     fn is_local(&self, graph: &Graph, factor: &Factor) -> bool {

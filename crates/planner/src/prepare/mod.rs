@@ -30,7 +30,7 @@ pub struct Prepared {
 /// have their say all the same, so that a value merges its constants as its gradient does, and the two share them.
 pub fn prepare(graph: &mut Graph, outputs: &mut Vec<Output>, wanted: usize) -> Prepared {
     let mut expander = Expander::new(graph, outputs);
-    let localiser = Localiser::new(graph, outputs);
+    let localiser = Localiser::new(graph, &outputs[..wanted]);
     let mut pending: Vec<NodeId> = Vec::new();
     for output in outputs.iter_mut() {
         let value = rewritten(graph, &mut expander, &localiser, &output.value);

@@ -49,6 +49,11 @@ enum Move {
 }
 
 impl Stage {
+    fn opened(graph: &mut Graph, monomial: &Monomial) -> Stage {
+        let (summed, factors) = graph.open(monomial);
+        Stage { factors: untangled(graph, &summed, factors), summed, results: Vec::new() }
+    }
+
     fn variables(&self) -> Vec<Variable> {
         let mut all = [variables_of(&self.factors), self.results.concat()].concat();
         all.sort();
@@ -215,8 +220,7 @@ impl Stage {
         if !is_structured(graph, monomial) {
             return None;
         }
-        let (summed, factors) = graph.open(monomial);
-        let stage = Stage { summed, factors, results: Vec::new() };
+        let stage = Stage::opened(graph, monomial);
         let (points, first) = stage.best(graph);
         if GAIN * points > stage.unstaged(graph) {
             return None;
@@ -239,8 +243,7 @@ pub fn points(graph: &mut Graph, monomial: &Monomial) -> Option<f64> {
     if !is_structured(graph, monomial) && !monomial.summed.iter().any(|variable| is_long_cycle(graph, variable)) {
         return None;
     }
-    let (summed, factors) = graph.open(monomial);
-    let stage = Stage { factors: untangled(graph, &summed, factors), summed, results: Vec::new() };
+    let stage = Stage::opened(graph, monomial);
     let points = stage.best(graph).0;
     (GAIN * points <= stage.as_network(graph)).then_some(points)
 }

@@ -140,8 +140,13 @@ impl Inference {
 
     /// With each size under its name.
     pub fn show_term(&self, term: &Term) -> String {
-        let named = term.rebuild(&mut |op, arguments| match op {
+        let named = term.rebuild(&mut |op, mut arguments| match op {
             Op::Size(id) => Variable::fresh(&self.show_size(&Size::of(*id)), Type::Real).term(),
+            // The smaller side must stay a size, and is not shown.
+            Op::Part(..) => {
+                arguments[1..].fill(Term::integer(1));
+                Term::new(op.clone(), arguments)
+            }
             _ => Term::new(op.clone(), arguments),
         });
         named.to_string()

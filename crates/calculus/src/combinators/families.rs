@@ -3,6 +3,8 @@
 //! The trace of `K * Dᵏf(A)[E…]` is symmetric in `K` and the directions (Daleckii and Krein). So the cotangent of the
 //! matrix is the next derivative, and that of a direction is the same derivative with `K` in its place.
 
+use std::collections::BTreeMap;
+
 use combdiff_language::{Family, Number, Primitive, Result, Term};
 
 use super::decompose::Function;
@@ -42,22 +44,32 @@ impl Differentiator<'_> {
     fn of_captured(&mut self, function: &Term, result: impl Fn(&Term) -> Term, k: &Term) -> Result<Vec<(Term, Term)>> {
         let (own, body) = function.open();
         let body = body.inlined_at(&own[0]);
-        let (i, mut all) = (Term::number(Number::i()), Vec::new());
-        for unit in [Term::integer(1), i.clone()].iter().take(1 + usize::from(body.ty().is_complex())) {
-            let against_k = |slope: Term| (unit * k.dot(&result(&Term::lambda(&own, &slope)))).real();
+        let i = Term::number(Number::i());
+        // The slopes of the function's real part and of its imaginary part.
+        let mut slopes: BTreeMap<Term, [Term; 2]> = BTreeMap::new();
+        for (part, unit) in
+            [Term::integer(1), i.clone()].iter().enumerate().take(1 + usize::from(body.ty().is_complex()))
+        {
             let mut inner = Cotangents::new();
             self.pull(&body, unit, &mut inner)?;
-            for (captured, slopes) in self.sweep(inner, |definition| own.iter().any(|v| definition.mentions(v)))? {
-                let cotangent = Term::add_all(&slopes).map(|slope| match slope.ty().is_complex() {
-                    true => {
-                        against_k(slope.real()) + &i * against_k(Term::scalar(Primitive::Imag, vec![slope.clone()]))
-                    }
-                    false => against_k(slope.clone()),
-                });
-                all.push((captured, cotangent));
+            for (captured, terms) in self.sweep(inner, |definition| own.iter().any(|v| definition.mentions(v)))? {
+                let zero = Term::zero(captured.ty());
+                slopes.entry(captured).or_insert([zero.clone(), zero])[part] = Term::add_all(&terms);
             }
         }
-        Ok(all)
+        let cotangent = |pair: &[Term]| {
+            let along = |part: fn(&Term) -> Term| {
+                let slope = part(&pair[0]) + &i * part(&pair[1]);
+                k.dot(&result(&Term::lambda(&own, &slope))).real()
+            };
+            let is_complex = pair.iter().any(|slope| slope.ty().is_complex());
+            let imaginary = |slope: &Term| Term::scalar(Primitive::Imag, vec![slope.clone()]);
+            if is_complex { along(Term::real) + &i * along(imaginary) } else { along(Term::real) }
+        };
+        Ok(slopes
+            .into_iter()
+            .map(|(captured, pair)| (captured, Term::pointwise(&pair, &mut |pair| cotangent(pair))))
+            .collect())
     }
 }
 

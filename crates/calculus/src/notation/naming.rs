@@ -14,6 +14,8 @@ use std::collections::BTreeSet;
 const LONG_WITH_A_HINT: usize = 14;
 
 const LONG: usize = 60;
+/// Up to this length, a part of a function on a spectrum reads better in place than as a function of its own.
+const SHORT_FUNCTION: usize = 6;
 
 #[derive(Default)]
 pub(super) struct Naming {
@@ -100,6 +102,7 @@ impl Writer<'_> {
         let mut lengths: FxHashMap<NodeId, usize> = FxHashMap::default();
         let mut symbols: FxHashMap<NodeId, BTreeSet<language::Variable>> = FxHashMap::default();
         let inputs: FxHashSet<&language::Variable> = formula.inputs.iter().map(|input| &input.variable).collect();
+        let in_functions = self.parts_of_functions(&nodes);
         let (mut chosen, decompositions) = (Vec::new(), self.decompositions(&nodes));
         for id in nodes {
             let (node, found) = (&store[id], &mentions[&id]);
@@ -137,7 +140,8 @@ impl Writer<'_> {
                 + numbers
                 + usize::from(node.body().is_none());
             let is_named = decompositions.iter().flatten().any(|part| *part == Some(id))
-                || self.deserves_a_name(id, found, length);
+                || (self.deserves_a_name(id, found, length)
+                    && !(length <= SHORT_FUNCTION && in_functions.contains(&id)));
             lengths.insert(id, if is_named { 1 } else { length });
             if is_named {
                 chosen.push(id);

@@ -1,10 +1,12 @@
 //! Decompositions and functions of matrices.
 
-use combdiff_language::{Decomposition, Family, Primitive};
+use std::collections::BTreeMap;
+
+use combdiff_language::{Decomposition, Domain, Family, Primitive};
 use num_traits::One;
 
 use super::Writer;
-use super::expression::{Annotation, Expression};
+use super::expression::{Annotation, Binder, Expression};
 use crate::normal::{Factor, NodeId, Operand, Operation, Polynomial, Substitution, Variable};
 
 /// What a textbook calls a part.
@@ -22,22 +24,31 @@ pub(super) fn usual_name(decomposition: Decomposition, position: usize) -> &'sta
 impl Writer<'_> {
     /// The decompositions that are defined as tuples, each with those of its parts that are read.
     pub(super) fn decompositions(&self, nodes: &[NodeId]) -> Vec<Vec<Option<NodeId>>> {
-        let mut all: Vec<(Decomposition, &[Operand], Vec<Option<NodeId>>)> = Vec::new();
-        for &id in nodes {
-            let node = &self.store[id];
-            let Operation::Part(decomposition, position) = node.operation else { continue };
-            if node.own_axes() < node.axes.len() {
-                continue;
+        let mut all = BTreeMap::new();
+        for (id, node) in nodes.iter().map(|&id| (id, &self.store[id])) {
+            if let Operation::Part(decomposition, position) = node.operation
+                && node.own_axes() == node.axes.len()
+            {
+                let none = || vec![None; decomposition.row().parts.len()];
+                all.entry((decomposition, &node.operands)).or_insert_with(none)[position] = Some(id);
             }
-            let known = all.iter().position(|other| (other.0, other.1) == (decomposition, &node.operands[..]));
-            if known.is_none() {
-                all.push((decomposition, &node.operands, vec![None; decomposition.row().parts.len()]));
-            }
-            let last = all.len() - 1;
-            all[known.unwrap_or(last)].2[position] = Some(id);
         }
-        let has_matrix = |parts: &Vec<Option<NodeId>>| parts.iter().flatten().any(|&id| self.store[id].axes.len() == 2);
-        all.into_iter().map(|found| found.2).filter(|parts| parts.len() > 1 && has_matrix(parts)).collect()
+        let has_matrix = |parts: &[Option<NodeId>]| parts.iter().flatten().any(|&id| self.store[id].axes.len() == 2);
+        all.into_values().filter(|parts| parts.len() > 1 && has_matrix(parts)).collect()
+    }
+
+    /// The sums and scalar functions that the variable of some function on a spectrum goes through.
+    pub(super) fn parts_of_functions(&self, nodes: &[NodeId]) -> Vec<NodeId> {
+        let calls =
+            nodes.iter().map(|&id| &self.store[id]).filter(|node| matches!(node.operation, Operation::Frechet(_)));
+        let mut parts = self.store.reachable(calls.map(|node| &node.operands[0].value));
+        parts.retain(|&id| {
+            let node = &self.store[id];
+            matches!(node.operation, Operation::Sum | Operation::Scalar(_))
+                && !node.is_defined()
+                && node.axes.iter().any(|axis| axis.domain == Domain::Line)
+        });
+        parts
     }
 
     /// Gives names to the parts that are not read as well.
@@ -95,11 +106,7 @@ impl Writer<'_> {
             (Family::Exponential, _) => self.names.builtin("exp"),
             (Family::Power, 1) => return matrices.remove(0).then("^", self.index_form(&parameter)),
             (Family::Power, _) => {
-                let e = self.names.fresh_like(&[Variable {
-                    id: 0,
-                    domain: combdiff_language::Domain::Line,
-                    hint: "e".into(),
-                }]);
+                let e = self.names.fresh_like(&[Variable { id: 0, domain: Domain::Line, hint: "e".into() }]);
                 self.untyped_lambda(&e, |this| this.index(&e[0].index()).then("^", this.index_form(&parameter)))
             }
             (Family::Spectrum | Family::Singular, _) => {
@@ -185,7 +192,7 @@ impl Writer<'_> {
     fn untyped_lambda(&mut self, own: &[Variable], body: impl FnOnce(&mut Self) -> Expression) -> Expression {
         self.names.enter(own);
         let body = body(self);
-        let binder = |variable: &Variable| super::expression::Binder {
+        let binder = |variable: &Variable| Binder {
             name: self.names.index(variable).1.to_owned(),
             annotation: Annotation::None,
             is_continuous: variable.domain.is_continuous(),

@@ -1,5 +1,6 @@
 //! Multiplies sums out where like terms then merge and the result is shorter, and nowhere else.
 
+use combdiff_language::{Number, Symmetry};
 use num_traits::One;
 use rustc_hash::FxHashSet;
 
@@ -81,7 +82,8 @@ pub(super) fn inline(store: &mut Store, value: &Polynomial, uses: &Uses) -> Poly
                     };
                     let is_tiny = only.summed.is_empty()
                         && only.factors.len() + only.factors.iter().filter(|f| is_bracket(f)).count() <= 2;
-                    (is_single_use || is_tiny) && only.factors.len() + monomial.factors.len() <= MOST_FACTORS
+                    (is_single_use || is_tiny || (is_alone && is_half_a_commutator(store, factor, value, uses)))
+                        && only.factors.len() + monomial.factors.len() <= MOST_FACTORS
                 }
                 // The real part of a sum reads better than the sum of real parts.
                 [_, _] if node.is_real() && !store.is_plainly_real(body) && !factor.indices.is_empty() => {
@@ -102,6 +104,25 @@ pub(super) fn inline(store: &mut Store, value: &Polynomial, uses: &Uses) -> Poly
         }
     }
     if changed { store.collect(&result) } else { result }
+}
+
+/// Whether the factor is `A * B` of two symmetric matrices, and all else that reads it is `-B * A` in this value.
+fn is_half_a_commutator(store: &Store, factor: &Factor, value: &Polynomial, uses: &Uses) -> bool {
+    let is_symmetric = |matrix: &Factor| {
+        let swaps = |symmetry: &Symmetry| symmetry.permutation() == Some(vec![1, 0]);
+        matrix.exponent.is_one() && store[matrix.node].group.generators.iter().any(swaps)
+    };
+    let product = &store[factor.node].operands[0].value.terms[0].1;
+    let scales: Vec<&Number> = value
+        .terms
+        .iter()
+        .filter(|term| term.1.factors.iter().any(|f| f.node == factor.node))
+        .map(|term| &term.0)
+        .collect();
+    (product.factors.len(), product.summed.len(), factor.indices.len()) == (2, 1, 2)
+        && product.factors.iter().all(is_symmetric)
+        && matches!(scales[..], [first, second] if *first == -&second.conj())
+        && !uses.shared.contains(&factor.node)
 }
 
 /// `None` if there is nothing to multiply out, or too much.

@@ -37,8 +37,10 @@ impl Lowering<'_, '_> {
             sides.push(self.graph.interface.extent(&node.least_axis())?);
             let mut outputs = Vec::new();
             for (at, part) in step.row().parts.iter().enumerate() {
-                let shape =
-                    shape.iter().cloned().chain(part.sides().into_iter().map(|side| sides[side as usize].clone()));
+                let shape = shape
+                    .iter()
+                    .cloned()
+                    .chain(part.sides().into_iter().map(|side| side.of(&sides[0], &sides[1], &sides[2]).clone()));
                 let tensor =
                     self.new_tensor("", if *part == Part::Values { Element::Real } else { element }, shape.collect());
                 self.made.insert(Key::Part(step, at, matrix), Stored { tensor, order: Vec::new() });
@@ -77,12 +79,13 @@ impl Lowering<'_, '_> {
     ) -> Result<TensorId> {
         let tensor = self.reduce(Reduction::Sum, faults, Target { name: "", ..target })?;
         let scope = self.scope(target.axes.to_vec())?;
-        let count = Expression::Read(Read { tensor, indices: scope.indices(target.axes)?, conjugate: false });
-        let is_sound = when(Comparison::Equal, count, number(0.0), number(1.0));
         if !is_tolerant {
             self.plan.steps.push(Step::Check(Check::Zero { tensor, message: message.to_owned() }));
+            return self.push_map(target, &scope, number(1.0), Reduction::Sum);
         }
-        let one = product(vec![is_sound.clone(), Expression::Power(is_sound.into(), -1, 1)]);
-        self.push_map(target, &scope, one, Reduction::Sum)
+        let count = Expression::Read(Read { tensor, indices: scope.indices(target.axes)?, conjugate: false });
+        let is_sound = when(Comparison::Equal, count, number(0.0), number(1.0));
+        let one_or_nan = product(vec![is_sound.clone(), Expression::Power(is_sound.into(), -1, 1)]);
+        self.push_map(target, &scope, one_or_nan, Reduction::Sum)
     }
 }

@@ -49,7 +49,7 @@ impl Lowering<'_, '_> {
             let (_, quotient) = stored(quotient(&x, &without.collect::<Result<Vec<_>>>()?), target.element)?;
             let (_, mean) = stored(mean(&x, &own, &next), target.element)?;
 
-            let width = sum(pairs(count).map(|(a, b)| abs(minus(&x[a], &x[b]))).collect());
+            let width = width(&x);
             let sizes = f?.into_iter().chain(x.iter().zip(slope?).map(|(x, slope)| product(vec![x.clone(), slope])));
             let rounding = product(vec![number(ROUNDING), sum(sizes.map(abs).collect())]);
             // What the mean's own error cannot explain is rounding too, unless it is large.
@@ -89,14 +89,18 @@ impl Choice<'_> {
 fn quotient(x: &[Expression], without: &[Expression]) -> Expression {
     let rise = |(a, b): (usize, usize)| minus(&without[b], &without[a]);
     let gap = |(a, b): (usize, usize)| minus(&x[a], &x[b]);
-    let (top, bottom) = match x.len() {
-        2 => (rise((0, 1)), gap((0, 1))),
-        count => (
-            sum(pairs(count).map(|pair| product(vec![gap(pair), rise(pair)])).collect()),
-            sum(pairs(count).map(|pair| Expression::Power(gap(pair).into(), 2, 1)).collect()),
-        ),
+    if x.len() == 2 {
+        return over(rise((0, 1)), gap((0, 1)));
+    }
+    // The square of a gap might leave the range of a number.
+    let weighted = |value: &dyn Fn((usize, usize)) -> Expression| {
+        sum(pairs(x.len()).map(|pair| Expression::Product(vec![over(gap(pair), width(x)), value(pair)])).collect())
     };
-    product(vec![top, Expression::Power(bottom.into(), -1, 1)])
+    over(weighted(&rise), weighted(&gap))
+}
+
+fn width(x: &[Expression]) -> Expression {
+    sum(pairs(x.len()).map(|(a, b)| abs(minus(&x[a], &x[b]))).collect())
 }
 
 /// The integral of `own` over the simplex of the points, from its values and its slopes `next` at the corners. It is
@@ -132,6 +136,10 @@ fn factorial(count: usize) -> f64 {
 
 fn minus(left: &Expression, right: &Expression) -> Expression {
     Expression::Sum(vec![left.clone(), product(vec![number(-1.0), right.clone()])])
+}
+
+fn over(top: Expression, bottom: Expression) -> Expression {
+    product(vec![top, Expression::Power(bottom.into(), -1, 1)])
 }
 
 fn abs(value: Expression) -> Expression {

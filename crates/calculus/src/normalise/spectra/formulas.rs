@@ -93,13 +93,19 @@ impl Formula {
                 });
                 let opened: Vec<Tensor> = opened.collect();
                 let result = image(&mut normaliser, id, &opened)?;
-                let mut value = normaliser.store.grouped(&result.value);
-                value =
+                // Its checks stay outside, so that the planner may multiply a product of matrices out.
+                // Many functions of one matrix, as at many times, are not even stored.
+                let is_open = result.value.terms.len() == 1 && opened[1].value.free_variables().len() < batch.len() + 2;
+                let value = if is_open { result.value } else { normaliser.store.flattened(&result.value) };
+                if let Some(name) = node.name.as_ref().filter(|name| name.exponent == 1.into()) {
+                    let mut matrix = value.clone();
+                    let is_check =
+                        |f: &Factor| matches!(normaliser.store[f.node].operation, Operation::Required { .. });
+                    matrix.terms.iter_mut().for_each(|(_, term)| term.factors.retain(|factor| !is_check(factor)));
+                    normaliser.store.name_value(&matrix, &name.text, name.defined);
+                }
+                let value =
                     value.substitute(&Substitution::renaming(&[fresh, result.axes].concat(), &[batch, own].concat()));
-                node.name
-                    .iter()
-                    .filter(|name| name.exponent == 1.into())
-                    .for_each(|name| normaliser.store.name_value(&value, &name.text, name.defined));
                 images.0.insert(id, value);
             } else if operands != node.operands {
                 images.0.insert(id, store.rebuild(id, &operands));

@@ -75,7 +75,7 @@ impl Normaliser {
             });
             left.times(&core.shared()).times(&left.adjoint())
         };
-        Ok(result.shared().map(|entry| &checks * entry))
+        Ok(result.map(|entry| &checks * entry))
     }
 
     /// The function and as many slopes as its derivative of this order needs.
@@ -133,7 +133,7 @@ impl Normaliser {
         }
         let is_log = |factor: &Factor| self.store[factor.node].operation == Operation::Scalar(Primitive::Log);
         let reason = match self.has_root(function) || factors.iter().any(is_log) {
-            true => ", as a logarithm or a root is not at a matrix that is not positive definite",
+            true => "; a logarithm or a root needs a positive definite matrix",
             false => "",
         };
         let Subject { whole, matrix, value, .. } = subject;

@@ -109,7 +109,12 @@ impl Differentiator<'_> {
         while let Some((term, parts)) = pending.pop_last() {
             match term.op() {
                 Op::Define(name, _) if is_due(&term) => {
-                    let name = if name.0.is_empty() { String::new() } else { format!("d{}", name.0) };
+                    let name = match &*name.0 {
+                        "" => String::new(),
+                        // `do` is a keyword of Julia.
+                        "o" => "d_o".to_owned(),
+                        name => format!("d{name}"),
+                    };
                     let k = Term::add_all(&parts).define(&name, Sharing::Shared);
                     self.steps.definition(&term, &k);
                     self.pull(&term.arguments()[0], &k, &mut pending)?;

@@ -79,17 +79,21 @@ impl Store {
         }
     }
 
-    /// What the domains say of the parts of these indices, each as `>= 0`.
+    /// What the domains say of the parts of these indices, and what the program needs of its sizes, each as `>= 0`.
     pub fn facts<'a>(&self, indices: impl IntoIterator<Item = &'a Index>) -> Vec<Index> {
+        let assumed: Vec<Index> = self.assumptions.iter().map(size_index).collect();
+        let parts = indices.into_iter().flat_map(Index::parts).cloned();
+        [self.ranges(parts.chain(assumed.iter().flat_map(Index::parts).cloned())), assumed].concat()
+    }
+
+    /// What the domains alone say of some parts.
+    pub(crate) fn ranges(&self, parts: impl Iterator<Item = Part>) -> Vec<Index> {
         let domain = |part: &Part| match part {
             Part::Variable(variable) => Some(variable.domain.clone()),
             Part::Lookup(table, _) => self[*table].element.domain(),
             Part::Size(_) => None,
         };
-        let assumed: Vec<Index> = self.assumptions.iter().map(size_index).collect();
-        let parts =
-            indices.into_iter().flat_map(Index::parts).cloned().chain(assumed.iter().flat_map(Index::parts).cloned());
-        [inequality::ranges(parts, domain, Part::Size, Part::size_id), assumed].concat()
+        inequality::ranges(parts, domain, Part::Size, Part::size_id)
     }
 
     /// What a guard says of integers, each as `>= 0`.

@@ -8,13 +8,17 @@ use rustc_hash::FxHashSet;
 
 use super::Writer;
 use super::expression::Signed;
-use crate::normal::{Factor, Index, NodeId, Operation, Part, Variable, as_variable, each_variable, size_index};
+use crate::normal::{
+    Factor, Index, Monomial, NodeId, Operation, Part, Variable, as_variable, each_variable, size_index,
+};
 
 /// What a reader of the text knows at the place that is being written.
 #[derive(Default)]
 pub(super) struct Bounds {
     /// Each is at least 0.
     facts: Vec<Index>,
+    /// The indices of the sums and lambdas around.
+    pub scope: Vec<Index>,
     /// The parameters of a definition that is checked where it is called.
     pub unchecked: FxHashSet<Variable>,
 }
@@ -46,9 +50,25 @@ impl Writer<'_> {
         }
     }
 
+    /// A reader proves it from the conditions around, or else asks of the sizes what the ranges alone need.
     fn is_shown(&self, room: &Index) -> bool {
         let stated = &self.bounds.facts;
-        inequality::implies(&[&self.store.facts(stated.iter().chain([room]))[..], stated].concat(), room)
+        let ranges = self.store.ranges(stated.iter().chain([room]).flat_map(Index::parts).cloned());
+        inequality::implies(&[&ranges[..], stated].concat(), room)
+            || inequality::implies(&self.store.facts([room]), room)
+    }
+
+    /// Whether a guard of the term is one on sizes that fails only where an index has no value: one in scope, or one
+    /// that the term sums over, unless the guard keeps a factor outside that sum finite.
+    pub(super) fn is_needless(&self, guard: &Factor, term: &Monomial) -> bool {
+        let [index] = &guard.indices[..] else { return false };
+        if self.store[guard.node].operation != Operation::NonNegative || index.as_size(Part::size_id).is_none() {
+            return false;
+        }
+        let is_exposed =
+            |factor: &Factor| self.store.is_partial(factor) && !factor.variables().iter().any(Variable::is_summed);
+        let summed = if term.factors.iter().any(is_exposed) { Vec::new() } else { Variable::indices(&term.summed) };
+        inequality::implies(&self.store.facts(self.bounds.scope.iter().chain(&summed).chain([index])), index)
     }
 
     /// What must be at least 0 for the entries to be inside, and is not shown to be. A sum checks its own factors.

@@ -84,8 +84,9 @@ impl Writer<'_> {
     fn terms(&mut self, value: &Polynomial) -> Vec<Signed> {
         let mut choices: Vec<(Option<Factor>, Polynomial, Polynomial)> = Vec::new();
         for (coefficient, monomial) in &value.terms {
-            let guard = self.first_guard(&monomial.factors);
             let mut rest = monomial.clone();
+            rest.factors.retain(|factor| !self.is_needless(factor, monomial));
+            let guard = self.first_guard(&rest.factors);
             rest.factors.retain(|factor| Some(factor) != guard.as_ref());
             let recent = choices.iter_mut().rev().take(16);
             let mut branches = recent.filter_map(|(other, yes, no)| match (other.as_ref()?, guard.as_ref()?) {
@@ -143,6 +144,7 @@ impl Writer<'_> {
             return self.names.builtin("delta").call(vec![left, right, yes]);
         }
         match self.condition(guard) {
+            _ if yes == no => yes,
             (condition, true) if no.is_integer(0) => yes.when(condition),
             (condition, true) => Expression::Choice([condition, yes, no].into()),
             (condition, false) => Expression::Choice([condition, no, yes].into()),

@@ -30,7 +30,9 @@ impl Writer<'_> {
     ) -> (Vec<Binder>, T) {
         self.names.enter(variables);
         self.names.sort_innermost(if is_lambda { 0 } else { variables.len() });
+        self.bounds.scope.extend(Variable::indices(variables));
         let written = inside(self);
+        self.bounds.scope.truncate(self.bounds.scope.len() - variables.len());
         let mut ordered = variables.to_vec();
         ordered.sort_by_key(|variable| self.names.index(variable).0);
         let binders = ordered.iter().map(|variable| Binder {

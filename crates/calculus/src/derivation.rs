@@ -95,51 +95,50 @@ pub(crate) fn derive_program(program: &Program, with_steps: bool) -> Result<Deri
     let plain = program.with_plain_numbers();
     let exact = plain.as_ref().unwrap_or(program);
     let (mut derivation, choices) = derive_once(exact, with_steps, Manner::default())?;
-    let careful = choices
-        .has_singular_points
-        .then(|| derive_once(exact, false, Manner { is_careful: true, ..Manner::default() }));
-    let evaluates_with_care = matches!(careful, Some(Ok(_)));
-    let is_careful = choices.reaches_singular_points && evaluates_with_care;
-    let read = |applies_every_chain_rule| {
-        Some(derive_once(program, false, Manner { applies_every_chain_rule, is_careful }).ok()?.0.formula)
-    };
-    let mut printed = plain.as_ref().and_then(|_| read(false));
-    match careful {
-        Some(Ok((careful, _))) => {
-            let usual = std::mem::replace(&mut derivation.formula, careful.formula);
-            printed = printed.or((!is_careful).then_some(usual));
-        }
-        Some(Err(_)) => derivation.notes.push(Note::SingularPoints),
-        None => {}
-    }
-    if !choices.domains.is_empty()
-        && let Some(expanded) = read(true)
-    {
-        // On samples the chain rule holds only up to aliasing, so there it must gain much.
-        let is_sampled = choices.domains.iter().any(language::Domain::is_periodic);
-        let usual = printed.as_ref().unwrap_or(&derivation.formula).length();
-        if expanded.length() * if is_sampled { 3 } else { 2 } < usual * 2 {
-            printed = Some(expanded);
-            derivation.notes.extend(is_sampled.then_some(Note::Aliasing));
-        }
-    }
+    let mut printed = printed_formula(program, plain.is_some(), &choices, &mut derivation);
+
     let sampled = program.sampled();
-    if let Some(program) = &sampled.program {
-        let manner = Manner { is_careful: evaluates_with_care, ..Manner::default() };
-        match derive_once(program, false, manner) {
-            Ok((sampled, _)) => {
-                let smooth = std::mem::replace(&mut derivation.formula, sampled.formula);
-                printed = printed.or(Some(smooth));
-            }
-            // The wave's terms may lack a symmetry that the program needs, and an odd count has no use for them.
-            Err(_) => derivation.notes.push(Note::WaveDropped),
-        }
+    let evaluated = |program, is_careful| {
+        let manner = Manner { is_careful, is_evaluated: true, ..Manner::default() };
+        derive_once(program, false, manner).ok().map(|derived| derived.0.formula)
+    };
+    let mut formula = sampled.program.as_ref().and_then(|program| evaluated(program, choices.needs_care));
+    // The wave's terms may lack a symmetry that the program needs, and an odd count has no use for them.
+    derivation.notes.extend((sampled.program.is_some() && formula.is_none()).then_some(Note::WaveDropped));
+    if formula.is_none() && choices.needs_care {
+        formula = evaluated(exact, true);
+        derivation.notes.extend(formula.is_none().then_some(Note::SingularPoints));
+    }
+    if let Some(formula) = formula {
+        printed.get_or_insert(std::mem::replace(&mut derivation.formula, formula));
     }
     derivation.lost_waves = sampled.lost_waves;
-    if let Some(printed) = printed {
-        derivation.formula.reading = Some(Box::new(printed));
-    }
+    derivation.formula.reading = printed.map(Box::new).or(derivation.formula.reading);
     Ok(derivation)
+}
+
+/// The formula to print, if that is not the one that was derived first.
+fn printed_formula(
+    program: &Program,
+    names_numbers: bool,
+    choices: &Choices,
+    first: &mut Derivation,
+) -> Option<Formula> {
+    let is_careful = choices.reaches_singular_points;
+    let read = |applies_every_chain_rule| {
+        let manner = Manner { applies_every_chain_rule, is_careful, is_evaluated: false };
+        derive_once(program, false, manner).ok().map(|derived| derived.0.formula)
+    };
+    let printed = (names_numbers || is_careful).then(|| read(false)).flatten();
+    let Some(expanded) = (!choices.domains.is_empty()).then(|| read(true)).flatten() else { return printed };
+    // On samples the chain rule holds only up to aliasing, so there it must gain much.
+    let is_sampled = choices.domains.iter().any(language::Domain::is_periodic);
+    let usual = printed.as_ref().unwrap_or(&first.formula).length();
+    if expanded.length() * if is_sampled { 3 } else { 2 } >= usual * 2 {
+        return printed;
+    }
+    first.notes.extend(is_sampled.then_some(Note::Aliasing));
+    Some(expanded)
 }
 
 #[derive(Clone, Copy, Default)]
@@ -148,13 +147,15 @@ struct Manner {
     applies_every_chain_rule: bool,
     /// Whether the result holds at the singular points too.
     is_careful: bool,
+    /// Whether the result is never printed. A careful one is then also kept from overflowing.
+    is_evaluated: bool,
 }
 
 /// Where another manner would give another formula.
 struct Choices {
     /// The domains on which a chain rule could be applied or not.
     domains: Vec<language::Domain>,
-    has_singular_points: bool,
+    needs_care: bool,
     reaches_singular_points: bool,
 }
 
@@ -162,6 +163,7 @@ fn derive_once(program: &Program, with_steps: bool, manner: Manner) -> Result<(D
     let mut normaliser = Normaliser::default();
     normaliser.applies_every_chain_rule = manner.applies_every_chain_rule;
     normaliser.care.is_taken = manner.is_careful;
+    normaliser.stability.is_taken = manner.is_careful && manner.is_evaluated;
     normaliser.store.assumptions = program.requirements.iter().map(|needed| needed.at_least_zero.clone()).collect();
     normaliser.store.most_work = Some(limits::SIMPLIFICATION_STEPS);
     normaliser.steps.lines = with_steps.then(Vec::new);
@@ -172,11 +174,20 @@ fn derive_once(program: &Program, with_steps: bool, manner: Manner) -> Result<(D
     let terms = program.outputs.iter().map(|(role, term)| (role.clone(), term));
     let terms = terms.chain(program.opaque.iter().map(|(_, term)| (Role::Definition, term)));
     let terms = terms.chain(program.value.iter().map(|term| (Role::Value, term)));
-    let outputs: Result<Vec<Output>> = terms.map(|(role, term)| output(&mut normaliser, role, term)).collect();
+    let outputs: Result<Vec<Output>> = terms.clone().map(|(role, term)| output(&mut normaliser, role, term)).collect();
     let mut outputs = outputs.map_err(|error| error.or_at(program.span))?;
 
-    let Normaliser { mut store, mut steps, optional_chain_rules, care, .. } = normaliser;
-    let values: Vec<Polynomial> = outputs.iter().map(|output| output.value.clone()).collect();
+    let is_derivative =
+        |role: &Role, term: &Term| *role != Role::Value && term.parts().iter().any(|part| *part.op() == Op::Pullback);
+    let values = outputs
+        .iter()
+        .zip(terms)
+        .map(|(output, (role, term))| normaliser.shifted(output.value.clone(), is_derivative(&role, term)));
+    let values: Vec<Polynomial> = values.collect();
+    let objective = values.last().filter(|_| program.value.is_some() && normaliser.stability.is_taken).cloned();
+    let values = normaliser.finished(values);
+
+    let Normaliser { mut store, mut steps, optional_chain_rules, care, stability, .. } = normaliser;
     let shortened = shorten(&mut store, &values, program.outputs.len() + program.opaque.len());
     outputs.iter_mut().zip(shortened).for_each(|(output, value)| output.value = value);
     let mut value = program.value.as_ref().and_then(|_| outputs.pop());
@@ -198,6 +209,7 @@ fn derive_once(program: &Program, with_steps: bool, manner: Manner) -> Result<(D
     steps.record("simplify", |_| "sums meet deltas, and like terms merge under the declared symmetries".into());
     let mut formula = Formula {
         store,
+        objective,
         reading: None,
         definitions: program
             .opaque
@@ -217,10 +229,12 @@ fn derive_once(program: &Program, with_steps: bool, manner: Manner) -> Result<(D
     };
     debug_assert_eq!(formula.verify(), Ok(()), "{}", formula.dump());
     let types: Vec<&Type> = program.outputs.iter().map(|output| output.1.ty()).collect();
-    formula.reading = by_families(&formula, &values[..types.len()], &types).map(Box::new);
+    if !manner.is_evaluated {
+        formula.reading = by_families(&formula, &values[..types.len()], &types).map(Box::new);
+    }
     let choices = Choices {
         domains: optional_chain_rules,
-        has_singular_points: care.is_needed,
+        needs_care: care.is_needed || stability.is_needed,
         reaches_singular_points: care.is_reached,
     };
     Ok((

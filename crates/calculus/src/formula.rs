@@ -19,6 +19,8 @@ pub struct Formula {
     /// The objective, if the program's result is `grad(f)`. It is evaluated with the outputs, but not printed.
     pub value: Option<Output>,
     pub outputs: Vec<Output>,
+    /// The objective as it may be differentiated, if the value is written in a way that is right only as a value.
+    pub(crate) objective: Option<Polynomial>,
     /// An equal formula that is shorter to read, and is printed instead.
     pub(crate) reading: Option<Box<Formula>>,
     /// The functions that the step-by-step style leaves opaque, with their definitions.
@@ -56,6 +58,12 @@ pub(crate) struct Projection {
 }
 
 impl Formula {
+    /// The value, in a form that may be differentiated.
+    pub fn objective(&self) -> Option<Output> {
+        let value = self.value.clone()?;
+        Some(Output { value: self.objective.clone().unwrap_or(value.value), ..value })
+    }
+
     /// The levels of the outer lambdas, from the outermost.
     pub(crate) fn levels(&self) -> BTreeSet<usize> {
         self.inputs.iter().map(|input| input.level).chain(self.given_sizes.iter().map(|given| given.level)).collect()

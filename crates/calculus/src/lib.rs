@@ -11,6 +11,7 @@ mod notation;
 mod note;
 mod session;
 pub mod shorten;
+mod stable;
 
 pub use combdiff_language::{Input, Role};
 pub use derivation::{Derivation, Options, derive, on_deep_stack};
@@ -18,3 +19,4 @@ pub use formula::{Formula, Output};
 pub use notation::Notation;
 pub use note::Note;
 pub use session::Session;
+pub use stable::Hiding;

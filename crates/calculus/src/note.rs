@@ -37,7 +37,7 @@ impl fmt::Display for Note {
             Note::MatrixExponential => "`exp` of a matrix is the matrix exponential; `exp.(A)` acts on each entry",
             Note::PastedPrime => "the prime `′` is read as `'`, the conjugate; the derivative of `u` is `deriv(u)`",
             Note::CutShort => "simplification stopped at its limit: the formula is right, but may be longer than it need be",
-            Note::SingularPoints => "the program is too large to look after its singular points, so a slope exactly at a kink or at a zero distance may be wrong or NaN",
+            Note::SingularPoints => "the program is too large to be guarded against hard data: a slope at a kink or a zero distance may be wrong, and an exponential may overflow",
         })
     }
 }

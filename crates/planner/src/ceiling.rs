@@ -36,7 +36,9 @@ pub fn capped(mut plan: Plan, formula: &Formula, interface: &Interface, request:
     // Without the gradients even in sight, since what they need in full the value would otherwise take in full too.
     let mut alone = formula.clone();
     alone.outputs.clear();
-    let (Some(objective), Ok(value)) = (&formula.value, translate(&alone, interface, request)) else { return plan };
+    let (Some(objective), Ok(value)) = (&formula.objective(), translate(&alone, interface, request)) else {
+        return plan;
+    };
     let budget = value.all_flops(&sizes) + ends;
     for grain in [Grain::Steps, Grain::Products, Grain::Written] {
         if plan.all_flops(&sizes) <= MOST_VALUES * budget {

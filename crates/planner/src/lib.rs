@@ -2,7 +2,7 @@
 //!
 //! A plan is a pure function of the formula and a [`Request`]. Sizes only steer it: it is right for all.
 //!
-//! `stabilise` shifts sums of exponentials; `spell_out` writes `softmax` and `logsumexp` with a maximum and a sum;
+//! `spell_out` writes `softmax` and `logsumexp` with a maximum and a sum;
 //! `cyclic` finds convolutions; `shares` writes out the gradient of a masked maximum; `prepare` finds scans and
 //! scatters, decides which definitions to multiply out, and merges constants;
 //! `arrange` breaks networks into pairwise products, shared up to symmetry; `lower` fuses pointwise work and writes
@@ -25,7 +25,7 @@ mod scatter;
 mod schedule;
 mod shares;
 mod spell_out;
-mod stabilise;
+
 mod stack;
 mod storage;
 mod sweep;
@@ -92,7 +92,7 @@ fn translate(formula: &Formula, interface: &Interface, request: &Request) -> Res
     let formula = spelt.as_ref().unwrap_or(formula);
     let mut outputs: Vec<Output> = formula.value.iter().chain(&formula.outputs).cloned().collect();
     let mut graph = Graph::new(formula, interface, request);
-    stabilise::stabilise(&mut graph, &mut outputs);
+
     cyclic::share_differences(&mut graph, &mut outputs);
     spell_out::spell_out(&mut graph.store, &mut outputs);
     shares::confine(&mut graph, &mut outputs);

@@ -9,6 +9,7 @@ mod canonical;
 mod delta;
 mod deriv;
 mod dump;
+mod entries;
 mod functions;
 mod group;
 mod guards;

@@ -50,6 +50,8 @@ pub enum Operation {
     Input(language::Variable),
     /// `[value]`
     Sum,
+    /// `[value]`, which derivatives take as a constant. Only a formula's `objective` has it.
+    Held,
     /// `[arguments…]`. Never `Conj` or `Abs2`.
     Scalar(Primitive),
     Constant(Constant),

@@ -130,6 +130,7 @@ impl Store {
                 self.define(&name.text, &values[0])
             }
             (Operation::Sum, _) => self.grouped(&values[0]),
+            (Operation::Held, _) => self.held(&values[0]),
             (Operation::Scalar(primitive), _) => self.apply(*primitive, &values),
             (Operation::Compare { comparison, holds }, _) => {
                 let test = self.compare(*comparison, &values[0], &values[1]);

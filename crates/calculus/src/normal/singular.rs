@@ -63,10 +63,19 @@ impl Store {
     ) -> Singularities {
         let (all, mut moving) = (self.reachable([value]), FxHashSet::default());
         for &id in &all {
-            if moves(&self[id].operation) || self[id].children().any(|child| moving.contains(&child)) {
+            let reads_one = self[id].children().any(|child| moving.contains(&child));
+            if moves(&self[id].operation) || (reads_one && self[id].operation != Operation::Held) {
                 moving.insert(id);
             }
         }
+        // No slope reaches what only held nodes read.
+        let mut read: FxHashSet<NodeId> = value.factors().flat_map(Factor::nodes).collect();
+        for &id in all.iter().rev() {
+            if read.contains(&id) && self[id].operation != Operation::Held {
+                read.extend(self[id].children());
+            }
+        }
+        moving.retain(|id| read.contains(id));
         // Under an integral a single point has no weight, and a condition there would count as a jump.
         let is_discrete = |id: &NodeId| self[*id].axes.iter().all(|axis| !axis.domain.is_continuous());
         let nodes: Vec<NodeId> = all.iter().copied().filter(|id| moving.contains(id)).filter(is_discrete).collect();
@@ -131,12 +140,9 @@ impl Store {
 
     fn is_always_zero(&mut self, value: &Polynomial, depth: usize) -> bool {
         self.collect(value).terms.iter().all(|(_, term)| {
-            let summed = self.fresh_like(&term.summed);
-            let factors = term.substitute(&Substitution::renaming(&term.summed, &summed)).factors;
+            let (_, factors) = self.with_fresh_sums(term);
             factors.iter().filter(|factor| depth > 0 && factor.exponent.is_positive()).any(|factor| {
-                let node = &self[factor.node];
-                let body = node.body().map(|body| body.substitute(&Substitution::new(&node.axes, &factor.indices)));
-                body.is_some_and(|body| self.is_always_zero(&body, depth - 1))
+                self[factor.node].body().is_some() && self.is_always_zero(&self.operand_at(factor).value, depth - 1)
             })
         })
     }
@@ -191,12 +197,10 @@ impl Store {
 
     /// If the entry is a sum of squares, the like sum of the sizes of their bases, which does not underflow.
     fn size_of_bases(&mut self, entry: &Factor, depth: usize) -> Option<Polynomial> {
-        let node = self[entry.node].clone();
-        let body = node.body().filter(|_| depth > 0)?.substitute(&Substitution::new(&node.axes, &entry.indices));
+        let body = self[entry.node].body().filter(|_| depth > 0).map(|_| self.operand_at(entry).value)?;
         let mut total = Polynomial::default();
         for (coefficient, monomial) in &body.terms {
-            let summed = self.fresh_like(&monomial.summed);
-            let factors = monomial.substitute(&Substitution::renaming(&monomial.summed, &summed)).factors;
+            let (summed, factors) = self.with_fresh_sums(monomial);
             let mut sizes = factors.iter().map(|factor| self.size_of_factor(factor, &factors, depth));
             let product = sizes.try_fold(Polynomial::one(), |product, size| Some(product.times(&size?)))?;
             let is_bare = product.factors().all(|factor| self[factor.node].is_guard());
@@ -234,8 +238,7 @@ impl Store {
 
     /// Whether the monomial is 0 wherever the argument of the `sign` among its factors is, whatever that sign is then.
     pub(crate) fn vanishes_with(&mut self, sign: &Factor, monomial: &Monomial) -> bool {
-        let node = &self[sign.node];
-        let argument = node.operands[0].value.substitute(&Substitution::new(&node.axes, &sign.indices));
+        let argument = self.operand_at(sign).value;
         let mut zeros = argument.factors().filter(|factor| factor.exponent.is_positive());
         let (Some(zero), None) = (zeros.next(), zeros.next()) else { return false };
         let summed = self.fresh_like(&monomial.summed);
@@ -267,9 +270,9 @@ impl Store {
             return Some(factor.clone().into());
         }
         let mut operands = Vec::new();
-        for operand in &node.operands {
+        for operand in self.operands_at(factor) {
             let mut total = Polynomial::default();
-            for (scale, term) in operand.value.substitute(&Substitution::new(&node.axes, &factor.indices)).terms {
+            for (scale, term) in operand.value.terms {
                 let mut values = term.factors.iter().map(|factor| self.value_where(factor, zero, depth - 1, known));
                 let times = |product: Polynomial, value: Option<Polynomial>| {
                     Some(product.times(&value?)).filter(|product| product.terms.len() <= MOST_TERMS)

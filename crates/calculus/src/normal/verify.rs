@@ -73,7 +73,7 @@ fn has_its_operands(node: &Node) -> bool {
         Input(_) | Constant(_) | Named(..) | LeviCivita | ShortestWave | Coordinate | Zero | NonZero | NonNegative => {
             locals.is_empty()
         }
-        Sum | Deriv(_) => locals == [0],
+        Sum | Held | Deriv(_) => locals == [0],
         Scalar(function) => locals == vec![0; function.row().arity()],
         Compare { .. } => locals == [0, 0],
         Matrix(_) | Part(..) => locals == [2],

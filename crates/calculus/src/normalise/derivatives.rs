@@ -64,6 +64,7 @@ impl Normaliser {
         let value = self.store.collect(&value);
         let tensor = Tensor { axes, value: self.with_vectors_paired(&value, moves)? };
         combinators::admit(self.store.hidden_jump(&tensor.value, moves), &mut self.steps)?;
+        let tensor = Tensor { value: self.shifted(tensor.value, false), ..tensor };
         let points = self.store.singularities(&tensor.value, moves, self.care.order > 0);
         self.care.is_needed |= !points.is_empty();
         self.care.is_reached |= points.is_reached;

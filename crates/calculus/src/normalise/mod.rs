@@ -11,6 +11,7 @@ mod singular;
 mod slopes;
 mod solutions;
 mod spectra;
+mod stable;
 mod stepwise;
 
 use combdiff_language as language;
@@ -36,6 +37,7 @@ pub(crate) struct Normaliser {
     pub store: Store,
     pub steps: Steps,
     pub care: singular::Care,
+    pub stability: stable::Stability,
     /// It is there while a gradient is taken step by step.
     fits: Option<stepwise::Fits>,
 
@@ -124,6 +126,7 @@ impl Normaliser {
             Op::Power(_) | Op::Scalar(_) => self.function(term)?,
             Op::Reduce(Reduction::Sum) => {
                 let summand = self.tensor(&arguments[0])?;
+                self.stability.vanishing.note_sum(&self.store, &summand.value, &summand.axes);
                 let sum = self.integral(&summand)?;
                 self.store.without_inverse_pairs(sum)
             }
@@ -166,11 +169,12 @@ impl Normaliser {
             Op::Hold | Op::AsComplex => self.tensor(&arguments[0]),
             Op::Define(name, sharing) => {
                 let Tensor { axes, value } = self.tensor(&arguments[0])?;
-                let is_named = *sharing == Sharing::Named;
-                Ok(Tensor {
-                    axes,
-                    value: if is_named { self.store.define(&name.0, &value) } else { self.shared(&name.0, &value) },
-                })
+                let value = match sharing {
+                    Sharing::Named => self.store.define(&name.0, &value),
+                    Sharing::Shared => self.shared(&name.0, &value),
+                    Sharing::Held => self.store.held(&value),
+                };
+                Ok(Tensor { axes, value })
             }
             Op::Matrix(function) => {
                 let (matrix, axes) = (self.tensor(&arguments[0])?.operand(), self.fresh_axes(term.ty()));

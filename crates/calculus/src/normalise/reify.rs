@@ -122,13 +122,18 @@ impl Normaliser {
         let value = self.sided_kink(id, &scope).unwrap_or_else(|| self.operation(&node, &scope, batch));
         let value = typed(value, !node.is_real());
         let name = node.name.as_ref().filter(|name| name.exponent.is_one());
-        let sharing = if name.is_some_and(|name| name.defined) { Sharing::Named } else { Sharing::Shared };
+        let sharing = match node.operation {
+            Operation::Held => Sharing::Held,
+            _ if name.is_some_and(|name| name.defined) => Sharing::Named,
+            _ => Sharing::Shared,
+        };
         let term = Term::lambda(batch, &value).define(name.map_or("", |name| &name.text), sharing);
-        // It need not be lifted a second time.
-        let axes = self.store.fresh_like(&node.axes);
-        self.tensors
-            .entry(term.clone())
-            .or_insert(Tensor { value: Factor::new(id, Variable::indices(&axes)).into(), axes });
+        // It need not be lifted a second time. The node for the 2 of `sqrt(2)` must not stand for every 2, though.
+        if !matches!(term.op(), Op::Number(_)) {
+            let axes = self.store.fresh_like(&node.axes);
+            let value = Factor::new(id, Variable::indices(&axes)).into();
+            self.tensors.entry(term.clone()).or_insert(Tensor { value, axes });
+        }
         self.reified.insert(id, term.clone());
         term
     }
@@ -168,6 +173,7 @@ impl Normaliser {
                 let is_reduced = node.operation == Operation::Reduce(*reduction);
                 entries.inside(if is_reduced { Op::Reduce(*reduction) } else { Op::Weights(*reduction) })
             }
+            Operation::Held => self.polynomial(&node.operands[0].value, scope).inside(Op::Hold),
             Operation::Coincide => {
                 let pair = self.operands(node, &[], scope);
                 Term::delta(&pair[0], &pair[1], &Term::integer(1))

@@ -4,7 +4,7 @@
 //! what merges, but may hide the order in which the sums are cheap. Here the same two rules are applied, and nothing
 //! is joined, so each network of a gradient is one of the objective's with other indices left open.
 
-use combdiff_language::{self as language, Name, Op, Primitive, Role, Term, Type, limits};
+use combdiff_language::{self as language, Name, Primitive, Role, Term, Type, limits};
 
 use super::{Normaliser, Tensor};
 use crate::normal::{Factor, Monomial, Operand, Operation, Polynomial, Store, Variable};
@@ -32,14 +32,14 @@ impl Formula {
             let points = normaliser.store.singularities(value, moves, false);
             (points.roots.len(), points.ties.len(), points.has_powers)
         };
-        let mut value = self.value.clone()?;
+        let mut value = self.objective()?;
         if singular_points(&value.value) != singular_points(&objective) {
             return None;
         }
         let body = normaliser.reify(&Tensor::scalar(objective.clone()), &Type::Complex);
-        normaliser.forget_numbers();
+
         let body = normaliser.simplified(&body, &x).ok()?;
-        normaliser.forget_numbers();
+
         let minds_zero_bases = std::mem::take(&mut normaliser.care.points).has_powers;
         let cotangents =
             combinators::pullback(&x, &body, &Term::integer(1), minds_zero_bases, &mut normaliser.steps).ok()?;
@@ -51,6 +51,9 @@ impl Formula {
             let Tensor { axes, value } = normaliser.projected(cotangent, variable.ty()).ok()?;
             (output.axes, output.value) = (axes, normaliser.store.collect(&value));
         }
+        normaliser.stability.is_taken = self.objective.is_some();
+        let values = normaliser.finished(outputs.iter().chain([&value]).map(|output| output.value.clone()).collect());
+        outputs.iter_mut().chain([&mut value]).zip(values).for_each(|(output, finished)| output.value = finished);
         normaliser.store.most_work = None;
         let formula = Formula { store: normaliser.store, value: Some(value), outputs, reading: None, ..self.clone() };
         debug_assert_eq!(formula.verify(), Ok(()), "{}", formula.dump());
@@ -59,11 +62,6 @@ impl Formula {
 }
 
 impl Normaliser {
-    /// The node for the 2 of `sqrt(2)` must not stand for every 2, or a stride on a circle would be a computed point.
-    fn forget_numbers(&mut self) {
-        self.tensors.retain(|term, _| !matches!(term.op(), Op::Number(_)));
-    }
-
     /// A value that is used more than once. Step by step it is a node if it fits, times guards for where it has terms.
     pub(super) fn shared(&mut self, name: &Name, value: &Polynomial) -> Polynomial {
         let (store, Some(fits)) = (&mut self.store, &self.fits) else { return self.store.share(name, value) };

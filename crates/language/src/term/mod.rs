@@ -121,6 +121,8 @@ pub enum Sharing {
     Named,
     /// An argument or a cotangent: it stays only if the result is shorter for it.
     Shared,
+    /// Derivatives of every order take it as a constant.
+    Held,
 }
 
 /// The signature of the derivative of `f(x…)` with respect to `xₙ`.

@@ -103,7 +103,9 @@ impl Lowering<'_, '_> {
                 Expression::Function(*primitive, self.operands(scope, factor, are_real)?)
             }
             Operation::Input(_) | Operation::Deriv(_) => return self.call_at(scope, factor),
-            Operation::Named(..) | Operation::LeviCivita => return Err(internal("a symbol is not spelt out")),
+            Operation::Named(..) | Operation::LeviCivita | Operation::Held => {
+                return Err(internal("a symbol is not spelt out"));
+            }
             Operation::NonZero
             | Operation::NonNegative
             | Operation::Compare { .. }

@@ -179,7 +179,11 @@ impl Lowering<'_, '_> {
             Operation::Region(region) => match region.driver {
                 Driver::Solution(equation) => self.newton(id, region, equation, operands, target)?,
             },
-            Operation::Named(..) | Operation::LeviCivita | Operation::Frechet(_) | Operation::NoJump(..) => {
+            Operation::Named(..)
+            | Operation::LeviCivita
+            | Operation::Held
+            | Operation::Frechet(_)
+            | Operation::NoJump(..) => {
                 return Err(internal("a symbol is not spelt out"));
             }
             Operation::Sum

@@ -6,7 +6,7 @@
 use combdiff_language::{Number, Primitive, Reduction, inequality};
 use num_traits::{One, Signed};
 
-use crate::normal::{Factor, Index, Monomial, Operand, Operation, Polynomial, Store, Substitution, Variable};
+use crate::normal::{Factor, Index, Monomial, NodeId, Operand, Operation, Polynomial, Store, Substitution, Variable};
 use crate::normal::{as_variable, size_index};
 
 /// Definitions inside one another that are opened to find an exponential.
@@ -21,8 +21,13 @@ struct Exponentials {
 }
 
 impl Store {
+    /// One that is shifted already does not count.
     fn is_exponential(&self, factor: &Factor) -> bool {
-        self[factor.node].operation == Operation::Scalar(Primitive::Exp) && self[factor.node].is_real()
+        let node = &self[factor.node];
+        let is_held = |id: NodeId| self[id].operation == Operation::Held;
+        node.operation == Operation::Scalar(Primitive::Exp)
+            && node.is_real()
+            && !node.children().any(|argument| self[argument].children().any(is_held))
     }
 
     /// The term with each product that holds an exponential written out, though it has a name.
@@ -62,13 +67,7 @@ impl Store {
 
     /// The exponents, as the operand of `logsumexp` or `softmax`.
     fn exponents(&mut self, sum: &Exponentials) -> Operand {
-        let exponent = |factor: &Factor| {
-            let node = &self[factor.node];
-            node.operands[0]
-                .value
-                .substitute(&Substitution::new(&node.axes, &factor.indices))
-                .scaled(&factor.exponent.into())
-        };
+        let exponent = |factor: &Factor| self.operand_at(factor).value.scaled(&factor.exponent.into());
         let exponent: Polynomial = sum.exponentials.iter().map(exponent).sum();
         Operand::over(&sum.over, &self.or_identity(Reduction::LogSumExp, &sum.guards, &exponent))
     }
@@ -102,8 +101,7 @@ impl Store {
         };
         term.1.factors.iter().find(|factor| is_divisor(self, factor))?;
         let (coefficient, monomial) = self.with_exponentials_open(term.clone());
-        let summed = self.fresh_like(&monomial.summed);
-        let factors = monomial.substitute(&Substitution::renaming(&monomial.summed, &summed)).factors;
+        let (summed, factors) = self.with_fresh_sums(&monomial);
         (0..factors.len()).find_map(|position| {
             let divisor = Some(&factors[position]).filter(|factor| is_divisor(self, factor))?;
             let sum = self.as_exponentials(divisor)?;

@@ -1,9 +1,9 @@
-//! A scalar function of an argument of a known form: `log(exp(x))`, `log(det(A))`, `log(1 + exp(x))`.
+//! A scalar function of an argument of a known form: `log(det(A))`, `log(1 + exp(x))`, `angle(x + im * y)`.
 
 use combdiff_language::{MatrixFunction, Number, Primitive};
 use num_traits::One;
 
-use crate::normal::{Operation, Polynomial, Store, Substitution};
+use crate::normal::{Operation, Polynomial, Store};
 
 impl Store {
     pub(in crate::normal) fn simpler_function(
@@ -36,26 +36,15 @@ impl Store {
         }
         let (_, inner) =
             arguments[0].as_factor().filter(|(scale, f)| scale.is_one() && f.exponent.is_one() && !f.conjugate)?;
-        let node = self[inner.node].clone();
-        let operand = node.operands.first()?;
-        let operand = operand.with_value(operand.value.substitute(&Substitution::new(&node.axes, &inner.indices)));
-        match (primitive, &node.operation) {
-            (Primitive::Log, Operation::Scalar(Primitive::Exp)) if node.is_real() => Some(operand.value),
-            (Primitive::Log, Operation::Matrix(MatrixFunction::Determinant)) => {
-                Some(self.matrix(MatrixFunction::LogDeterminant, &operand, &[]))
-            }
-
-            _ => None,
-        }
+        let is_determinant = self[inner.node].operation == Operation::Matrix(MatrixFunction::Determinant);
+        (primitive == Primitive::Log && is_determinant)
+            .then(|| self.matrix(MatrixFunction::LogDeterminant, &self.operand_at(inner), &[]))
     }
 
     /// The real `u` of `1 + exp(u)`. Its logarithm and its reciprocal have forms that do not overflow.
     pub(in crate::normal) fn exponent_after_one(&self, value: &Polynomial) -> Option<Polynomial> {
-        let bracket =
-            value.as_factor().filter(|(_, factor)| factor.exponent.is_one() && !self[factor.node].is_defined());
-        let opened = bracket.and_then(|(scale, factor)| {
-            Some(self.expand(&value.terms[0].1, 0, self[factor.node].body()?).scaled(scale))
-        });
+        let opened =
+            self.without_bracket(value).filter(|_| !value.factors().any(|factor| self[factor.node].is_defined()));
         let mut terms = opened.unwrap_or_else(|| value.clone()).terms;
         terms.sort_by_key(|term| term.1.factors.len());
         let (one, rest) = terms.split_first()?;
@@ -63,16 +52,12 @@ impl Store {
         let (scale, power) = rest.as_factor().filter(|_| *one == Polynomial::one().terms[0])?;
         let node = &self[power.node];
         let is_plain = scale.is_one() && power.exponent.is_one() && node.is_real() && !node.is_defined();
-        (is_plain && node.operation == Operation::Scalar(Primitive::Exp))
-            .then(|| node.operands[0].value.substitute(&Substitution::new(&node.axes, &power.indices)))
+        (is_plain && node.operation == Operation::Scalar(Primitive::Exp)).then(|| self.operand_at(power).value)
     }
 
     /// The real and the imaginary part, if the factors of the value, or of the bracket that it is, are all real.
     pub(crate) fn real_parts(&self, value: &Polynomial) -> Option<[Polynomial; 2]> {
-        let bracket = value.as_factor().filter(|(_, factor)| factor.exponent.is_one() && !self[factor.node].is_real());
-        let opened = bracket.and_then(|(scale, factor)| {
-            Some(self.expand(&value.terms[0].1, 0, self[factor.node].body()?).scaled(scale))
-        });
+        let opened = self.without_bracket(value).filter(|_| value.factors().any(|factor| !self[factor.node].is_real()));
         let value = opened.as_ref().unwrap_or(value);
         let part = |part: fn(&Number) -> Number| {
             value.terms.iter().map(|(scale, term)| Polynomial::term(part(scale), term.clone())).sum()

@@ -32,9 +32,11 @@ impl Store {
         Some(logarithm.plus(self.scalar(Primitive::Log, &[rest])))
     }
 
-    fn operand_at(&self, factor: &Factor) -> Operand {
-        let node = &self[factor.node];
-        node.operands[0].with_value(node.operands[0].value.substitute(&Substitution::new(&node.axes, &factor.indices)))
+    pub(crate) fn logarithm_of_softmax(&mut self, entry: &Factor) -> Polynomial {
+        let exponents = self.operand_at(entry);
+        let own = &entry.indices[entry.indices.len() - exponents.locals.len()..];
+        let exponent = exponents.value.substitute(&Substitution::new(&exponents.locals, own));
+        exponent.plus(self.reduce(Reduction::LogSumExp, &exponents).negated())
     }
 
     /// With `is_sized`, only the size of the value counts, so it may be complex and its rest may have another sign.
@@ -69,11 +71,7 @@ impl Store {
             Operation::Matrix(MatrixFunction::Determinant) if is_sized => {
                 positive(self.matrix(MatrixFunction::LogAbsDeterminant, &operand, &[]))
             }
-            Operation::Weights(Reduction::LogSumExp) => {
-                let own = &entry.indices[entry.indices.len() - operand.locals.len()..];
-                let exponent = operand.value.substitute(&Substitution::new(&operand.locals, own));
-                positive(exponent.plus(self.reduce(Reduction::LogSumExp, &operand).negated()))
-            }
+            Operation::Weights(Reduction::LogSumExp) => positive(self.logarithm_of_softmax(entry)),
             Operation::Reduce(Reduction::Product) if self.is_plainly_real(&operand.value) => {
                 let (over, factor) = self.opened(&operand);
                 let factor = self.flattened(&factor);

@@ -88,3 +88,64 @@ def test_the_logarithm_of_a_product_that_underflows():
     assert found["value"] == pytest.approx(2 * np.log(1e-200) + np.log(2))
     assert_allclose(found["grad_x"], [-1e200, -1e200, 0.5])
     assert np.isnan(product.eval(x=[-1, 2])["value"])
+
+
+# Each function of the vectors x and y, with its value and its gradient along x at x = (1000, -1000), y = (1000, 0).
+FAR_EXPONENTS = {
+    "sum(log.(exp.(x) + 1 ./ exp.(-y)))": (1000 + np.log(2), [0.5, 0]),
+    "sum(exp.(x) ./ (exp.(x) + exp.(y)))": (0.5, [0.25, 0]),
+    "sum(log.(cosh.(x)))": (2000 - 2 * np.log(2), [1, -1]),
+    "sum(log.(sigmoid.(x)))": (-1000, [0, 1]),
+    "sum(exp.(y) ./ expm1.(x))": (0, [-1, 0]),
+    "sum(exp.(x) .* exp.(-y))": (1, [1, 0]),
+    "sum(log1p.(2 * exp.(x)))": (1000 + np.log(2), [1, 0]),
+    "sum(i, sqrt(exp(x(i))) / sqrt(1 + sum(exp.(y))))": (1, [0.5, 0]),
+    "sum(i, exp(x(i) - y(i)) / sum(j, exp(x(j) - y(i))))": (1, [0, 0]),
+    "sum(i, log(1 + (x(i) > 0 ? exp(x(i)) : 0)))": (1000, [1, 0]),
+    "real(log(sum(exp.((1 + im) * x))))": (1000, [1, 0]),
+}
+
+
+@pytest.mark.parametrize("function", FAR_EXPONENTS)
+def test_exponents_that_would_overflow(function):
+    found = combdiff.derive(f"(y::RV{{n}}) -> grad((x::RV{{n}}) -> {function})").eval(x=[1000, -1000], y=[1000, 0])
+    assert_allclose([found["value"], *found["grad_x"]], np.hstack(FAR_EXPONENTS[function]), atol=1e-12)
+
+
+def test_the_slope_and_curvature_along_a_weight_of_zero():
+    objective = "(w::RV) -> log(1 + sum(w .* exp.(z)))"
+    z, w = np.array([1.0, 2]), np.zeros(2)
+    assert_allclose(printed_too(f"(z::RV) -> grad({objective})", z=z, w=w), np.exp(z))
+    assert_allclose(printed_too(f"(z::RV) -> hessian({objective})", z=z, w=w), -np.outer(np.exp(z), np.exp(z)))
+    assert printed_too("(z::R) -> grad((w::R) -> log(2 + w * exp(z)))", z=1, w=0) == pytest.approx(np.e / 2)
+
+
+def test_an_empty_sum_is_zero_though_its_factor_is_not_finite():
+    found = combdiff.derive("(x::RV) -> grad((a::R) -> a + sum(i, x(i) * log(a) + x(i) / (a + 1)))").eval(x=[], a=-1)
+    assert found == {"value": -1, "grad_a": 1}
+
+
+def test_a_logarithm_vanishes_beside_a_power_of_its_argument():
+    assert printed_too("(b::R) -> grad((p::R) -> b^p)", b=0, p=2) == 0
+    entropy = combdiff.derive("grad((p::RV) -> -sum(p .* log.(p)))").eval(p=[0, 1])
+    assert entropy["value"] == 0 and entropy["grad_p"].tolist() == [np.inf, -1]
+
+
+def test_a_divisor_that_overflows_is_named():
+    derived = combdiff.derive("(a::RV) -> grad((x::RV) -> sum(a ./ sqrt.(1 .+ x .^ 2)))")
+    many = np.ones(200_000)
+    huge = np.append(many[1:], 1e200)
+    for evaluate in (lambda: derived.eval(a=many, x=huge), lambda: derived.bind(a=many)(huge)):
+        with pytest.warns(RuntimeWarning, match=r"`.*x.*2.*` overflows"):
+            evaluate()
+
+
+def test_a_nan_that_a_test_hides_is_named():
+    with pytest.warns(RuntimeWarning, match=r"`log\(x\)` is NaN, which no result shows"):
+        assert combdiff.derive("(x::R) -> step(log(x))").eval(x=-1) == {"result": 0}
+
+
+@pytest.mark.filterwarnings("error")
+def test_what_overflows_in_a_branch_that_is_not_taken_gives_no_warning():
+    derived = combdiff.derive("(x::RV) -> sum(i, x(i) < 9 ? (x(i) > 0 ? step(log(x(i))) : 0) / (1 + x(i)^2) : 0)")
+    assert derived.eval(x=[1e200, -1, 2]) == {"result": 0.2}

@@ -30,7 +30,16 @@ impl Derived {
     /// Evaluates once, and copies no input. A result `grad(f)` gives `value` and a `grad_NAME` for each parameter; any
     /// other gives `result`, or `result_1` and so on for a tuple.
     pub fn eval(&self, inputs: &[(&str, Array<'_>)]) -> Result<Vec<(String, Array<'static>)>, Error> {
-        let interface = self.native_interface(self.formula())?;
+        self.evaluate(self.formula(), inputs)
+    }
+
+    /// The formula is this one's, or another with the same inputs.
+    pub(crate) fn evaluate(
+        &self,
+        formula: &Formula,
+        inputs: &[(&str, Array<'_>)],
+    ) -> Result<Vec<(String, Array<'static>)>, Error> {
+        let interface = self.native_interface(formula)?;
         let arguments = Arguments::new(&interface.plan, inputs)?;
         let absent = input_tensors(&interface.plan).zip(&arguments.inputs).filter(|(_, array)| array.is_none());
         let absent: Vec<String> = absent.map(|(tensor, _)| tensor.name.clone()).collect();
@@ -46,7 +55,7 @@ impl Derived {
             sizes: sizes.iter().copied().map(Some).collect(),
             lines: arguments.extents.lines(&interface.plan),
         };
-        let (plan, options) = (self.planned(self.formula(), &interface, &request)?, Options::default());
+        let (plan, options) = (self.planned(formula, &interface, &request)?, Options::default());
         require_memory(&plan, &sizes, &options)?;
         let arrays: Vec<Array> = arguments.inputs.into_iter().flatten().collect();
         let domains = &arguments.extents.domains;

@@ -1,10 +1,16 @@
 //! Data that evaluates without an error, but to a result that may mislead.
 
+use std::collections::BTreeSet;
+
+use combdiff_calculus::{Hiding, on_deep_stack};
+use combdiff_kernels::ForkDelay;
 use combdiff_language::Name;
 use ndarray::{ArrayViewD, Axis};
 use num_complex::Complex64;
 
-use crate::{Array, Derived};
+use crate::{Array, Derived, Error};
+
+pub(crate) const HIDDEN_NAN: &str = "which no result shows: a comparison with NaN is false, and `step` of it is 0";
 
 /// A wave that is a smaller share of a function's variation is taken for the tail of a resolved spectrum.
 const NEGLIGIBLE_SHARE: f64 = 1e-6;
@@ -36,6 +42,24 @@ impl Derived {
             })
         };
         self.lost_waves().iter().filter_map(warning).collect()
+    }
+
+    /// Where an evaluation at these inputs would lose a number in silence: it divides by one that has overflowed, or
+    /// tests a NaN. Finding out costs about as much as [`Derived::eval`].
+    pub fn lost_numbers(&self, inputs: &[(&str, Array<'_>)]) -> Result<Vec<String>, Error> {
+        let (counter, places) = {
+            let _delay = ForkDelay::begin();
+            on_deep_stack(|| self.formula().watch())
+        };
+        let counts = if places.is_empty() { Vec::new() } else { self.evaluate(&counter, inputs)? };
+        let is_positive = |count: &Array| matches!(count, Array::Real(count) if count.sum() > 0.0);
+        let found = places.into_iter().zip(counts).filter(|(_, count)| is_positive(&count.1));
+        let _delay = ForkDelay::begin();
+        let warnings = found.map(|(place, _)| match (place, self.formula().hidden_text(place)) {
+            (Hiding::Divisor(_), text) => format!("`{text}` overflows, so a quotient by it is 0 and may be wrong"),
+            (Hiding::Test(..), text) => format!("`{text}` is NaN, {HIDDEN_NAN}"),
+        });
+        Ok(warnings.collect::<BTreeSet<String>>().into_iter().collect())
     }
 
     /// For the binding: whether any data can have [`Derived::warnings`].

@@ -3,12 +3,12 @@
 use std::cell::Cell;
 use std::ops::Range;
 use std::sync::OnceLock;
-use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, AtomicUsize};
 use std::time::{Duration, Instant};
 
 use crate::error::{Error, Result};
-use crate::pool;
+use crate::{Flags, pool, with_flags};
 
 /// Says whether to stop. It is called on the calling thread only, every 50 ms or so, and never in a shorter run.
 pub type Interrupt<'a> = &'a dyn Fn() -> bool;
@@ -69,10 +69,18 @@ impl<'a> Team<'a> {
             Ok(())
         };
         let poll = || others_failed().and_then(|()| self.poll());
-        let helper = |seat| record(work(seat, &others_failed));
+        let (has_overflowed, has_made_nan) = (AtomicBool::new(false), AtomicBool::new(false));
+        let helper = |seat| {
+            let ((), flags) = with_flags(|| record(work(seat, &others_failed)));
+            if flags != Flags::default() {
+                has_overflowed.fetch_or(flags.has_overflowed, Relaxed);
+                has_made_nan.fetch_or(flags.has_made_nan, Relaxed);
+            }
+        };
         if !pool::share(threads - 1, &helper, || record(work(0, &poll)), &|| record(poll())) {
             return Err(Error::Internal("a kernel's thread panicked".into()));
         }
+        Flags { has_overflowed: has_overflowed.into_inner(), has_made_nan: has_made_nan.into_inner() }.raise();
         others_failed()
     }
 }

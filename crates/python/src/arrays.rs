@@ -2,7 +2,7 @@
 
 use std::ffi::CString;
 
-use combdiff::command::{causes_of_nan, describe_nan, hidden_nans};
+use combdiff::command::{Flags, causes_of_nan, describe_nan, describe_overflow, hidden_faults};
 use combdiff::{Array, Derived};
 use numpy::{Complex64, IntoPyArray, PyArrayDescrMethods, PyArrayDyn, PyArrayMethods};
 use numpy::{PyUntypedArray, PyUntypedArrayMethods};
@@ -11,7 +11,7 @@ use pyo3::prelude::*;
 use pyo3::types::{PyComplex, PyFloat};
 use pyo3::{IntoPyObjectExt, intern};
 
-use crate::boundary::DataError;
+use crate::boundary::{DataError, run};
 
 /// The most that the `numpy` crate can view.
 const MOST_AXES: usize = 32;
@@ -116,17 +116,19 @@ pub fn result_to_python<'py>(
     to_python(py, array)
 }
 
-pub fn warn_of_hidden_nans(
+/// Warns of what went wrong on the way to results that show no NaN.
+pub fn warn_of_hidden_faults<'a>(
     py: Python<'_>,
     derived: &Derived,
     inputs: &[(&str, Array<'_>)],
-    results: &[(String, Array<'_>)],
+    results: impl Iterator<Item = (&'a str, &'a Array<'static>)> + Clone,
+    flags: Flags,
 ) -> PyResult<()> {
-    let warnings = hidden_nans(derived, inputs);
-    if warnings.is_empty() || results.iter().any(|(name, array)| describe_nan(name, array).is_some()) {
+    if results.clone().any(|(name, array)| describe_nan(name, array).is_some()) {
         return Ok(());
     }
-    warnings.into_iter().try_for_each(|message| warn(py, message))
+    let infinite = results.filter_map(|(name, array)| describe_overflow(name, array, flags));
+    infinite.chain(run(py, || Ok(hidden_faults(derived, inputs, flags)))?).try_for_each(|message| warn(py, message))
 }
 
 /// Gives the warnings that `derived` has for these inputs.

@@ -7,8 +7,8 @@ use pyo3::exceptions::PyTypeError;
 use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyList, PyTuple};
 
-use crate::arrays::{Held, result_to_python, to_python, warn_of_inputs};
-use crate::boundary::{ProgramError, run};
+use crate::arrays::{Held, result_to_python, to_python, warn_of_hidden_faults, warn_of_inputs};
+use crate::boundary::{ProgramError, run, run_with_flags};
 use crate::derived::Derived;
 
 /// A function of the inputs that `bind` was not given, which it takes in order or by name.
@@ -43,8 +43,7 @@ impl BoundFunction {
         let py = inputs.py();
         let held = self.arguments(inputs.iter(), named)?;
         let (views, epsilons) = (views(&held), epsilons(&held));
-        let mut outputs = run(py, || self.function.call_with_epsilons(&views, &epsilons))?.into_iter();
-        self.warn(py, &views, &epsilons)?;
+        let mut outputs = self.run(py, &views, &epsilons, || self.function.call_with_epsilons(&views, &epsilons))?;
         if self.is_gradient
             && let Some(value) = outputs.next()
         {
@@ -63,9 +62,8 @@ impl BoundFunction {
     ) -> PyResult<Bound<'py, PyAny>> {
         let held = self.arguments(inputs.iter(), named)?;
         let (views, epsilons) = (views(&held), epsilons(&held));
-        let value = run(inputs.py(), || self.function.value_with_epsilons(&views, &epsilons))?;
-        self.warn(inputs.py(), &views, &epsilons)?;
-        self.result(inputs.py(), "value", value)
+        let value = || Ok(vec![self.function.value_with_epsilons(&views, &epsilons)?]);
+        self.one_or_tuple(inputs.py(), "value", self.run(inputs.py(), &views, &epsilons, value)?)
     }
 
     /// The Hessian times a direction: how the gradient changes along it.
@@ -85,9 +83,8 @@ impl BoundFunction {
         let held = self.arguments(arguments.iter().take(in_order), named)?;
         let directions = self.directions(arguments.iter().skip(in_order).collect())?;
         let (inputs, directions, epsilons) = (views(&held), views(&directions), epsilons(&held));
-        let products = run(py, || self.function.hvp_with_epsilons(&inputs, &directions, &epsilons))?;
-        self.warn(py, &inputs, &epsilons)?;
-        self.one_or_tuple(py, "product", products.into_iter())
+        let products = || self.function.hvp_with_epsilons(&inputs, &directions, &epsilons);
+        self.one_or_tuple(py, "product", self.run(py, &inputs, &epsilons, products)?)
     }
 
     /// For the adapters: which real numbers of an input its symmetries make equal, if it has any.
@@ -124,13 +121,30 @@ impl BoundFunction {
         BoundFunction { derived, function, is_gradient, variables }
     }
 
-    fn warn(&self, py: Python<'_>, inputs: &[combdiff::Array<'_>], epsilons: &[f64]) -> PyResult<()> {
+    /// Evaluates at the inputs, and gives the warnings for them.
+    fn run(
+        &self,
+        py: Python<'_>,
+        inputs: &[combdiff::Array<'_>],
+        epsilons: &[f64],
+        evaluate: impl FnOnce() -> Result<Vec<combdiff::Array<'static>>, combdiff::Error> + Send,
+    ) -> PyResult<std::vec::IntoIter<combdiff::Array<'static>>> {
+        let (results, flags) = run_with_flags(py, evaluate)?;
         let (derived, names) = (&self.derived.get().0, self.function.inputs().iter().map(String::as_str));
-        if !derived.may_warn() {
-            return Ok(());
+        if derived.may_warn() || flags.has_overflowed {
+            let mut named: Vec<_> = names.clone().zip(inputs.iter().map(combdiff::Array::view)).collect();
+            let derived = derived.with_epsilons(names.zip(epsilons.iter().copied()));
+            warn_of_inputs(py, &derived, &named)?;
+            // A branch that is not taken often makes a NaN, so only an overflow is worth a second evaluation here.
+            if flags.has_overflowed {
+                let constants = run(py, || self.function.constants())?;
+                named.extend(constants.iter().map(|(name, array)| (&**name, array.view())));
+                let epsilons = constants.iter().map(|(name, _)| (&**name, self.function.epsilon(name)));
+                let results = results.iter().map(|array| ("result", array));
+                warn_of_hidden_faults(py, &derived.with_epsilons(epsilons), &named, results, flags)?;
+            }
         }
-        let named: Vec<_> = names.clone().zip(inputs.iter().map(combdiff::Array::view)).collect();
-        warn_of_inputs(py, &derived.with_epsilons(names.zip(epsilons.iter().copied())), &named)
+        Ok(results.into_iter())
     }
 
     /// The inputs in order, from arguments passed as to any Python function.

@@ -7,6 +7,7 @@ use std::thread;
 use std::time::Duration;
 
 use combdiff::ErrorKind;
+use combdiff::command::{Flags, with_flags};
 use pyo3::create_exception;
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
@@ -22,6 +23,17 @@ pub fn run<T: Send>(py: Python<'_>, work: impl FnOnce() -> Result<T, combdiff::E
         Some(interruption) => Err(interruption),
         None => conclude(outcome),
     }
+}
+
+/// As [`run`], and tells whether a number has overflowed or become NaN on the way.
+pub fn run_with_flags<T: Send>(
+    py: Python<'_>,
+    work: impl FnOnce() -> Result<T, combdiff::Error> + Send,
+) -> PyResult<(T, Flags)> {
+    run(py, || {
+        let (result, flags) = with_flags(work);
+        Ok((result?, flags))
+    })
 }
 
 /// Runs Python's signal handlers. What one raises is left pending for [`run`].

@@ -9,9 +9,9 @@ use pyo3::exceptions::{PyTypeError, PyValueError};
 use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyString, PyTuple};
 
-use crate::arrays::{result_to_python, warn_of_hidden_nans, warn_of_inputs};
+use crate::arrays::{result_to_python, warn_of_hidden_faults, warn_of_inputs};
 use crate::bound::BoundFunction;
-use crate::boundary::{run, run_aside, signalled};
+use crate::boundary::{run, run_aside, run_with_flags, signalled};
 use crate::names::Named;
 use crate::reports::{Check, Plan};
 
@@ -121,8 +121,8 @@ impl Derived {
         let inputs = Named::new(&self.0, inputs)?;
         let (derived, views) = (inputs.inform(&self.0), inputs.views());
         let outputs = PyDict::new(py);
-        let results = run(py, || derived.eval(&views))?;
-        warn_of_hidden_nans(py, &self.0, &views, &results)?;
+        let (results, flags) = run_with_flags(py, || derived.eval(&views))?;
+        warn_of_hidden_faults(py, &derived, &views, results.iter().map(|(name, array)| (&**name, array)), flags)?;
         for (name, array) in results {
             outputs.set_item(&name, result_to_python(py, &self.0, &name, array)?)?;
         }

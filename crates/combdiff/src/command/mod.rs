@@ -24,8 +24,9 @@ use arguments::{Arguments, Command, Format, Program, ProgramAndData, Sizes};
 use inputs::Inputs;
 use terminal::with_progress;
 
+pub use combdiff_kernels::{Flags, with_flags};
 pub use files::read_program;
-pub use nan::{causes_of_nan, describe_nan, hidden_nans};
+pub use nan::{causes_of_nan, describe_nan, describe_overflow, hidden_faults};
 pub use spelling::spelling;
 
 /// Why a command ends early.
@@ -130,12 +131,14 @@ fn eval(arguments: ProgramAndData, path: Option<&Path>) -> Result<(), Failure> {
     }
     let (derived, inputs) = load_with_data(arguments)?;
     inputs.require_all(&derived)?;
-    let outputs = with_progress("evaluating", || derived.eval(&inputs.views()))?;
+    let (outputs, flags) = with_progress("evaluating", || with_flags(|| derived.eval(&inputs.views())));
+    let outputs = outputs?;
     derived.warnings(&inputs.views()).iter().for_each(terminal::warning);
     let warnings: Vec<String> = outputs.iter().filter_map(|(name, array)| describe_nan(name, array)).collect();
     warnings.iter().for_each(terminal::warning);
     if warnings.is_empty() {
-        hidden_nans(&derived, &inputs.views()).iter().for_each(terminal::warning);
+        outputs.iter().filter_map(|(name, array)| describe_overflow(name, array, flags)).for_each(terminal::warning);
+        hidden_faults(&derived, &inputs.views(), flags).iter().for_each(terminal::warning);
     } else {
         let origins: Vec<String> =
             inputs.views().iter().filter_map(|(name, array)| describe_nan(name, array)).collect();

@@ -3,10 +3,12 @@
 use std::collections::BTreeSet;
 
 use combdiff_calculus::normal::{Node, NodeId, Operation};
+use combdiff_kernels::Flags;
 use combdiff_language::Primitive;
 use ndarray::{ArrayRef, Dimension, IxDyn};
 
 use super::results::position;
+use crate::warnings::HIDDEN_NAN;
 use crate::{Array, Derived};
 
 /// Says how many entries are NaN and where the first is, if there is one.
@@ -28,8 +30,29 @@ fn describe<T>(name: &str, array: &ArrayRef<T, IxDyn>, is_nan: impl Fn(&T) -> bo
     })
 }
 
-/// A warning for each input with a NaN that is compared or goes into `step`. It is for results that show no NaN.
-pub fn hidden_nans(derived: &Derived, inputs: &[(&str, Array<'_>)]) -> Vec<String> {
+/// Warnings for results that show no NaN, from an evaluation that has raised these flags.
+pub fn hidden_faults(derived: &Derived, inputs: &[(&str, Array<'_>)], flags: Flags) -> Vec<String> {
+    let warnings = hidden_nans(derived, inputs);
+    if !warnings.is_empty() || flags == Flags::default() {
+        return warnings;
+    }
+    derived
+        .lost_numbers(inputs)
+        .unwrap_or_else(|error| vec![format!("a number may have been lost on the way: {error}")])
+}
+
+/// Says that a result has overflowed, if it is infinite and something has.
+pub fn describe_overflow(name: &str, array: &Array<'_>, flags: Flags) -> Option<String> {
+    let is_infinite = || match array {
+        Array::Integer(_) => false,
+        Array::Real(array) => array.iter().any(|x| x.is_infinite()),
+        Array::Complex(array) => array.iter().any(|z| z.is_infinite()),
+    };
+    (flags.has_overflowed && is_infinite()).then(|| format!("`{name}` is infinite, and a number overflowed on the way"))
+}
+
+/// A warning for each input with a NaN that is compared or goes into `step`.
+fn hidden_nans(derived: &Derived, inputs: &[(&str, Array<'_>)]) -> Vec<String> {
     let formula = derived.formula();
     let nodes = |ids: Vec<NodeId>| ids.into_iter().map(|id| &*formula.store[id]);
     let outputs = formula.value.iter().chain(&formula.outputs).map(|output| &output.value);
@@ -44,9 +67,7 @@ pub fn hidden_nans(derived: &Derived, inputs: &[(&str, Array<'_>)]) -> Vec<Strin
     };
     let places =
         inputs.iter().filter(|(name, _)| is_tested(name)).filter_map(|(name, array)| describe_nan(name, array));
-    places
-        .map(|place| format!("{place}, which no result shows: a comparison with NaN is false, and `step` of it is 0"))
-        .collect()
+    places.map(|place| format!("{place}, {HIDDEN_NAN}")).collect()
 }
 
 /// Names the formula's operations that are not defined everywhere. Finding which one failed would take a second

@@ -2,7 +2,6 @@
 
 mod hard;
 
-use std::cell::Cell;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use combdiff::ndarray::{ArrayD, IxDyn};
@@ -17,9 +16,7 @@ pub enum Verdict {
     Right {
         is_evaluated: bool,
     },
-    /// No number is wrong, but the printed text fails a range check that the program passes: an entry has been moved
-    /// out of the condition that kept its index inside.
-    Stricter,
+
     /// The program is refused, with this message.
     Refused(String),
     /// The oracle has no reliable value, for this reason.
@@ -63,11 +60,11 @@ fn examine(source: &str, seed: u64) -> Judged<Verdict> {
     }
     let mut texts = vec![("text", derived.text(Notation::Auto)), ("index text", derived.text(Notation::Index))];
     texts.dedup_by(|a, b| a.1 == b.1);
-    let mut subject = Subject { program, derived, printed: Vec::new(), is_stricter: Cell::new(false) };
+    let mut subject = Subject { program, derived, printed: Vec::new() };
     for (stage, text) in texts {
         match parsed(&text) {
             Ok(formula) => subject.printed.push((stage, text, formula)),
-            Err(error) if error.message.contains("may leave its axis") => subject.is_stricter.set(true),
+
             Err(error) => return Err(wrong("parsing back", format!("{}\n{text}", error.message))),
         }
     }
@@ -99,7 +96,7 @@ fn examine(source: &str, seed: u64) -> Judged<Verdict> {
     {
         return Err(fault);
     }
-    Ok(if subject.is_stricter.get() && matches!(verdict, Verdict::Right { .. }) { Verdict::Stricter } else { verdict })
+    Ok(verdict)
 }
 
 fn first_line(error: &combdiff::Error) -> String {
@@ -110,7 +107,6 @@ struct Subject {
     program: Program,
     derived: Derived,
     printed: Vec<(&'static str, String, Program)>,
-    is_stricter: Cell<bool>,
 }
 
 impl Subject {
@@ -182,10 +178,7 @@ impl Subject {
             self.printed.iter().filter(|_| draw.is_smooth || !self.is_printed_up_to_aliasing())
         {
             let found = trial.outputs(formula);
-            if matches!(&found, Err(Failure::Misfit(reason)) if reason.contains("must stay inside")) {
-                self.is_stricter.set(true);
-                continue;
-            }
+
             let found = found.map_err(|failure| match failure {
                 Failure::TooLarge | Failure::Unsupported(_) => Verdict::Undecided(failure.to_string()),
                 Failure::Misfit(reason) => wrong(stage, format!("{text}\n{reason}\nat {}", sizes.join(", "))),

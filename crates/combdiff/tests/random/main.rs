@@ -5,6 +5,7 @@
 mod choices;
 mod cost;
 mod generator;
+mod hazards;
 mod judge;
 mod objectives;
 
@@ -91,7 +92,7 @@ fn random_programs_agree_with_the_oracle() {
             let outcome = match &verdict {
                 Verdict::Right { is_evaluated: true } => "right: printed and evaluated".to_owned(),
                 Verdict::Right { is_evaluated: false } => "right: printed, and has no numbers".to_owned(),
-                Verdict::Stricter => "stricter: the printed text fails a range check".to_owned(),
+
                 Verdict::Refused(message) => format!("refused: {}", kind(message)),
                 Verdict::Undecided(reason) => format!("undecided: {}", kind(reason)),
                 Verdict::Wrong { stage, .. } => format!("wrong: {stage}"),
@@ -111,6 +112,6 @@ fn random_programs_agree_with_the_oracle() {
     let total =
         |start: &str| counts.iter().filter(|(outcome, _)| outcome.starts_with(start)).map(|c| c.1.0).sum::<usize>();
     assert_eq!(total("wrong"), 0, "programs with wrong results");
-    assert!(total("stricter") <= 1 + seeds.clone().count() / 50, "too many texts fail a range check");
+
     assert!(total("right") >= seeds.count() * 8 / 10, "too few programs were decided");
 }

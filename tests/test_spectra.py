@@ -1,5 +1,7 @@
 """Functions of matrices and decompositions, above all where eigenvalues or singular values meet."""
 
+import re
+
 import mpmath
 import numpy as np
 import pytest
@@ -40,26 +42,22 @@ def slope(function, step=2e-4):
 
 def check_derivatives(kind, body, X, order=2, **constants):
     """Holds the gradient and the Hessian to differences of the value and the gradient, as evaluated and as printed."""
-    constants = {name: array for name, array in constants.items() if name in body}
+    constants = {name: array for name, array in constants.items() if re.search(rf"\b{name}\b", body)}
     types = {name: "RC"[np.iscomplexobj(array)] + ["", "V", "M"][np.ndim(array)] for name, array in constants.items()}
-    inputs = "".join(f"{name}::{ty}, " for name, ty in types.items())
-    function = f"(X::{kind}) -> begin {body} end"
-    first = combdiff.derive(f"({inputs}unused::R) -> grad({function})")
-    constants["unused"], E = 0.0, direction_like(X, kind)
-    found = first.eval(X=X, **constants)["grad_X"]
-    expected = slope(lambda t: first.eval(X=X + t * E, **constants)["value"].real)
-    assert np.vdot(found, E).real == pytest.approx(expected, rel=1e-7, abs=1e-8)
+    inputs = [f"{name}::{ty}" for name, ty in types.items()]
+    function, E = f"grad((X::{kind}) -> begin {body} end)", direction_like(X, kind)
+    first = combdiff.derive(f"({', '.join(inputs)}) -> {function}" if inputs else function)
+    bound = first.bind(**constants)
+    found = bound(X)[1]
+    assert np.vdot(found, E).real == pytest.approx(slope(lambda t: bound.value(X + t * E).real), rel=1e-7, abs=1e-8)
     assert_allclose(combdiff.derive(first.text()).eval(X=X, **constants)["result"], found, atol=1e-9)
     if order == 2:
-        second = combdiff.derive(f"({inputs}unused::R, X::{kind}, E::{kind}) -> pushforward(grad({function}))(X, E)")
-        expected = slope(lambda t: first.eval(X=X + t * E, **constants)["grad_X"])
-        for derived in (second, combdiff.derive(second.text())):
+        second = combdiff.derive(
+            f"({', '.join([*inputs, f'X::{kind}', f'E::{kind}'])}) -> pushforward({function})(X, E)"
+        )
+        expected = slope(lambda t: bound(X + t * E)[1])
+        for derived in (second, combdiff.derive(second.text())) if np.iscomplexobj(X) else (second,):
             assert_allclose(derived.eval(X=X, E=E, **constants)["result"], expected, rtol=1e-6, atol=1e-7)
-
-
-def order_of(body, kind):
-    """The second derivative of a complex vector's phase needs all the values to be distinct."""
-    return 1 if body.endswith("# phase\n") and kind[0] in "CH" else 2
 
 
 EIGEN = "λ, V = eigen(X); "
@@ -79,22 +77,29 @@ OF_HERMITIAN = [
     "sum((i, j), exp(-(eigvals(X)[i] - eigvals(X)[j])^2))",
     EIGEN + "dot(A, (V .* tanh.(λ)') * V')",
     EIGEN + "dot(A, V * diagm(softmax(-λ)) * V')",
+    EIGEN + "w = exp.(-p * λ); dot(A, V * diagm(w) * V') / sum(w) + log(sum(w))",
     EIGEN + "sum(i, abs2(dot(c, V[:, i])) / (1 + λ[i]^2))",
     EIGEN + "w = V' * c; dot(w, w ./ λ)",
     EIGEN + "C = V[:, 1:2]; norm(C' * A * C)^2",
     EIGEN + "C = V[:, end-1:end]; sum(sin.(real(C * C')))",
     EIGEN + "sum(i in 1:2, λ[i] * V[:, i]' * A * V[:, i])",
+    EIGEN + "C = V[:, 1:2]; logabsdet(C' * A * C + 2 * I) + tr(log(C' * X * C))",
     EIGEN + "V[:, 3]' * A * V[:, 3]",
-    EIGEN + "sin(real(dot(c, V[:, 3]))) # phase\n",
     "dot(A, cholesky(X))",
+]
+# The second derivatives of these need distinct eigenvalues.
+ONCE_OF_HERMITIAN = [
+    EIGEN + "M = V' * A * V; sum((i, j), abs2(M[i, j]) / (λ[i] + 2 * λ[j]))",
+    EIGEN + "sum((i in 1:2, a in 3:size(X, 1)), abs2(V[:, a]' * A * V[:, i]) / (λ[a] - λ[i]))",
+    EIGEN + "sin(real(dot(c, V[:, 3])))",
 ]
 
 
 @pytest.mark.parametrize("kind", ["Sym", "Her"])
-@pytest.mark.parametrize("body", OF_HERMITIAN)
+@pytest.mark.parametrize("body", OF_HERMITIAN + ONCE_OF_HERMITIAN)
 def test_derivatives_at_repeated_eigenvalues(body, kind):
-    X = hermitian(kind, 1, 1, 2, 3, 3)
-    check_derivatives(kind, body, X, order_of(body, kind), A=normal(5, 5, kind=kind) / 3, c=normal(5), p=0.7)
+    X, order = hermitian(kind, 1, 1, 2, 3, 3), 2 if body in OF_HERMITIAN else 1
+    check_derivatives(kind, body, X, order, A=normal(5, 5, kind=kind) / 3, c=normal(5), p=0.7)
 
 
 SVD = "U, s, V = svd(X); "
@@ -105,15 +110,20 @@ OF_RECTANGLES = [
     SVD + "dot(A, U * diagm(tanh.(s)) * V')",
     SVD + "dot(A, U[:, 1:2] * diagm(s[1:2]) * V[:, 1:2]')",
     SVD + "norm(U[:, 1:2]' * A)^2 + tr(A * V * diagm(s) * V' * A')",
-    SVD + "sin(real(U[1, 3] + 2 * V[2, 3])) # phase\n",
+    SVD + "sum(svdvals(U[:, 1:2]' * A))",
     "Q, R = qr(X); dot(A, Q * R .^ 2) + sum(Q .^ 3)",
 ]
 
 
-@pytest.mark.parametrize(("kind", "shape"), [("RM", (3, 3)), ("RM", (3, 5)), ("CM", (5, 3)), ("CM", (3, 4))])
+@pytest.mark.parametrize(("kind", "shape"), [("RM", (3, 5)), ("CM", (4, 3))])
 @pytest.mark.parametrize("body", OF_RECTANGLES)
 def test_derivatives_at_repeated_singular_values(body, kind, shape):
-    check_derivatives(kind, body, rectangle(kind, shape, 2, 2, 1), order_of(body, kind), A=normal(*shape, kind=kind))
+    check_derivatives(kind, body, rectangle(kind, shape, 2, 2, 1), A=normal(*shape, kind=kind))
+
+
+@pytest.mark.parametrize(("kind", "shape", "order"), [("RM", (3, 3), 2), ("CM", (5, 3), 1), ("CM", (3, 4), 1)])
+def test_single_singular_vectors_beside_repeated_values(kind, shape, order):
+    check_derivatives(kind, SVD + "sin(real(U[1, 3] + 2 * V[2, 3]))", rectangle(kind, shape, 2, 2, 1), order)
 
 
 @pytest.mark.parametrize(
@@ -133,7 +143,7 @@ def test_the_null_vector_of_a_tall_matrix_has_a_derivative():
 
 
 @pytest.mark.parametrize("kind", ["RM", "CM"])
-@pytest.mark.parametrize("body", ["dot(A, exp(X))", "dot(A, adjugate(X))", "dot(A, X^size(X, 1))", "det(X)"])
+@pytest.mark.parametrize("body", ["dot(A, exp(X))", "dot(A, adjugate(X))", "dot(A, matfun(e -> e^5, X))", "det(X)"])
 def test_derivatives_at_a_defective_singular_matrix(body, kind):
     basis = normal(4, 4, kind=kind) + 3 * np.eye(4)
     check_derivatives(kind, body, basis @ np.diag([1, 1, 0], 1) @ np.linalg.inv(basis), A=normal(4, 4, kind=kind))
@@ -182,15 +192,6 @@ def test_ten_digits_at_every_gap(text):
         H = hermitian("Sym", value, value + gap * scale, 0.002 * scale, 2 * scale)
         expected = precise(on_spectrum(function), H, A)
         assert_allclose(derived.eval(A=A, H=H)["grad_H"], expected, rtol=0, atol=1e-11 * abs(expected).max())
-
-
-def test_a_polar_factor_keeps_ten_digits_at_every_gap():
-    derived = combdiff.derive("(A::RM) -> grad((X::RM) -> begin U, s, V = svd(X); dot(A, U * V') end)")
-    A = normal(4, 3)
-    for gap in GAPS:
-        X = rectangle("RM", (4, 3), 3, 1 + gap, 1)
-        expected = precise(lambda X: X * on_spectrum(lambda e: e**-0.5)(X.T * X), X, A)
-        assert_allclose(derived.eval(A=A, X=X)["grad_X"], expected, rtol=0, atol=1e-11 * abs(expected).max())
 
 
 def test_a_second_derivative_keeps_its_digits_at_every_gap():

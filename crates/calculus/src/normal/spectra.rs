@@ -3,7 +3,7 @@
 use combdiff_language::{Decomposition, Domain, Family};
 use combdiff_operations::{Part, Side};
 
-use super::{Factor, Node, Operand, Operation, Polynomial, Store, Substitution, Variable, content};
+use super::{Factor, Node, NodeId, Operand, Operation, Polynomial, Store, Substitution, Variable, content};
 
 impl Node {
     /// The axis of the smaller side of the matrix that it is a part of.
@@ -34,9 +34,9 @@ impl Store {
         let matrix = self.flattened_operand(matrix);
         let mut wanted = Polynomial::default();
         for (other, part) in decomposition.row().parts.iter().enumerate() {
-            let domains = [&matrix.locals[0].domain, &matrix.locals[1].domain, least];
+            let domain = |side: Side| side.of(&matrix.locals[0].domain, &matrix.locals[1].domain, least).clone();
             let axes: Vec<Variable> =
-                part.sides().into_iter().map(|side| self.fresh(domains[side as usize].clone(), "".into())).collect();
+                part.sides().into_iter().map(|side| self.fresh(domain(side), "".into())).collect();
             let value = self.lift(Operation::Part(decomposition, other), vec![matrix.clone()], &axes);
             if other == position {
                 wanted = value.substitute(&Substitution::renaming(&axes, own));
@@ -82,6 +82,13 @@ impl Store {
             _ => self.flattened_operand(operand),
         });
         flattened.collect()
+    }
+
+    /// The node of a symbol, with the axes and the symmetries of another.
+    pub(crate) fn symbol_like(&mut self, symbol: &combdiff_language::Variable, id: NodeId) -> NodeId {
+        let node = self[id].clone();
+        let axes = node.axes.iter().map(|axis| axis.domain.clone()).collect();
+        self.leaf(Operation::Input(symbol.clone()), axes, node.element.clone(), &node.group.generators)
     }
 
     /// An operand of the factor's node at the factor's leading indices, before any conjugate.

@@ -62,7 +62,8 @@ impl Normaliser {
         let Tensor { axes, value } = self.inner_tensor(term)?;
         let moves = |operation: &Operation| matches!(operation, Operation::Input(input) | Operation::Call { function: input, .. } if x.contains(input));
         let value = self.store.collect(&value);
-        let tensor = Tensor { axes, value: self.with_vectors_paired(&value, moves)? };
+        let (value, held) = self.with_vectors_paired(&value, moves)?;
+        let tensor = Tensor { axes, value };
         combinators::admit(self.store.hidden_jump(&tensor.value, moves), &mut self.steps)?;
         let tensor = Tensor { value: self.shifted(tensor.value, false), ..tensor };
         let points = self.store.singularities(&tensor.value, moves, self.care.order > 0);
@@ -75,6 +76,7 @@ impl Normaliser {
             self.care.points = Singularities { has_powers, ..points };
         }
         let simplified = self.reify(&tensor, term.ty());
+        let simplified = self.with_held(&simplified, &held);
         Ok(if self.store.is_real(&tensor.value) { simplified.map(Term::real) } else { simplified })
     }
 

@@ -4,7 +4,7 @@ use combdiff_language::{self as language, Domain, Family, Result};
 use rustc_hash::FxHashSet;
 
 use crate::Formula;
-use crate::normal::{Factor, Images, NodeId, Operand, Operation, Polynomial, Store, Substitution};
+use crate::normal::{Factor, Images, Index, NodeId, Operand, Operation, Part, Polynomial, Store, Substitution};
 use crate::normalise::{Normaliser, Tensor};
 
 /// The node that is being spelt out, as its messages name it.
@@ -135,12 +135,15 @@ impl Formula {
         }
     }
 
-    /// Whether each way to the node has a guard that can tell its matrices apart. One on its rows or columns cannot.
+    /// Whether each way to the node has a guard that can tell its matrices apart. One on its rows or columns cannot,
+    /// and one on sizes alone may only say that a sum is not empty.
     fn is_behind_conditions(&self, id: NodeId) -> bool {
         let node = &self.store[id];
         let batch = &node.axes[..node.axes.len() - node.own_axes()];
         let is_condition = |factor: &Factor| {
+            let is_of_sizes = |index: &Index| index.as_size(Part::size_id).is_some();
             self.store[factor.node].is_guard()
+                && !(self.store[factor.node].operands.is_empty() && factor.indices.iter().all(is_of_sizes))
                 && factor.variables().iter().all(|variable| batch.iter().any(|axis| axis.domain == variable.domain))
         };
         let mut pending: Vec<&Polynomial> =

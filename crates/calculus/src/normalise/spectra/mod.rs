@@ -1,8 +1,8 @@
 //! Decompositions and functions of matrices, on their way into the normal form and out of it.
 //!
 //! A function on a spectrum is a [`Tensor`] over a real number and its position among the values. `functions` works on
-//! those, `identities` simplifies their Fréchet derivatives, and `pairs` finds the ones that a program spells with
-//! vectors. `spelling` writes them all as a plan computes them.
+//! those, `identities` simplifies their Fréchet derivatives, and `spelling` writes them as a plan computes them.
+//! Before a value is differentiated, `moving` finds those that it spells with vectors, by `pairs` and `subspaces`.
 
 mod formulas;
 mod functions;
@@ -12,14 +12,16 @@ mod pairs;
 mod polynomials;
 mod singular_values;
 mod spelling;
+mod subspaces;
 
 use combdiff_language::{self as language, Type, least_axis};
 use combdiff_language::{Decomposition, Diagnostic, Domain, Family, Meeting, Primitive, Result, Symmetry, Term};
+use combdiff_operations::Side;
 use num_traits::One;
 
 use super::{Normaliser, Tensor};
 use crate::Note;
-use crate::normal::{Factor, Operation, Polynomial, Substitution, Variable};
+use crate::normal::{Factor, Index, Operation, Polynomial, Substitution, Variable};
 
 /// Terms that the difference of a matrix and its adjoint may be multiplied out to.
 const MOST_TERMS: usize = 256;
@@ -31,6 +33,10 @@ impl Tensor {
 
     fn at(&self, axes: &[Variable]) -> Polynomial {
         self.value.substitute(&Substitution::renaming(&self.axes, axes))
+    }
+
+    fn at_indices(&self, indices: &[Index]) -> Polynomial {
+        self.value.substitute(&Substitution::new(&self.axes, indices))
     }
 
     fn mentions(&self, axis: usize) -> bool {
@@ -139,14 +145,11 @@ impl Normaliser {
     /// The left vectors, the values and the right vectors.
     fn spectrum_of(&mut self, family: Family, matrix: &Tensor, least: &Domain) -> (Term, Term, Term) {
         let (decomposition, values) = family.values().expect("the family acts on a spectrum");
-        let domains = [&matrix.axes[0].domain, &matrix.axes[1].domain, least];
+        let domain = |side: Side| side.of(&matrix.axes[0].domain, &matrix.axes[1].domain, least).clone();
         let mut parts: Vec<Term> = Vec::new();
         for (position, part) in decomposition.row().parts.iter().enumerate() {
-            let axes: Vec<Variable> = part
-                .sides()
-                .into_iter()
-                .map(|side| self.store.fresh(domains[side as usize].clone(), "".into()))
-                .collect();
+            let axes: Vec<Variable> =
+                part.sides().into_iter().map(|side| self.store.fresh(domain(side), "".into())).collect();
             let value = self.store.part(decomposition, position, &matrix.operand(), least, &axes);
             parts.push(self.stand_in(Tensor { axes, value }));
         }

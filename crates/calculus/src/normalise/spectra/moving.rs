@@ -1,11 +1,11 @@
 //! Makes a value ready to be differentiated through a spectrum: its vectors are paired, and what is left is checked.
 
-use combdiff_language::{Family, Meeting, Number, Primitive, Result};
+use combdiff_language::{self as language, Family, Meeting, Number, Op, Primitive, Result, Term, Type};
 use rustc_hash::FxHashSet;
 
-use super::pairs::places;
+use super::subspaces::{Block, subspaces};
 use crate::combinators::is_shorter;
-use crate::normal::{Factor, Images, Monomial, NodeId, Operand, Operation, Polynomial, Variable, connected};
+use crate::normal::{Factor, Images, Monomial, NodeId, Operand, Operation, Polynomial, Store, Variable, connected};
 use crate::normalise::{Normaliser, Tensor};
 
 /// The nodes that change with the variables.
@@ -16,73 +16,124 @@ pub(super) struct Moving {
     pub vectors: FxHashSet<NodeId>,
     /// The sums with such a vector in them.
     pub brackets: FxHashSet<NodeId>,
+    /// The blocks of vectors of which only the span counts.
+    pub subspaces: Vec<Block>,
+    pub held: Held,
+}
+
+/// Symbols that stand for nodes where those are not to be differentiated, each after the symbols that its node reads.
+#[derive(Default)]
+pub(in crate::normalise) struct Held(Vec<(language::Variable, NodeId)>);
+
+impl Held {
+    pub(super) fn symbol(&mut self, store: &mut Store, id: NodeId) -> NodeId {
+        if self.0.iter().all(|held| held.1 != id) {
+            let axes = store[id].axes.iter().map(|axis| Type::over(axis.domain.clone())).collect();
+            self.0.push((language::Variable::fresh("", Type::function(axes, store[id].element.clone())), id));
+        }
+        store.symbol_like(&self.0.iter().find(|held| held.1 == id).expect("it is there").0, id)
+    }
 }
 
 impl Moving {
     fn has(&self, factor: &Factor) -> bool {
         factor.nodes().iter().any(|id| self.all.contains(id))
     }
+
+    /// Takes in the nodes of a value.
+    fn add(&mut self, store: &Store, value: &Polynomial, moves: impl Fn(&Operation) -> bool) {
+        for id in store.reachable([value]) {
+            let node = &store[id];
+            if moves(&node.operation) || node.children().any(|child| self.all.contains(&child)) {
+                self.all.insert(id);
+                self.vectors.extend(node.vectors_of().map(|_| id));
+                let holds =
+                    |factor: &Factor| self.vectors.contains(&factor.node) || self.brackets.contains(&factor.node);
+                let is_bracket = node.body().is_some_and(|body| body.factors().any(holds));
+                self.brackets.extend(is_bracket.then_some(id));
+            }
+        }
+    }
 }
 
+type Pass = fn(&mut Normaliser, &Monomial, &mut Moving) -> Result<Polynomial>;
+
 impl Normaliser {
+    /// An equal value, once [`Normaliser::with_held`] has put the nodes in place of the symbols.
     pub(in crate::normalise) fn with_vectors_paired(
         &mut self,
         value: &Polynomial,
         moves: impl Fn(&Operation) -> bool,
-    ) -> Result<Polynomial> {
-        let mut value = value.clone();
+    ) -> Result<(Polynomial, Held)> {
         let is_concerned = |&id: &NodeId| {
             self.store[id].vectors_of().is_some() || matches!(self.store[id].operation, Operation::NoJump(..))
         };
-        if !self.store.reachable([&value]).iter().any(is_concerned) {
-            return Ok(value);
+        if !self.store.reachable([value]).iter().any(is_concerned) {
+            return Ok((value.clone(), Held::default()));
         }
-        for pass in [Self::paired, Self::with_checks] {
-            let mut images = Images::default();
-            let rewritten = |this: &mut Self, images: &Images, value: &Polynomial| {
-                let value = images.polynomial(&mut this.store, value);
-                let moving = this.moving_in(&value, &moves);
-                value
-                    .terms
-                    .iter()
-                    .map(|(scale, term)| Ok(pass(this, term, &moving)?.scaled(scale)))
-                    .sum::<Result<Polynomial>>()
-            };
-            for id in self.store.reachable([&value]) {
-                let mut operands = Vec::new();
-                for operand in &self.store[id].operands.clone() {
-                    let (locals, value) = self.store.opened(operand);
-                    let image = rewritten(self, &images, &value)?;
-                    operands.push(if image == value { operand.clone() } else { Operand::over(&locals, &image) });
-                }
-                if operands != self.store[id].operands {
-                    images.0.insert(id, self.store.rebuild(id, &operands));
-                }
-            }
-            let image = rewritten(self, &images, &value)?;
-            value = self.store.collect(&image);
-        }
-        Ok(value)
+        let mut moving = Moving::default();
+        let value = self.rewritten(value, Self::paired, &mut moving, &moves)?;
+        moving.add(&self.store, &value, &moves);
+        moving.subspaces = subspaces(&self.store, &value, &moving.vectors);
+        let value = self.rewritten(&value, Self::with_subspaces, &mut moving, &moves)?;
+        Ok((self.rewritten(&value, Self::with_checks, &mut moving, &moves)?, moving.held))
     }
 
-    fn moving_in(&self, value: &Polynomial, moves: impl Fn(&Operation) -> bool) -> Moving {
-        let mut moving = Moving::default();
-        for id in self.store.reachable([value]) {
-            let node = &self.store[id];
-            if moves(&node.operation) || node.children().any(|child| moving.all.contains(&child)) {
-                moving.all.insert(id);
-                moving.vectors.extend(node.vectors_of().map(|_| id));
-                let holds =
-                    |factor: &Factor| moving.vectors.contains(&factor.node) || moving.brackets.contains(&factor.node);
-                let is_bracket = node.body().is_some_and(|body| body.factors().any(holds));
-                moving.brackets.extend(is_bracket.then_some(id));
+    pub(in crate::normalise) fn with_held(&mut self, term: &Term, held: &Held) -> Term {
+        held.0.iter().rev().fold(term.clone(), |term, (symbol, id)| {
+            let axes = self.store.fresh_like(&self.store[*id].axes.clone());
+            let node =
+                self.reify(&Tensor { value: Factor::new(*id, Variable::indices(&axes)).into(), axes }, symbol.ty());
+            term.substitute(std::slice::from_ref(symbol), &[node.inside(Op::Hold)])
+        })
+    }
+
+    /// The value with a symbol for each of its factors that moves.
+    pub(super) fn held(&mut self, value: &Polynomial, moving: &mut Moving) -> Polynomial {
+        let mut value = value.clone();
+        for factor in value.terms.iter_mut().flat_map(|(_, monomial)| &mut monomial.factors) {
+            if moving.all.contains(&factor.node) {
+                factor.node = moving.held.symbol(&mut self.store, factor.node);
             }
         }
-        moving
+        value
+    }
+
+    /// The value after the pass has seen each term of each node, from the inputs up.
+    fn rewritten(
+        &mut self,
+        value: &Polynomial,
+        pass: Pass,
+        moving: &mut Moving,
+        moves: &impl Fn(&Operation) -> bool,
+    ) -> Result<Polynomial> {
+        let mut images = Images::default();
+        let mut image_of = |this: &mut Self, images: &Images, value: &Polynomial| {
+            let value = images.polynomial(&mut this.store, value);
+            moving.add(&this.store, &value, moves);
+            value
+                .terms
+                .iter()
+                .map(|(scale, term)| Ok(pass(this, term, moving)?.scaled(scale)))
+                .sum::<Result<Polynomial>>()
+        };
+        for id in self.store.reachable([value]) {
+            let mut operands = Vec::new();
+            for operand in &self.store[id].operands.clone() {
+                let (locals, value) = self.store.opened(operand);
+                let image = image_of(self, &images, &value)?;
+                operands.push(if image == value { operand.clone() } else { Operand::over(&locals, &image) });
+            }
+            if operands != self.store[id].operands {
+                images.0.insert(id, self.store.rebuild(id, &operands));
+            }
+        }
+        let image = image_of(self, &images, value)?;
+        Ok(self.store.collect(&image))
     }
 
     /// The term times the checks that its derivative needs.
-    fn with_checks(&mut self, monomial: &Monomial, moving: &Moving) -> Result<Polynomial> {
+    fn with_checks(&mut self, monomial: &Monomial, moving: &mut Moving) -> Result<Polynomial> {
         let (summed, mut factors) = self.opened(monomial);
         for factor in factors.clone() {
             let node = self.store[factor.node].clone();
@@ -116,12 +167,8 @@ impl Normaliser {
     /// A vector that is left over must belong to a value that is not repeated. If it may turn out of the span of a thin
     /// factor, or against its partner, that value must not be 0.
     fn column_checks(&mut self, family: Family, vector: &Factor, matrix: &Tensor) -> Result<Vec<(Meeting, Tensor)>> {
-        let (node, column) = (self.store[vector.node].clone(), places(vector).2);
-        let (axes, _) = self.spectral_axes(&node.least_axis());
-        let over: Vec<Variable> = vector.variables().into_iter().filter(|v| v.occurs_in(column)).collect();
-        let here = self.store.zero(axes[1].domain.clone(), axes[1].index().minus(column));
-        let used =
-            self.store.scalar(Primitive::Sign, &[Polynomial::term(Number::one(), Monomial::summing(&over, &[here]))]);
+        let (node, Tensor { axes, value }) = (self.store[vector.node].clone(), self.on_columns(vector, &[]));
+        let used = self.store.scalar(Primitive::Sign, &[value]);
         let mut checks = vec![(Meeting::Repeated, used.times(&self.label(&axes[1])))];
         match (family, &node.operation) {
             (Family::Singular, Operation::Part(_, 0)) => checks.push((Meeting::AtZero, used)),

@@ -3,10 +3,10 @@
 //! A sum over columns in which each vector meets its own conjugate, `Σᵢ V(a, i) w(i) V(b, i)'`, is the function `w` of
 //! the matrix, whatever stands at `a` and `b`. It has a derivative at repeated values, which the vectors lack.
 
-use combdiff_language::{Family, Number, Primitive, Result};
+use combdiff_language::{Domain, Family, Number, Primitive, Result};
 
 use super::moving::Moving;
-use crate::normal::{Factor, Index, Monomial, Operation, Polynomial, Substitution, Variable};
+use crate::normal::{Factor, Index, Monomial, Operation, Polynomial, Variable};
 use crate::normalise::{Normaliser, Tensor};
 
 /// Brackets that are opened in one term to let its vectors meet, and the factors that a term may come to.
@@ -22,7 +22,7 @@ struct Product {
 
 impl Normaliser {
     /// The term with its pairs of vectors as functions. Brackets stay closed unless that finds a pair.
-    pub(super) fn paired(&mut self, monomial: &Monomial, moving: &Moving) -> Result<Polynomial> {
+    pub(super) fn paired(&mut self, monomial: &Monomial, moving: &mut Moving) -> Result<Polynomial> {
         let unchanged = Polynomial::term(Number::one(), monomial.clone());
         let (mut pending, mut result) = (unchanged.terms.clone(), Polynomial::default());
         let (mut brackets, mut has_paired) = (0, false);
@@ -53,11 +53,11 @@ impl Normaliser {
         Ok(if has_paired { result } else { unchanged })
     }
 
-    fn with_a_pair(&mut self, monomial: &Monomial, moving: &Moving) -> Result<Option<Polynomial>> {
+    fn with_a_pair(&mut self, monomial: &Monomial, moving: &mut Moving) -> Result<Option<Polynomial>> {
         let (summed, factors) = self.opened(monomial);
-        let is_vector = |factor: &Factor| moving.vectors.contains(&factor.node);
-        for first in (0..factors.len()).filter(|&n| is_vector(&factors[n])) {
-            for second in (first..factors.len()).filter(|&n| is_vector(&factors[n])) {
+        let vectors: Vec<usize> = (0..factors.len()).filter(|&n| moving.vectors.contains(&factors[n].node)).collect();
+        for (count, &first) in vectors.iter().enumerate() {
+            for &second in &vectors[count..] {
                 let mut rest = Product { summed: summed.clone(), factors: factors.clone() };
                 if let Some(pair) = rest.take([first, second])
                     && let Some(shorter) = self.as_function(pair, rest, moving)?
@@ -70,7 +70,12 @@ impl Normaliser {
     }
 
     /// The product of the pair and the rest, if the pair is two vectors of one value and no other vector has its column.
-    fn as_function(&mut self, mut pair: [Factor; 2], mut rest: Product, moving: &Moving) -> Result<Option<Polynomial>> {
+    fn as_function(
+        &mut self,
+        mut pair: [Factor; 2],
+        mut rest: Product,
+        moving: &mut Moving,
+    ) -> Result<Option<Polynomial>> {
         pair.sort_by_key(|factor| (factor.node, factor.conjugate));
         let [(batch, row, column), (other_batch, other_row, other_column)] = pair.each_ref().map(places);
         let [left, right] = pair.each_ref().map(|factor| self.store[factor.node].clone());
@@ -85,41 +90,80 @@ impl Normaliser {
             && (family == Family::Spectrum || is_across || !over.is_empty());
         let weights: Vec<Factor> =
             rest.factors.extract_if(.., |factor| over.iter().any(|v| factor.mentions(v))).collect();
-        let other_columns = rest.factors.iter().chain(&weights).filter(|factor| moving.vectors.contains(&factor.node));
-        let mut other_columns = other_columns.map(|factor| places(factor).2);
-        if !is_pair || other_columns.any(|other| weights.iter().flat_map(Factor::variables).any(|v| v.occurs_in(other)))
+        let is_vector = |factor: &&Factor| moving.vectors.contains(&factor.node);
+        let is_other_column =
+            |v: &Variable| rest.factors.iter().filter(is_vector).any(|other| v.occurs_in(places(other).2));
+        let ties: Vec<Variable> = weights.iter().flat_map(Factor::variables).filter(is_other_column).collect();
+        if !is_pair || weights.iter().any(|weight| is_vector(&weight)) || !ties.iter().all(|v| rest.summed.contains(v))
         {
             return Ok(None);
         }
         rest.summed.retain(|variable| !over.contains(variable));
-        let (axes, e) = self.spectral_axes(&left.least_axis());
+        let (w, matrix) = (self.on_columns(&pair[0], &weights), self.operand_of(&pair[0], 0));
+        let w = self.of_the_value(family, &w, &matrix);
+        let Some(function) = self.function_of_pair(&pair, &w, &matrix)? else { return Ok(None) };
+        let rows = [row.clone(), other_row.clone()];
+        if ties.is_empty() {
+            return Ok(Some(rest.times(&function.at_indices(&rows))));
+        }
+        // The weights read the value of another column too, as in a sum over pairs of states. By the product rule, this
+        // pair moves while the others are held, and then the others move while it is held.
+        let held_matrix = matrix.with_value(self.held(&matrix.value, moving));
+        let Some(unmoved) = self.function_of_pair(&pair, &w, &held_matrix)? else { return Ok(None) };
+        let change = function.at_indices(&rows).plus(unmoved.at_indices(&rows).negated());
+        let mut others = rest.clone();
+        for factor in others.factors.iter_mut().filter(|factor| moving.vectors.contains(&factor.node)) {
+            factor.node = moving.held.symbol(&mut self.store, factor.node);
+        }
+        Ok(Some(others.times(&change).plus(rest.times(&self.held_pair(&pair, &w, &matrix, moving)?))))
+    }
+
+    /// The product of the weights as a function of the position, where a vector's column runs over its variables.
+    pub(super) fn on_columns(&mut self, vector: &Factor, weights: &[Factor]) -> Tensor {
+        let ((axes, _), column) = (self.spectral_axes(&self.store[vector.node].least_axis()), places(vector).2);
+        let over: Vec<Variable> = vector.variables().into_iter().filter(|v| v.occurs_in(column)).collect();
         let here = self.store.zero(axes[1].domain.clone(), axes[1].index().minus(column));
-        let weight = Polynomial::term(Number::one(), Monomial::summing(&over, &[weights, vec![here]].concat()));
-        let matrix = self.operand_of(&pair[0], 0);
-        let Some(function) = self.function_of_pair(&pair, Tensor { axes, value: weight }, &e, &matrix)? else {
-            return Ok(None);
-        };
-        let function = function.value.substitute(&Substitution::new(&function.axes, &[row.clone(), other_row.clone()]));
-        let others = Polynomial::term(Number::one(), Monomial::summing(&[], &rest.factors));
-        Ok(Some(function.times(&others).summed_over(&rest.summed)))
+        Tensor { axes, value: Polynomial::term(Number::one(), Monomial::summing(&over, &[weights, &[here]].concat())) }
+    }
+
+    /// The sum of the pair with its weights, in which neither the vectors nor their own values move.
+    fn held_pair(
+        &mut self,
+        pair: &[Factor; 2],
+        w: &Tensor,
+        matrix: &Tensor,
+        moving: &mut Moving,
+    ) -> Result<Polynomial> {
+        let family = self.store[pair[0].node].vectors_of().expect("it holds vectors");
+        let position = self.store.fresh_like(&w.axes[1..]);
+        let mut value = self.store.spectral_value(family, &matrix.operand(), &position[0]);
+        value.node = moving.held.symbol(&mut self.store, value.node);
+        let values = self.stand_in(Tensor { axes: position.clone(), value: value.into() });
+        let weights = self.at_points(w, &values);
+        let mut product = self.tensor(&weights)?.at(&position);
+        for mut vector in pair.clone() {
+            vector.node = moving.held.symbol(&mut self.store, vector.node);
+            *vector.indices.last_mut().expect("it has a column") = position[0].index();
+            product = product.times(&vector.into());
+        }
+        Ok(product.summed_over(&position))
     }
 
     /// `Σᵢ pair[0](a, i) w(i) pair[1](b, i)` over `a` and `b`.
-    fn function_of_pair(
+    pub(super) fn function_of_pair(
         &mut self,
         pair: &[Factor; 2],
-        w: Tensor,
-        e: &Polynomial,
+        w: &Tensor,
         matrix: &Tensor,
     ) -> Result<Option<Tensor>> {
         let node = self.store[pair[0].node].clone();
         if node.vectors_of() == Some(Family::Spectrum) {
-            return Ok(self.on_spectrum(Family::Spectrum, &w, matrix, &[])?.map(|value| matrix.with_value(value)));
+            return Ok(self.on_spectrum(Family::Spectrum, w, matrix, &[])?.map(|value| matrix.with_value(value)));
         }
         // `U w U'` is `(U (w / s) V') A'`, and `V w V'` is `A' (U (w / s) V')`.
         let is_across = pair[0].node != pair[1].node;
-        let divisor = self.store.power(e, (-i64::from(!is_across)).into()).filter(|_| !is_across);
-        let w = divisor.map_or(w.clone(), |divisor| w.with_value(w.value.times(&divisor)));
+        let divisor = self.store.coordinate(Domain::Line, w.axes[0].index()).with_exponent((-1).into());
+        let w = if is_across { w.clone() } else { w.with_value(w.value.times(&divisor.into())) };
         let mut sum = Polynomial::default();
         for (part, unit) in [(Primitive::Real, Number::one()), (Primitive::Imag, Number::i())] {
             let value = self.store.scalar(part, std::slice::from_ref(&w.value));
@@ -139,6 +183,10 @@ impl Normaliser {
 }
 
 impl Product {
+    fn times(&self, value: &Polynomial) -> Polynomial {
+        value.times(&Polynomial::term(Number::one(), Monomial::summing(&[], &self.factors))).summed_over(&self.summed)
+    }
+
     /// Takes out the factors at these positions, each to the first power. The positions may be one.
     fn take(&mut self, positions: [usize; 2]) -> Option<[Factor; 2]> {
         let pair = positions.map(|position| self.factors[position].with_exponent(1.into()));

@@ -138,7 +138,9 @@ fn minus(left: &Expression, right: &Expression) -> Expression {
     Expression::Sum(vec![left.clone(), product(vec![number(-1.0), right.clone()])])
 }
 
+/// Where the points are one the quotient is not used, and 0 / 0 would only make evaluation look for a lost number.
 fn over(top: Expression, bottom: Expression) -> Expression {
+    let bottom = sum(vec![bottom.clone(), when(Comparison::Equal, bottom, number(0.0), number(1.0))]);
     product(vec![top, Expression::Power(bottom.into(), -1, 1)])
 }
 

@@ -19,6 +19,10 @@ impl Formula {
     /// `objective` equals this formula's, and `store` is a copy of its store that holds the further nodes. `None` if
     /// the derivation is past a limit, or cannot take the same care of singular points.
     pub fn stepwise(&self, mut store: Store, objective: Polynomial, fits: Fits) -> Option<Formula> {
+        // Vectors are paired by how the objective is written, and its steps may hide a pair.
+        if store.reachable([&objective]).iter().any(|&id| store[id].vectors_of().is_some()) {
+            return None;
+        }
         // The formula's variables were numbered on another thread.
         store.symbols().chain(self.inputs.iter().map(|input| &input.variable)).for_each(language::Variable::reserve);
         (store.work, store.most_work) = (0, Some(limits::SIMPLIFICATION_STEPS));

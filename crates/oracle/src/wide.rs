@@ -23,7 +23,7 @@ const BLUR: f64 = 1e-14;
 
 thread_local!(static ROUNDING: Cell<Option<u64>> = const { Cell::new(None) });
 
-/// Runs with every inexact sum and every function's value moved at random in its last digits. A result that changes
+/// Runs with the terms of every sum and every function's value moved at random in its last digits. A result that changes
 /// much has lost its digits by cancellation (Vignes's stochastic arithmetic).
 pub fn with_random_rounding<T>(seed: u64, run: impl FnOnce() -> T) -> T {
     let before = ROUNDING.replace(Some(seed));
@@ -119,11 +119,13 @@ impl Add for Wide {
     type Output = Wide;
 
     fn add(self, other: Wide) -> Wide {
-        let twos = [self, other].iter().filter(|part| !part.is_zero()).map(|part| part.twos).max().unwrap_or(0);
-        let [a, b] = [self, other].map(|part| shifted(part.digits, part.twos.saturating_sub(twos)));
-        let (digits, is_aligned) = (a + b, self.twos == other.twos || self.is_zero() || other.is_zero());
-        let sum = Wide::new(digits, twos.into());
-        if is_aligned && digits - a == b && digits - b == a { sum } else { sum.rounded() }
+        // Indices stay exact. Two other numbers may cancel exactly only by the luck of their rounding.
+        let is_index = |part: &Wide| part.twos == 0 && part.digits.re.abs() < 1e9 && part.digits.re.fract() == 0.0;
+        let is_exact = || self.is_zero() || other.is_zero() || [self, other].iter().all(is_index);
+        let parts =
+            if ROUNDING.get().is_none() || is_exact() { [self, other] } else { [self.rounded(), other.rounded()] };
+        let twos = parts.iter().filter(|part| !part.is_zero()).map(|part| part.twos).max().unwrap_or(0);
+        Wide::new(parts.iter().map(|part| shifted(part.digits, part.twos.saturating_sub(twos))).sum(), twos.into())
     }
 }
 

@@ -31,6 +31,8 @@ enum Outcome {
     Declined,
     /// The formula itself loses its digits at this point, by cancellation.
     Cancels,
+    /// A condition holds at the point and not around it, and the slope is that of its branch, as the conventions say.
+    OnItsBranch,
     /// The function is not smooth at the point, has no ordinary value there, or is too large for the oracle.
     Undecided,
     /// The program is no gradient of arrays.
@@ -122,6 +124,13 @@ impl<'a> Case<'a> {
         Some(limit)
     }
 
+    /// Whether the chain rule, taken literally at the point, gives these results.
+    fn has_literally(&self, found: &[Table]) -> bool {
+        let results = self.trial(&self.point, &self.draw).and_then(|trial| trial.results().ok());
+        let literal = results.and_then(|results| Reference::new(Vec::new(), results, TOLERANCE));
+        literal.is_some_and(|literal| literal.gap(found) <= 1.0)
+    }
+
     /// Whether the last digits of the inputs, or of the arithmetic, change what is computed.
     fn is_noisy(&self, reference: &Reference, compute: impl Fn(&Trial) -> Option<Vec<Table>>) -> bool {
         (0..4).any(|turn| {
@@ -187,6 +196,7 @@ fn outcome(source: &str, seed: u64, has_hazards: bool) -> Outcome {
         None => Outcome::Declined,
         Some(_) if !hidden_faults(&subject.derived, &inputs, flags).is_empty() => Outcome::Declined,
         Some(_) if case.is_noisy(&reference, |trial| trial.outputs(formula.as_ref().ok()?).ok()) => Outcome::Cancels,
+        Some(ref found) if source.contains('?') && case.has_literally(found) => Outcome::OnItsBranch,
         Some(_) => Outcome::Wrong,
     };
     if outcome != Outcome::Cancels {

@@ -149,3 +149,9 @@ def test_a_nan_that_a_test_hides_is_named():
 def test_what_overflows_in_a_branch_that_is_not_taken_gives_no_warning():
     derived = combdiff.derive("(x::RV) -> sum(i, x(i) < 9 ? (x(i) > 0 ? step(log(x(i))) : 0) / (1 + x(i)^2) : 0)")
     assert derived.eval(x=[1e200, -1, 2]) == {"result": 0.2}
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_function_on_a_spectrum_keeps_its_slope_where_cosh_turns_exponential():
+    source, A = "(A::Sym) -> grad((H::Sym) -> tr(A * matfun(e -> log(cosh(e)), H)))", [[1, 2], [2, 0]]
+    assert_allclose(combdiff.derive(source).eval(A=A, H=40 * np.eye(2))["grad_H"], A, atol=1e-12)

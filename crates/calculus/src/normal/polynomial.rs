@@ -125,6 +125,11 @@ impl Monomial {
         Monomial::summing(&kept, &self.substitute(&Substitution::one(variable, value)).factors)
     }
 
+    /// Whether all its variables have samples. The argument of a function on a spectrum has none.
+    pub(crate) fn is_sampled(&self) -> bool {
+        self.factors.iter().flat_map(Factor::variables).all(|variable| variable.domain.is_sampled())
+    }
+
     /// Sorted.
     pub fn free_variables(&self) -> Vec<Variable> {
         sorted(self.factors.iter().flat_map(Factor::variables).filter(|variable| !variable.is_summed()))

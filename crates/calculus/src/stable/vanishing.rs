@@ -48,8 +48,9 @@ impl Vanishing {
     }
 
     fn may_vanish(&self, store: &Store, term: &Monomial) -> bool {
-        !self.empty_ranges(store, term).is_empty()
-            || term.factors.iter().any(|factor| power_of_argument(store, factor, &term.factors).is_some())
+        let has_limit = |factor: &Factor| power_of_argument(store, factor, &term.factors).is_some();
+        // A function on a spectrum is still to be differentiated, for its divided differences.
+        (!self.empty_ranges(store, term).is_empty() || term.factors.iter().any(has_limit)) && term.is_sampled()
     }
 
     fn guarded(&self, store: &mut Store, mut value: Polynomial) -> Polynomial {
@@ -101,8 +102,7 @@ fn power_of_argument(store: &Store, logarithm: &Factor, others: &[Factor]) -> Op
     if node.operation != Operation::Scalar(Primitive::Log) || !node.is_real() || logarithm.exponent.is_negative() {
         return None;
     }
-    // A function on a spectrum is still to be differentiated, for its divided differences.
-    node.axes.iter().all(|axis| axis.domain.is_sampled()).then_some(())?;
+
     let argument = store.operand_at(logarithm).value;
     let is_power = |other: &&Factor| {
         let node = &store[other.node];

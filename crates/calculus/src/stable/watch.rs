@@ -35,7 +35,9 @@ impl Formula {
         let operands = closed.iter().flat_map(|&id| &self.store[id].operands).map(|operand| &operand.value);
         let mut counts = std::collections::BTreeMap::<Hiding, Polynomial>::new();
         for term in operands.chain(values()).flat_map(|value| &value.terms).map(|term| &term.1) {
-            if term.factors.iter().flat_map(Factor::nodes).all(|id| closed.binary_search(&id).is_ok()) {
+            if term.is_sampled()
+                && term.factors.iter().flat_map(Factor::nodes).all(|id| closed.binary_search(&id).is_ok())
+            {
                 for (place, count) in store.hidden_in(term) {
                     counts.entry(place).or_default().terms.extend(count.terms);
                 }

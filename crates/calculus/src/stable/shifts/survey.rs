@@ -37,11 +37,15 @@ impl Shifter<'_> {
             Operation::Scalar(Primitive::Log1p) => Reach::Huge,
             _ => return false,
         };
-        matches!(&operands[0].value.terms[..], [(_, only)] if only.summed.is_empty()
+        matches!(&operands[0].value.terms[..], [(_, only)] if only.summed.is_empty() && only.is_sampled()
             && only.factors.iter().any(|factor| self.reach(factor.node, MOST_DEPTH) >= least))
     }
 
     pub(super) fn is_fragile(&self, term: &Monomial) -> bool {
+        // A function on a spectrum is differentiated once more when it is planned, and nothing is held by then.
+        if !term.is_sampled() {
+            return false;
+        }
         let is_far = |factor: &&Factor| self.reach(factor.node, MOST_DEPTH) > Reach::Ordinary;
         if term.factors.iter().filter(|factor| factor.is_root_or_inverse()).any(|factor| is_far(&factor)) {
             return true;
@@ -67,9 +71,13 @@ impl Shifter<'_> {
         factor.exponent.is_negative() && self.adds(factor.node) && self.reach(factor.node, MOST_DEPTH) > Reach::Ordinary
     }
 
-    /// Whether it is a true sum, and no product in brackets.
+    /// Whether it is a true sum or has one as a factor, and so is no mere product in brackets.
     fn adds(&self, id: NodeId) -> bool {
-        self.store[id].body().is_some_and(|body| !matches!(&body.terms[..], [(_, only)] if only.summed.is_empty()))
+        let is_sum = |id: NodeId| {
+            self.store[id].body().is_some_and(|body| !matches!(&body.terms[..], [(_, only)] if only.summed.is_empty()))
+        };
+        let mut factors = self.store[id].body().into_iter().flat_map(Polynomial::factors);
+        is_sum(id) || factors.any(|factor| factor.exponent.is_positive() && is_sum(factor.node))
     }
 
     pub(super) fn reach(&self, id: NodeId, depth: usize) -> Reach {

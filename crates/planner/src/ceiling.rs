@@ -3,7 +3,7 @@
 //! A formula's gradients are merged and shortened, and the search for their best order can miss it. A plan that costs
 //! more than a few values is therefore set against one whose gradients retrace the steps of the value.
 
-use combdiff_calculus::normal::{Factor, Polynomial, Store, Substitution, Variable};
+use combdiff_calculus::normal::{Factor, Polynomial, Store, Variable};
 use combdiff_calculus::{Formula, Output};
 use combdiff_plan::Plan;
 
@@ -85,8 +85,7 @@ fn in_steps(graph: &mut Graph, objective: &Output, grain: Grain, budget: f64) ->
 fn in_pairs(graph: &Graph, store: &mut Store, value: &Polynomial, budget: f64) -> Polynomial {
     let mut result = Polynomial::default();
     for (coefficient, monomial) in &value.terms {
-        let summed = store.fresh_like(&monomial.summed);
-        let factors = monomial.substitute(&Substitution::renaming(&monomial.summed, &summed)).factors;
+        let (summed, factors) = store.with_fresh_sums(monomial);
         let is_fixed = |factor: &Factor| store[factor.node].is_guard() || store.is_distribution(factor);
         let (fixed, mut rest): (Vec<Factor>, Vec<Factor>) = factors.into_iter().partition(is_fixed);
         let mut scale = coefficient.clone();

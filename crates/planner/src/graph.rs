@@ -3,7 +3,7 @@
 use std::cell::RefCell;
 
 use combdiff_calculus::Formula;
-use combdiff_calculus::normal::{Factor, Monomial, Node, NodeId, Operation, Polynomial, Store, Substitution, Variable};
+use combdiff_calculus::normal::{Factor, Monomial, Node, NodeId, Operation, Polynomial, Store, Variable};
 use combdiff_language::{Domain, Number, Primitive};
 use num_traits::One;
 use rustc_hash::FxHashSet;
@@ -100,13 +100,6 @@ impl<'a> Graph<'a> {
             traits.push(Traits { constant, unbounded });
         }
         traits[id.0 as usize]
-    }
-
-    /// The summed variables as fresh ones, and the factors in those: parts of the product can then be lifted.
-    pub fn open(&mut self, monomial: &Monomial) -> (Vec<Variable>, Vec<Factor>) {
-        let summed = self.store.fresh_like(&monomial.summed);
-        let factors = monomial.substitute(&Substitution::renaming(&monomial.summed, &summed)).factors;
-        (summed, factors)
     }
 
     /// The product of opened factors, summed over `summed`, as a multiple of one factor or as a number.

@@ -1,6 +1,6 @@
 //! The conditions inside a reduction. Where one is false, the entry is the reduction's identity.
 
-use combdiff_calculus::normal::{Factor, Monomial, Operation, Polynomial, Store, Substitution};
+use combdiff_calculus::normal::{Factor, Monomial, Operation, Polynomial, Store};
 use combdiff_language::{Constant, Number, Primitive, Reduction};
 
 use crate::graph::{is_linear, network};
@@ -19,8 +19,8 @@ pub fn unmasked(store: &mut Store, reduction: Reduction, entries: &Polynomial) -
     let mut masked = Masked { guards: Vec::new(), value: entries.clone() };
     for _ in 0..MOST_DEPTH {
         let opened = match masked.value.as_factor().filter(|(_, factor)| is_linear(factor)) {
-            Some((scale, factor)) if let Some(body) = store[factor.node].body() => {
-                body.substitute(&Substitution::new(&store[factor.node].axes, &factor.indices)).scaled(scale)
+            Some((scale, factor)) if store[factor.node].body().is_some() => {
+                store.operand_at(factor).value.scaled(scale)
             }
             _ => masked.value.clone(),
         };

@@ -60,7 +60,7 @@ impl Atom {
 
 impl Network {
     pub fn new(graph: &mut Graph, monomial: &Monomial) -> Network {
-        let (summed, factors) = graph.open(monomial);
+        let (summed, factors) = graph.store.with_fresh_sums(monomial);
         Network::of_opened(graph, summed, factors)
     }
 

@@ -60,8 +60,7 @@ impl Store {
             return self.grouped(&value);
         }
         // Sums that share no index become nodes of their own.
-        let mut summed = self.fresh_like(&monomial.summed);
-        let mut rest = monomial.substitute(&Substitution::renaming(&monomial.summed, &summed)).factors;
+        let (mut summed, mut rest) = self.with_fresh_sums(monomial);
         let mut product = Polynomial::constant(coefficient.clone());
         while let Some(first) = summed.pop() {
             let (variables, inside) = connected(vec![first], &mut summed, &mut rest);
@@ -234,7 +233,7 @@ impl Store {
         let half = factor.exponent / 2;
         match node.operation {
             Operation::Scalar(Primitive::Abs) if half.is_integer() => {
-                let inner = node.operands[0].value.substitute(&Substitution::new(&node.axes, &factor.indices));
+                let inner = self.operand_at(factor).value;
                 let square = self.scalar(Primitive::Abs2, &[inner]);
                 self.power(&square, half).unwrap_or_else(|| factor.clone().into())
             }

@@ -3,7 +3,7 @@
 use combdiff_language::{Affine, Domain, Shape, Symmetry, Type};
 use num_traits::One;
 
-use super::{Factor, Index, Monomial, NodeId, Operand, Operation, Part, Polynomial, Store, Substitution, Variable};
+use super::{Factor, Index, Monomial, NodeId, Operand, Operation, Part, Polynomial, Store, Variable};
 
 /// A longer sum stays under one `deriv`.
 const MOST_TERMS_APART: usize = 8;
@@ -34,8 +34,7 @@ impl Store {
         let mut result = Polynomial::default();
         for (coefficient, monomial) in &self.collect(value).terms {
             // Summed variables are made free, so that the varying factors can be lifted apart from the rest.
-            let summed = self.fresh_like(&monomial.summed);
-            let opened = monomial.substitute(&Substitution::renaming(&monomial.summed, &summed)).factors;
+            let (summed, opened) = self.with_fresh_sums(monomial);
             let is_varying = |factor: &Factor| factor.mentions(along);
             let (varying, constant): (Vec<Factor>, Vec<Factor>) = opened.into_iter().partition(is_varying);
             let slope = match &varying[..] {

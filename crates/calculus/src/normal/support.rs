@@ -2,7 +2,7 @@
 
 use combdiff_language::{Comparison, inequality};
 
-use super::{Factor, Index, Monomial, Operation, Part, Polynomial, Store, Substitution, Variable, size_index};
+use super::{Factor, Index, Monomial, Operation, Part, Polynomial, Store, Variable, size_index};
 
 impl Store {
     /// A guard for each index that must not be negative, unless the ranges of their variables say that it is not.
@@ -32,8 +32,7 @@ impl Store {
 
     /// A number that is positive where the sum has terms, and 0 elsewhere.
     fn term_count(&mut self, monomial: &Monomial) -> Polynomial {
-        let mut over = self.fresh_like(&monomial.summed);
-        let mut guards = monomial.substitute(&Substitution::renaming(&monomial.summed, &over)).factors;
+        let (mut over, mut guards) = self.with_fresh_sums(monomial);
         guards.retain(|factor| self[factor.node].is_guard());
         over.retain(|variable| guards.iter().any(|guard| guard.mentions(variable)));
         if let [variable] = &over[..]

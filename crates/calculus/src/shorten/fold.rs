@@ -64,8 +64,7 @@ fn part_of(store: &mut Store, part: Primitive, value: &Polynomial) -> Polynomial
         let whole = store.grouped(&value);
         return if whole.is_zero() { whole } else { part_of(store, part, &whole) };
     };
-    let summed = store.fresh_like(&monomial.summed);
-    let factors = monomial.substitute(&Substitution::renaming(&monomial.summed, &summed)).factors;
+    let (summed, factors) = store.with_fresh_sums(monomial);
     let has_guard = factors.iter().any(|factor| store[factor.node].is_guard());
     // A real factor that is summed with the complex ones stays with them, or they could not be contracted first.
     let stays_outside =

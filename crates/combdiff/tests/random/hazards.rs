@@ -2,6 +2,7 @@
 //! under weights and masks, determinants and products, kinks that cancel, distances, clamps and powers.
 
 use crate::choices::Choices;
+use crate::objectives::gradient;
 
 /// The inputs that multiply exponentials. The judge keeps them from being negative or huge.
 pub const WEIGHTS: [&str; 4] = ["w", "W", "a", "b"];
@@ -34,13 +35,7 @@ pub fn objective(choices: Choices) -> String {
     let term = if writer.pick(4) == 0 { writer.singular("i") } else { writer.of_exponentials("i", depth) };
     let term = writer.form(&["#", "c(i) * #", "c(i) > 0 ? # : 0", "(# - c(i))^2"], &[&term]);
     let body = format!("begin\n{}sum(i in 1:n, {term})\nend", writer.definitions.concat());
-    let is_used = |name: &str| body.split(|c: char| !c.is_alphanumeric()).any(|word| word == name);
-    let list = |inputs: &[(&str, &str)]| {
-        let used = inputs.iter().filter(|(name, _)| is_used(name));
-        used.map(|(name, ty)| format!("{name}::{ty}")).collect::<Vec<_>>().join(", ")
-    };
-    let constants = if list(&CONSTANTS).is_empty() { String::new() } else { format!("({}) -> ", list(&CONSTANTS)) };
-    format!("{constants}grad(({}) -> {body})", list(&VARIABLES))
+    gradient(&CONSTANTS, &VARIABLES, &body)
 }
 
 impl Writer {

@@ -39,13 +39,18 @@ pub fn objective(choices: Choices) -> (String, bool) {
         }
     };
     let body = format!("begin\n{}{body}\nend", writer.definitions.concat());
+    (declarations + &gradient(&CONSTANTS, &VARIABLES, &body), !writer.has_pairs)
+}
+
+/// The program for the gradient of a body, with those of the inputs that it uses. Each is a name and a type.
+pub fn gradient(constants: &[(&str, &str)], variables: &[(&str, &str)], body: &str) -> String {
     let is_used = |name: &str| body.split(|c: char| !c.is_alphanumeric()).any(|word| word == name);
     let list = |inputs: &[(&str, &str)]| {
         let used = inputs.iter().filter(|(name, _)| is_used(name));
         used.map(|(name, ty)| format!("{name}::{ty}")).collect::<Vec<_>>().join(", ")
     };
-    let constants = if list(&CONSTANTS).is_empty() { String::new() } else { format!("({}) -> ", list(&CONSTANTS)) };
-    (format!("{declarations}{constants}grad(({}) -> {body})", list(&VARIABLES)), !writer.has_pairs)
+    let constants = if list(constants).is_empty() { String::new() } else { format!("({}) -> ", list(constants)) };
+    format!("{constants}grad(({}) -> {body})", list(variables))
 }
 
 impl Writer {

@@ -46,7 +46,7 @@ impl Arranger<'_, '_> {
                 continue;
             }
             views.iter().for_each(|view| is_taken[view.term] = true);
-            let (summed, operand) = self.graph.open(&operand);
+            let (summed, operand) = self.graph.store.with_fresh_sums(&operand);
             let rests = views.iter().map(|view| view.rest.substitute(&Substitution::renaming(&view.summed, &summed)));
             let bracket = self.graph.store.grouped(&rests.sum());
             result = result.plus(bracket.times(&network(&[], &operand)).summed_over(&summed));

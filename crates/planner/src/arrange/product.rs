@@ -18,7 +18,7 @@ const FEWEST_BUNDLED: usize = 3;
 
 impl Arranger<'_, '_> {
     pub(super) fn product(&mut self, monomial: &Monomial) -> Polynomial {
-        let (summed, factors) = self.graph.open(monomial);
+        let (summed, factors) = self.graph.store.with_fresh_sums(monomial);
         if summed.is_empty() {
             return self.pointwise(factors);
         }

@@ -16,7 +16,7 @@ impl Lowering<'_, '_> {
         if convolved(self.graph, target.axes, &monomial.summed, &monomial.factors).is_none() {
             return Ok(None);
         }
-        let (summed, factors) = self.graph.open(monomial);
+        let (summed, factors) = self.graph.store.with_fresh_sums(monomial);
         let Some(Convolved { cycles, kernel, signal }) = convolved(self.graph, target.axes, &summed, &factors) else {
             return Ok(None);
         };

@@ -75,7 +75,7 @@ fn split(graph: &mut Graph, coefficient: &Number, monomial: &Monomial) -> Option
     };
     let is_modest = !monomial.summed.is_empty() && monomial.factors.len() <= EXACT;
     let position = (0..monomial.factors.len()).filter(|_| is_modest).find(is_dominant)?;
-    let (summed, mut others) = graph.open(monomial);
+    let (summed, mut others) = graph.store.with_fresh_sums(monomial);
     let constant = others.remove(position);
     let (shared, private): (Vec<Variable>, Vec<Variable>) = summed.into_iter().partition(|v| constant.mentions(v));
     let mentioned = variables_of(&others);

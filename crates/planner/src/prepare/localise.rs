@@ -75,7 +75,7 @@ impl Localiser {
         }
         let mut result = Polynomial::default();
         for (coefficient, monomial) in &value.terms {
-            let (summed, factors) = graph.open(monomial);
+            let (summed, factors) = graph.store.with_fresh_sums(monomial);
             let factors = self.placed(graph, &summed, &factors).unwrap_or(factors);
             let parts: Vec<Polynomial> = factors.iter().map(|factor| self.local_factor(graph, factor)).collect();
             let product = parts.iter().fold(Polynomial::constant(coefficient.clone()), |all, part| all.times(part));

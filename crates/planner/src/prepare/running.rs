@@ -79,10 +79,7 @@ fn is_parted(graph: &Graph, factor: &Factor, over: &[Variable], moving: &Variabl
 /// The logarithm of a real exponential, with the brackets opened that are only added or subtracted. Multiplying one
 /// out would lose the digits of a small difference.
 fn exponent(graph: &Graph, factor: &Factor, over: &[Variable]) -> Option<Polynomial> {
-    let at = |factor: &Factor| {
-        let node = &graph.store[factor.node];
-        node.operands[0].value.substitute(&Substitution::new(&node.axes, &factor.indices))
-    };
+    let at = |factor: &Factor| graph.store.operand_at(factor).value;
     let node = &graph.store[factor.node];
     let mut value = (node.operation == Operation::Scalar(Primitive::Exp) && node.is_real()).then(|| at(factor))?;
     for _ in 0..MOST_DEPTH {

@@ -182,7 +182,7 @@ pub fn scattered(graph: &mut Graph, value: &Polynomial) -> Polynomial {
 }
 
 fn with_deltas(graph: &mut Graph, monomial: &Monomial) -> Polynomial {
-    let (mut summed, factors) = graph.open(monomial);
+    let (mut summed, factors) = graph.store.with_fresh_sums(monomial);
     let chosen = placings(graph, &summed, &factors);
     let is_kept = |position: &usize| chosen.iter().all(|choice| !choice.window.guards.contains(position));
     let (mut deltas, mut values) = (Vec::new(), Substitution::default());

@@ -57,7 +57,7 @@ impl Store {
     /// The matrix that the factor is an entry of the inverse of.
     fn inverted(&self, inverse: &Factor) -> Operand {
         let node = &self[inverse.node];
-        let value = node.operands[0].value.substitute(&Substitution::new(&node.axes, &inverse.indices));
+        let value = self.operand_at(inverse).value;
         node.operands[0].with_value(if inverse.conjugate { self.conjugate(&value) } else { value })
     }
 
@@ -75,8 +75,7 @@ impl Store {
 
     fn cancel_an_inverse(&mut self, monomial: &Monomial) -> Option<(Number, Monomial)> {
         let (scale, monomial) = self.resolve(monomial)?;
-        let summed = self.fresh_like(&monomial.summed);
-        let factors = monomial.substitute(&Substitution::renaming(&monomial.summed, &summed)).factors;
+        let (summed, factors) = self.with_fresh_sums(&monomial);
         let inverses: Vec<usize> = (0..factors.len()).filter(|&position| self.is_inverse(&factors[position])).collect();
         let shorter =
             inverses.into_iter().flat_map(|position| [(position, 0), (position, 1)]).find_map(|(position, side)| {

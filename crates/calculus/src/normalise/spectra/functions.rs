@@ -96,7 +96,7 @@ impl Normaliser {
     fn abstracted(&mut self, value: &Polynomial, abstraction: &mut Abstraction) -> Polynomial {
         let mut result = Polynomial::default();
         for (coefficient, monomial) in &value.terms {
-            let (summed, factors) = self.opened(monomial);
+            let (summed, factors) = self.store.with_fresh_sums(monomial);
             let mut product = Polynomial::constant(coefficient.clone());
             for factor in factors {
                 let entry = self.abstracted_entry(&Factor::new(factor.node, factor.indices.clone()), abstraction);
@@ -185,12 +185,5 @@ impl Normaliser {
         let nodes =
             self.store.reachable([&Polynomial::term(Number::one(), Monomial { factors: near, summed: Vec::new() })]);
         nodes.iter().any(|&id| matches!(self.store[id].operation, Operation::Part(..) | Operation::Frechet(_)))
-    }
-
-    /// Fresh variables for those that are summed, and the factors in them.
-    pub(super) fn opened(&mut self, monomial: &Monomial) -> (Vec<Variable>, Vec<Factor>) {
-        let summed = self.store.fresh_like(&monomial.summed);
-        let factors = monomial.substitute(&Substitution::renaming(&monomial.summed, &summed)).factors;
-        (summed, factors)
     }
 }

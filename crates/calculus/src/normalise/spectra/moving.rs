@@ -134,7 +134,7 @@ impl Normaliser {
 
     /// The term times the checks that its derivative needs.
     fn with_checks(&mut self, monomial: &Monomial, moving: &mut Moving) -> Result<Polynomial> {
-        let (summed, mut factors) = self.opened(monomial);
+        let (summed, mut factors) = self.store.with_fresh_sums(monomial);
         for factor in factors.clone() {
             let node = self.store[factor.node].clone();
             let (family, matrix, checks) = match node.operation {

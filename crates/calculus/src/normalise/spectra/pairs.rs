@@ -54,7 +54,7 @@ impl Normaliser {
     }
 
     fn with_a_pair(&mut self, monomial: &Monomial, moving: &mut Moving) -> Result<Option<Polynomial>> {
-        let (summed, factors) = self.opened(monomial);
+        let (summed, factors) = self.store.with_fresh_sums(monomial);
         let vectors: Vec<usize> = (0..factors.len()).filter(|&n| moving.vectors.contains(&factors[n].node)).collect();
         for (count, &first) in vectors.iter().enumerate() {
             for &second in &vectors[count..] {

@@ -175,7 +175,7 @@ impl Normaliser {
         if !monomial.factors.iter().any(is_in_one) {
             return Ok(Polynomial::term(Number::one(), monomial.clone()));
         }
-        let (summed, factors) = self.opened(monomial);
+        let (summed, factors) = self.store.with_fresh_sums(monomial);
         let mut product = Polynomial::one();
         for factor in factors {
             let image = if is_in_one(&factor) { self.moved_by_projector(&factor, moving)? } else { factor.into() };

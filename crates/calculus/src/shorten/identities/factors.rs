@@ -38,8 +38,7 @@ fn cancel_once(store: &mut Store, monomial: &Monomial) -> Option<Polynomial> {
         return None;
     }
     let candidates: Vec<usize> = (0..monomial.factors.len()).filter(|&n| is_candidate(&monomial.factors[n])).collect();
-    let summed = store.fresh_like(&monomial.summed);
-    let factors = monomial.substitute(&Substitution::renaming(&monomial.summed, &summed)).factors;
+    let (summed, factors) = store.with_fresh_sums(monomial);
     candidates.into_iter().find_map(|position| {
         let mut others = factors.clone();
         let divisor = others.remove(position);

@@ -50,7 +50,7 @@ enum Move {
 
 impl Stage {
     fn opened(graph: &mut Graph, monomial: &Monomial) -> Stage {
-        let (summed, factors) = graph.open(monomial);
+        let (summed, factors) = graph.store.with_fresh_sums(monomial);
         Stage { factors: untangled(graph, &summed, factors), summed, results: Vec::new() }
     }
 

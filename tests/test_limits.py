@@ -77,7 +77,6 @@ REFUSED = {
     "size": ("(x::RV{99999999999}) -> x", "a size is a whole number"),
     "index": ("(x::RV) -> x(99999999999)", "an index is a whole number"),
     "axes": (f"(T::(({', '.join('N' * 33)}) -> R)) -> T", "1 to 32 parameters"),
-    "matrix power": ("(A::RM) -> A^65", "up to 64"),
     "order of polygamma": ("(x::R) -> polygamma(101, x)", "0 to 100"),
     "cases of a condition": (
         "(x::RV) -> " + " && ".join(f"(x({2 * n + 1}) > 0 || x({2 * n + 2}) > 0)" for n in range(30)) + " ? 1 : 0",

@@ -275,3 +275,10 @@ def test_powers_by_an_index(kind):
     check_derivatives(kind, "sum(k, c(k) * dot(A, X^(k - 1)))", X, order=1, A=normal(3, 3), c=normal(6))
     found = combdiff.derive(f"(X::{kind}, k::N) -> X^k + X^(-k)").eval(X=X, k=5)["result"]
     assert_allclose(found, np.linalg.matrix_power(X, 5) + np.linalg.matrix_power(X, -5))
+
+
+def test_a_long_power_is_right_up_to_its_limit():
+    shear = np.array([[1.0, 1], [0, 1]])
+    assert combdiff.derive("(A::RM) -> A^65").eval(A=shear)["result"].tolist() == [[1, 65], [0, 1]]
+    with pytest.raises(combdiff.Error, match="exponent"):
+        combdiff.derive("(A::RM) -> A^2000000").eval(A=shear)

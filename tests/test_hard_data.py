@@ -125,6 +125,11 @@ def test_an_empty_sum_is_zero_though_its_factor_is_not_finite():
     assert found == {"value": -1, "grad_a": 1}
 
 
+def test_a_singular_matrix_is_an_error_in_a_sum_that_could_be_empty():
+    with pytest.raises(combdiff.Error, match="singular"):
+        combdiff.derive("(A::RM, x::RV, s::R) -> sum(i, (inv(A) * x)(i) / s)").eval(A=np.zeros((2, 2)), x=[1, 1], s=1)
+
+
 def test_a_logarithm_vanishes_beside_a_power_of_its_argument():
     assert printed_too("(b::R) -> grad((p::R) -> b^p)", b=0, p=2) == 0
     entropy = combdiff.derive("grad((p::RV) -> -sum(p .* log.(p)))").eval(p=[0, 1])

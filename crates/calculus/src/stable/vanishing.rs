@@ -87,8 +87,20 @@ impl Vanishing {
             |domain: &&Domain| domain.as_range().is_some_and(|range| range.count().as_constant().is_none());
         let has_left =
             |domain: &&Domain| numbers().any(|number| self.inside.contains(&(number.node, (*domain).clone())));
-        domains.filter(may_be_empty).filter(has_left).cloned().collect()
+        let ranges: Vec<Domain> = domains.filter(may_be_empty).filter(has_left).cloned().collect();
+        if ranges.is_empty() || may_stop(store, term) { Vec::new() } else { ranges }
     }
+}
+
+/// Whether the term can stop evaluation, as a singular matrix does. Under a guard it would give NaN instead.
+fn may_stop(store: &Store, term: &Monomial) -> bool {
+    store.reachable([&Polynomial::term(1.into(), term.clone())]).into_iter().any(|id| {
+        let gives_nan = matches!(
+            store[id].operation,
+            Operation::Scalar(_) | Operation::Constant(_) | Operation::Reduce(_) | Operation::Weights(_)
+        );
+        store[id].operation.is_partial() && !gives_nan
+    })
 }
 
 /// Whether the factor is a number that may not be finite. It is taken out of a sum, and may then meet the sum's 0.

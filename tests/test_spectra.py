@@ -277,8 +277,7 @@ def test_powers_by_an_index(kind):
     assert_allclose(found, np.linalg.matrix_power(X, 5) + np.linalg.matrix_power(X, -5))
 
 
-def test_a_long_power_is_right_up_to_its_limit():
-    shear = np.array([[1.0, 1], [0, 1]])
-    assert combdiff.derive("(A::RM) -> A^65").eval(A=shear)["result"].tolist() == [[1, 65], [0, 1]]
-    with pytest.raises(combdiff.Error, match="exponent"):
-        combdiff.derive("(A::RM) -> A^2000000").eval(A=shear)
+@pytest.mark.parametrize("power", [65, 2_000_000])
+def test_a_long_power_of_a_shear(power):
+    found = combdiff.derive(f"(A::RM) -> A^{power}").eval(A=[[1, 1], [0, 1]])["result"]
+    assert found.tolist() == [[1, power], [0, 1]]

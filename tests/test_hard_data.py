@@ -31,6 +31,11 @@ def test_kinks_that_cancel(function):
     assert printed_too(f"grad((x::R) -> {function})", x=0) == KINKS_THAT_CANCEL[function]
 
 
+def test_a_sign_of_a_product_cancels_a_kink():
+    source = "(c::RV) -> grad((t::R) -> sum(i, sign(t * c(i)) * log1p(abs(t * c(i)))))"
+    assert printed_too(source, c=[0, -1, 3], t=0) == 2
+
+
 def test_a_lone_kink_keeps_its_convention():
     assert [printed_too(f"grad((x::R) -> {name}(x))", x=0) for name in ("abs", "relu")] == [0, 0]
 

@@ -239,14 +239,17 @@ impl Store {
     /// Whether the monomial is 0 wherever the argument of the `sign` among its factors is, whatever that sign is then.
     pub(crate) fn vanishes_with(&mut self, sign: &Factor, monomial: &Monomial) -> bool {
         let argument = self.operand_at(sign).value;
-        let mut zeros = argument.factors().filter(|factor| factor.exponent.is_positive());
-        let (Some(zero), None) = (zeros.next(), zeros.next()) else { return false };
+        let zeros: Vec<&Factor> = argument.factors().filter(|factor| factor.exponent.is_positive()).collect();
         let summed = self.fresh_like(&monomial.summed);
         let renaming = Substitution::renaming(&monomial.summed, &summed);
-        let (zero, factors) = (zero.substitute(&renaming), monomial.substitute(&renaming).factors);
-        let mut others = factors.iter().filter(|factor| factor.node != sign.node);
-        let known = &mut FxHashMap::default();
-        others.any(|factor| self.value_where(factor, &zero, MOST_DEPTH, known).is_some_and(|value| value.is_zero()))
+        let factors = monomial.substitute(&renaming).factors;
+        // A product is 0 where any of its factors is.
+        let vanishes = |zero: &&Factor| {
+            let (zero, known) = (zero.substitute(&renaming), &mut FxHashMap::default());
+            let mut others = factors.iter().filter(|factor| factor.node != sign.node);
+            others.any(|factor| self.value_where(factor, &zero, MOST_DEPTH, known).is_some_and(|value| value.is_zero()))
+        };
+        !zeros.is_empty() && zeros.iter().all(vanishes)
     }
 
     /// A factor where another is 0, multiplied out. `None` if that is not finite, or too long.
